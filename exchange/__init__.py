@@ -1,0 +1,1 @@
+"""The market. It never imports the gateway."""

@@ -1,0 +1,1 @@
+"""One instrument's orders: matching, stops and the opening auction."""

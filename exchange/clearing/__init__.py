@@ -1,0 +1,1 @@
+"""Positions, cash, assignment and option values."""

@@ -1,0 +1,1 @@
+"""The engine: a command or a due timer in, events out."""

@@ -1,0 +1,1 @@
+"""Prices, times, instruments, commands and events."""

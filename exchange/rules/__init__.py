@@ -1,0 +1,1 @@
+"""Rulebooks, the calendar, listings and the arithmetic of limits."""

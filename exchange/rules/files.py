@@ -1,0 +1,146 @@
+"""Reading TOML into typed structs, with errors that name the file, the key and what is allowed."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from exchange.model.errors import UserError
+
+T = TypeVar("T")
+
+MAX_FILE_BYTES = 16 * 1024 * 1024
+
+# A wheel carries config/ inside the package; a checkout has it beside the package.
+_PACKAGE = Path(__file__).resolve().parent.parent
+CONFIG = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped(folder: str) -> list[str]:
+    """The names of the files in config/<folder>."""
+    return sorted(path.stem for path in (CONFIG / folder).glob("*.toml"))
+
+
+def locate(folder: str, name: str | Path) -> Path:
+    """A shipped file by its name, or a user's file by its path."""
+    names = shipped(folder)
+    if str(name) in names:
+        return CONFIG / folder / f"{name}.toml"
+    if Path(name).expanduser().exists():
+        return Path(name).expanduser()
+    raise UserError(f"{name} is no file, and none of the shipped {folder}: {', '.join(names)}")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Numbers with a point come back as exact decimals."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise UserError(f"{path}: larger than {MAX_FILE_BYTES // 2**20} MiB")
+    try:
+        return tomllib.loads(_text(data, path), parse_float=Decimal)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path}: not valid TOML: {error}") from None
+
+
+def load(path: Path, shape: type[T]) -> T:
+    return convert(read_toml(path), shape, str(path))
+
+
+def convert(data: Any, shape: type[T], source: str) -> T:
+    """Check plain data against a type. The source (a file, a route) starts any error."""
+    try:
+        return msgspec.convert(data, shape, str_keys=True)
+    except msgspec.ValidationError as error:
+        raise UserError(f"{source}: {_explain(str(error), data, shape)}") from None
+
+
+def _text(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = _legacy_text(data, path)
+    text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
+    # Text pasted from a page is indented with no-break spaces.
+    return re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " "), text)
+
+
+def _legacy_text(data: bytes, path: Path) -> str:
+    """An unknown code page does no harm in comments. Anywhere else it would be a guess."""
+    text = data.decode("utf-8", "replace")
+    for number, line in enumerate(text.splitlines(), 1):
+        before, found, _ = line.partition("\ufffd")
+        if found and "#" not in re.sub(r'"[^"]*("|$)|\'[^\']*(\'|$)', "", before):
+            raise UserError(f"{path}: line {number} is not UTF-8; save the file as UTF-8")
+    return text
+
+
+def _explain(message: str, data: Any, shape: Any) -> str:
+    problem, _, where = message.partition(" - at `$")
+    where = where.rstrip("`")
+    keys = re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", where)
+    expected = _descend(inspect.type_info(shape), data, [name or index for name, index in keys])
+    problem = problem.replace("Object contains unknown field", "unknown key")
+    problem = problem.replace("Object missing required field", "missing key")
+    problem = problem.replace("Invalid enum value", "invalid value").replace(" | null", "")
+    problem = problem[0].lower() + problem[1:]
+    if allowed := _allowed(problem, expected):
+        given = re.findall(r"[`']([^`']*)[`']", problem)
+        close = difflib.get_close_matches(given[0], allowed, 1) if given else []
+        problem += f" (did you mean `{close[0]}`?)" if close else ""
+        problem += f"; allowed: {', '.join(allowed)}"
+    return f"{where.lstrip('.')}: {problem}" if where else problem
+
+
+def _descend(kind: inspect.Type, data: Any, keys: list[str]) -> inspect.Type:
+    """The type that the data should have had at the end of a path of keys."""
+    while isinstance(kind, inspect.Metadata):
+        kind = kind.type
+    if isinstance(kind, inspect.UnionType):
+        choices = [choice for choice in kind.types if not isinstance(choice, inspect.NoneType)]
+        tag = data.get("type") if isinstance(data, dict) else None
+        tagged = [c for c in choices if isinstance(c, inspect.StructType) and c.tag == tag]
+        if tagged or len(choices) == 1:
+            return _descend((tagged or choices)[0], data, keys)
+        return kind
+    if not keys:
+        return kind
+    key, rest = keys[0], keys[1:]
+    if isinstance(kind, inspect.StructType) and isinstance(data, dict):
+        for field in kind.fields:
+            if field.encode_name == key:
+                return _descend(field.type, data.get(key), rest)
+    if isinstance(kind, inspect.CollectionType) and key.isdigit():
+        return _descend(kind.item_type, data[int(key)], rest)
+    if isinstance(kind, inspect.DictType):
+        return _descend(kind.value_type, next(iter(data.values()), None), rest)
+    return kind
+
+
+def _allowed(problem: str, kind: inspect.Type) -> list[str]:
+    if isinstance(kind, inspect.LiteralType):
+        return [str(value) for value in kind.values]
+    if isinstance(kind, inspect.UnionType):
+        return [str(c.tag) for c in kind.types if isinstance(c, inspect.StructType) and c.tag]
+    if isinstance(kind, inspect.StructType) and problem.startswith("unknown key"):
+        return [field.encode_name for field in kind.fields]
+    return []

@@ -1,0 +1,1 @@
+"""The live exchange on asyncio: clock, sequencer, journal and recovery."""

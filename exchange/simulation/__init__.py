@@ -1,0 +1,1 @@
+"""Scenarios, index paths, the crowd, strategies, history and sweeps."""

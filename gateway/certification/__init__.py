@@ -1,0 +1,1 @@
+"""Certification of FIX clients."""

@@ -1,0 +1,1 @@
+"""The FIX venue: a front door before QuickFIX."""

@@ -1,0 +1,1 @@
+"""limitdown: a simulated CBOT for Dow futures and options."""

@@ -1,0 +1,39 @@
+"""The build: compiles the hot path with mypyc where it can, and ships config/ inside the package."""
+
+import os
+import sys
+from pathlib import Path
+
+from setuptools import Extension, find_packages, setup
+
+
+def hot_path() -> list[Extension]:
+    """Nothing for an editable install, where a compiled module would hide edits to its source."""
+    if os.environ.get("LIMITDOWN_COMPILE") == "0" or not {"bdist_wheel", "build_ext"} & {*sys.argv}:
+        return []
+    from mypyc.build import mypycify
+
+    lines = Path("compiled.txt").read_text().splitlines()
+    modules = [line for line in lines if line and not line.startswith("#")]
+    extensions = mypycify(
+        ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", *modules],
+        group_name="exchange._hot",
+    )
+    for extension in extensions:
+        extension.optional = True  # with no compiler, the same source runs as it is
+    return extensions
+
+
+setup(
+    packages=[
+        *find_packages(include=["exchange*", "gateway*", "limitdown*"]),
+        "exchange.config",
+    ],
+    package_dir={"exchange.config": "config"},
+    package_data={
+        "": ["py.typed", "static/**/*", "templates/**/*"],
+        "exchange.config": ["**/*.toml", "**/*.conf", "**/*.acl"],
+    },
+    include_package_data=False,
+    ext_modules=hot_path(),
+)
