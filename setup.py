@@ -1,4 +1,4 @@
-"""The build: compiles the hot path with mypyc where it can, and ships config/ inside the package."""
+"""The build: compiles the hot path with mypyc where it can, and ships config/ in the wheel."""
 
 import os
 import sys

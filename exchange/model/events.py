@@ -242,7 +242,7 @@ class TradeDateChanged(BaseEvent, frozen=True):
 
 
 class Listed(BaseEvent, frozen=True):
-    """Futures, spreads and BTICs that are new, and option series that are new or have more strikes."""
+    """New futures, spreads and BTICs, and option series that are new or have more strikes."""
 
     symbols: tuple[str, ...]
     series: tuple[str, ...]

@@ -73,7 +73,8 @@ class Reason(Struct, frozen=True, gc=False):
 
 
 def because(code: str, rule: str, text: str) -> Reason:
-    return Reason(code, rule, f"{text}, Rule {rule}" if rule else text)
+    body, _, number = rule.rpartition(" ")  # "NYSE 80B" is another exchange's rule
+    return Reason(code, rule, f"{text}, {f'{body} Rule {number}'.strip()}" if rule else text)
 
 
 def snake_case(name: str) -> str:

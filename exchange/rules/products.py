@@ -1,0 +1,151 @@
+"""The shape of the catalog: indexes, products and trading hours."""
+
+from datetime import date, time
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
+
+from exchange.model.errors import UserError
+from exchange.rules import files
+from exchange.rules.rulebook import Minutes, Section, require, require_step
+
+Positive = Annotated[int, Meta(ge=1)]
+
+
+class Index(Section, frozen=True):
+    title: str
+    year_end: dict[int, Decimal]  # stands in where a scenario gives no level
+
+    def typical(self, day: date) -> Decimal:
+        earlier = [year for year in self.year_end if year < day.year]
+        return self.year_end[max(earlier) if earlier else min(self.year_end)]
+
+
+class Distances(Section, frozen=True):
+    band: Decimal
+    non_reviewable: Decimal
+    protection: Decimal
+    # After this date they grow with the index, from this level.
+    scale_after: date | None = None
+    scale_from: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        require_step("each distance", self.band, self.non_reviewable, self.protection)
+        paired = (self.scale_after is None) == (self.scale_from is None)
+        require(paired, "scale_after and scale_from go together")
+        require_step("scale_from", *([] if self.scale_from is None else [self.scale_from]))
+
+
+class Btic(Section, frozen=True):
+    root: str
+    block_minimum: Positive
+    rule: str
+
+
+class OptionRoots(Section, frozen=True):
+    american: str
+    weekly: str  # the week's number follows
+    end_of_month: str
+    american_group: str
+    european_group: str
+    cabinet_tick: Decimal
+
+
+class Citations(Section, frozen=True):
+    tick: str = ""
+    position_limit: str = ""
+    termination: str = ""
+    final_settlement: str = ""
+
+
+class Product(Section, frozen=True, kw_only=True):
+    title: str
+    index: str
+    tick: Decimal
+    multiplier: Decimal  # dollars a point
+    group: str
+    distances: Distances
+    months: Annotated[int, Meta(ge=2, le=12)] = 4
+    listed_from: date = date.min
+    default: bool = True  # listed unless a scenario names its products
+    follows: str | None = None  # takes this product's figures, and halts with it
+    spreads: bool = False
+    largest_order: Positive = 1500
+    position_limit: Positive | None = None  # of the family, set on its leader
+    reportable: Positive | None = None
+    equivalent: Decimal = Decimal(1)  # in the leader's contracts
+    roll_days: Annotated[int, Meta(ge=0, le=60)] = 4  # before the third Friday
+    btic: Btic | None = None
+    options: OptionRoots | None = None
+    rules: Citations = Citations()
+
+    def __post_init__(self) -> None:
+        require_step("tick, multiplier or equivalent", self.tick, self.multiplier, self.equivalent)
+
+
+class Hours(Section, frozen=True, kw_only=True):
+    """The session on trade dates from from_date on."""
+
+    from_date: date
+    closes: time
+    settles_minutes_after_stocks: Annotated[int, Meta(ge=0, le=60)]
+    pause: tuple[time, time] | None = None
+    opens_after_business_day: time | None = None  # where it differs from the evening open
+
+
+class Schedule(Section, frozen=True, kw_only=True):
+    pre_open: time
+    sunday_pre_open: time
+    opens: time
+    no_cancel_seconds: Annotated[int, Meta(ge=0, le=600)]
+    closes_early: time
+    stocks_open: time
+    stocks_close: time
+    stocks_close_early: time
+    btic_minutes_after_stocks: Minutes
+    hours: list[Hours]
+
+    def __post_init__(self) -> None:
+        require(bool(self.hours), "at least one [[schedule.hours]] is needed")
+        require(
+            max(self.pre_open, self.sunday_pre_open) < self.opens, "pre-opens come before opens"
+        )
+        in_order = self.stocks_open < self.stocks_close_early <= self.stocks_close
+        require(in_order, "stocks must open before they close")
+
+
+class Catalog(Section, frozen=True):
+    schedule: Schedule
+    index: dict[str, Index]
+    product: dict[str, Product]
+
+    def __post_init__(self) -> None:
+        for name, product in self.product.items():
+            known = ", ".join(self.index)
+            require(product.index in self.index, f"{name}: its index must be one of {known}")
+            leader = self.product.get(product.follows or name)
+            leads = leader is not None and leader.follows is None
+            require(leads, f"{name}: follows must name a product that follows none")
+
+    def family(self, product: str) -> str:
+        return self.product[product].follows or product
+
+    def check_listed(self, name: str, day: date) -> Product:
+        product = self.product.get(name)
+        if product is None:
+            raise UserError(f"unknown product {name}; allowed: {', '.join(self.product)}")
+        if day < product.listed_from:
+            raise UserError(f"{name} is not listed until {product.listed_from}, and this is {day}")
+        return product
+
+
+def load_catalog(path: str | Path | None = None) -> Catalog:
+    return _shipped_catalog() if path is None else files.load(Path(path), Catalog)
+
+
+@cache
+def _shipped_catalog() -> Catalog:
+    return files.load(files.CONFIG / "products.toml", Catalog)
