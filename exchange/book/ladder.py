@@ -1,0 +1,85 @@
+"""One side of a book: its price levels, and the best of them within the limits."""
+
+from bisect import bisect_left, bisect_right
+from typing import Final
+
+from exchange.book.order import Level, Order
+
+# What stands for "no lower limit" or "no bid", and for "no upper limit" or "no offer".
+BOTTOM: Final = -(2**60)
+TOP: Final = 2**60
+
+
+class Ladder:
+    """Levels outside the limits stay where they are, and are passed over.
+
+    The ranks are a plain sorted list with the best at the end, where most changes fall: O(log n)
+    to find a new level's place and O(1) for an order at a price that is already there.
+    """
+
+    def __init__(self, sign: int) -> None:
+        self.sign = sign
+        self.levels: dict[int, Level] = {}
+        self.ranks: list[int] = []  # sign * price
+        self.lowest_rank = BOTTOM
+        self.highest_rank = TOP
+        self.best: Level | None = None
+
+    def add(self, order: Order, price: int, at_front: bool = False) -> None:
+        level = self.levels.get(price)
+        if level is None:
+            level = Level(price)
+            self.levels[price] = level
+            rank = self.sign * price
+            self.ranks.insert(bisect_left(self.ranks, rank), rank)
+            best = self.best
+            if self.lowest_rank <= rank <= self.highest_rank and (
+                best is None or rank > self.sign * best.price
+            ):
+                self.best = level
+        level.insert(order, at_front)
+
+    def remove(self, order: Order) -> None:
+        level = order.level
+        assert level is not None
+        level.remove(order)
+        if level.count == 0:
+            del self.levels[level.price]
+            place = bisect_left(self.ranks, self.sign * level.price)
+            self.ranks.pop(place)
+            if level is self.best:
+                self.best = self._at(place - 1)
+
+    def set_limits(self, lower: int, upper: int) -> None:
+        self.lowest_rank = lower if self.sign > 0 else -upper
+        self.highest_rank = upper if self.sign > 0 else -lower
+        self.best = self._at(bisect_right(self.ranks, self.highest_rank) - 1)
+
+    def after(self, level: Level) -> Level | None:
+        """The next worse level within the limits."""
+        return self._at(bisect_left(self.ranks, self.sign * level.price) - 1)
+
+    def through(self, price: int) -> list[Level]:
+        """The levels within the limits, from the best down to this price."""
+        start = bisect_left(self.ranks, max(self.sign * price, self.lowest_rank))
+        end = bisect_right(self.ranks, self.highest_rank)
+        return [self.levels[self.sign * self.ranks[i]] for i in range(end - 1, start - 1, -1)]
+
+    def top(self, count: int) -> list[Level]:
+        found: list[Level] = []
+        level = self.best
+        while level is not None and len(found) < count:
+            found.append(level)
+            level = self.after(level)
+        return found
+
+    def orders(self) -> list[Order]:
+        """Every order, within the limits or not, in priority."""
+        return [
+            order for rank in self.ranks[::-1] for order in self.levels[self.sign * rank].orders()
+        ]
+
+    def _at(self, place: int) -> Level | None:
+        if place < 0 or self.ranks[place] < self.lowest_rank:
+            return None
+        return self.levels[self.sign * self.ranks[place]]
