@@ -1,0 +1,52 @@
+"""Black-76 values and deltas, in decimals so that every machine gets the same digits."""
+
+from decimal import Context, Decimal, localcontext
+from functools import lru_cache
+from typing import NamedTuple
+
+from exchange.model.terms import Right
+from exchange.model.times import DAY
+
+_CONTEXT = Context(prec=18)
+_YEAR = 365 * DAY
+_ROOT_TWO_PI = Decimal("2.50662827463100050")
+# Abramowitz and Stegun 26.2.17. Its error, under 7.5e-8, is far below a cabinet tick.
+_P = Decimal("0.2316419")
+_B = [
+    Decimal(b)
+    for b in ("1.330274429", "-1.821255978", "1.781477937", "-0.356563782", "0.319381530")
+]
+
+
+class Valuation(NamedTuple):
+    price: int
+    delta: Decimal
+
+
+@lru_cache(maxsize=16_384)
+def value(
+    right: Right, future: int, strike: int, time_left: int, volatility: Decimal, rate: Decimal
+) -> Valuation:
+    sign = 1 if right == "call" else -1
+    intrinsic = max(sign * (future - strike), 0)
+    if time_left <= 0 or future <= 0:
+        return Valuation(intrinsic, Decimal(sign if intrinsic else 0))
+    with localcontext(_CONTEXT):
+        years = Decimal(time_left) / _YEAR
+        spread = volatility * years.sqrt()
+        d1 = (Decimal(future) / strike).ln() / spread + spread / 2
+        discount = (-rate * years).exp()
+        reach = _normal(sign * d1)
+        price = sign * discount * (future * reach - strike * _normal(sign * (d1 - spread)))
+        return Valuation(max(round(price), 0), sign * discount * reach)
+
+
+def _normal(x: Decimal) -> Decimal:
+    if abs(x) > 9:
+        return Decimal(x > 0)
+    t = 1 / (1 + _P * abs(x))
+    series = Decimal(0)
+    for coefficient in _B:
+        series = (series + coefficient) * t
+    tail = (-x * x / 2).exp() / _ROOT_TWO_PI * series
+    return 1 - tail if x > 0 else tail

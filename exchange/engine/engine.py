@@ -1,0 +1,239 @@
+"""The engine's public face."""
+
+from __future__ import annotations
+
+from datetime import date
+from decimal import Decimal
+from typing import Final
+
+from msgspec import msgpack
+from msgspec.structs import replace
+
+from exchange.engine import days, listing, queries, recovery, snapshot, valuation
+from exchange.engine.control import Control
+from exchange.engine.desk import Desk
+from exchange.engine.market import Market
+from exchange.engine.matcher import Matcher
+from exchange.engine.start import first_floor
+from exchange.model import events as ev
+from exchange.model.commands import CancelOrder, Command, MassCancel, NewOrder, ReplaceOrder
+from exchange.model.errors import UserError
+from exchange.model.instruments import Instrument, Series
+from exchange.model.views import AccountView, Depth, OrderView, Overview, Status
+from exchange.rules.options import all_strikes
+from exchange.rules.rulebook import Rulebook
+from exchange.rules.setup import Setup
+
+COMPILED: Final = not __file__.endswith(".py")
+
+
+class Engine:
+    """Commands and times in, events out. The same inputs always give the same events.
+
+    It has no clock, no I/O and no randomness but the setup's seed.
+    """
+
+    def __init__(self, setup: Setup, saved: bytes | None = None) -> None:
+        """Start at setup.start in the state that the schedule gives, or from a snapshot()."""
+        self.setup = setup
+        if saved is None:
+            self._floor = first_floor(setup)
+        else:
+            self._floor = snapshot.load(setup, msgpack.decode(saved, type=snapshot.Snapshot))
+        self._matcher = Matcher(self._floor)
+        self._desk = Desk(self._floor, self._matcher)
+        self._control = Control(self._floor, self._desk)
+        if saved is None:
+            days.start_day(self._floor)
+            self._control.update()
+            self.advance(setup.start)  # what came before the start is nobody's news
+
+    def process(self, time: int, command: Command) -> list[ev.Event]:
+        """Run the timers due up to and including this time, then the command."""
+        floor = self._floor
+        events = self.advance(time)
+        if isinstance(command, NewOrder):
+            self._desk.enter(command)
+        elif isinstance(command, CancelOrder):
+            self._desk.cancel(command)
+        elif isinstance(command, ReplaceOrder):
+            self._desk.replace(command)
+        elif isinstance(command, MassCancel):
+            self._desk.mass_cancel(command)
+        else:
+            self._control.operate(command)
+        if floor.alerts:
+            self._control.react()
+        return events
+
+    def advance(self, time: int) -> list[ev.Event]:
+        """Run the timers due up to and including this time. Time never goes back."""
+        floor = self._floor
+        events: list[ev.Event] = []
+        floor.events = events
+        if time >= floor.next_timer:
+            self._control.run_timers(time)
+        if time > floor.now:
+            floor.now = time
+        return events
+
+    def checkpoint(self) -> bytes:
+        """The rules' own state if it has changed since this was last called, for a Step."""
+        if not self._floor.state_changed:
+            return b""
+        self._floor.state_changed = False
+        return msgpack.encode(self._floor.state)
+
+    def snapshot(self) -> bytes:
+        return msgpack.encode(snapshot.save(self._floor))
+
+    def recover(self, step: ev.Step) -> None:
+        """Take a journalled step as fact, without deciding it again."""
+        recovery.recover(self._floor, self._matcher, step)
+
+    def current_events(self) -> list[ev.Event]:
+        """The limits and states in force, as events, for a reader who joins now."""
+        floor = self._floor
+        found: list[ev.Event] = []
+        for symbol in floor.state.instruments:
+            market = floor.markets[symbol]
+            if market.limits is not None and market.state != "expired":
+                found.append(replace(market.limits, time=floor.now))
+            found.append(
+                ev.StateChanged(
+                    floor.now, symbol, "instrument", market.state, market.until, market.reason
+                )
+            )
+        for group, standing in floor.state.groups.items():
+            found.append(
+                ev.StateChanged(floor.now, group, "group", standing[0], standing[1], standing[2])
+            )
+        return found
+
+    @property
+    def now(self) -> int:
+        return self._floor.now
+
+    @property
+    def next_timer(self) -> int:
+        return self._floor.next_timer
+
+    @property
+    def trade_date(self) -> date:
+        return self._floor.trade_date()
+
+    @property
+    def rulebook(self) -> Rulebook:
+        return self._floor.rulebook
+
+    @property
+    def index(self) -> dict[str, int]:
+        """The indexes as they stand. Read it and change nothing."""
+        return self._floor.index
+
+    @property
+    def volatility(self) -> Decimal:
+        return self._floor.state.volatility
+
+    def overview(self) -> Overview:
+        return queries.overview(self._floor)
+
+    def primary(self, product: str = "YM") -> str:
+        """The symbol of a product's primary month."""
+        primaries = queries.primaries(self._floor)
+        if product not in primaries:
+            self.setup.catalog.check_listed(product, self.trade_date)
+            raise UserError(f"{product} is not listed in this run; listed: {', '.join(primaries)}")
+        return primaries[product]
+
+    def instruments(self) -> list[Instrument]:
+        """Futures, spreads and BTICs, with those lately expired. See series() for options."""
+        return list(self._floor.state.instruments.values())
+
+    def series(self) -> list[Series]:
+        """Soonest first, with those that have lately expired."""
+        listed = [each.series for each in self._floor.state.series.values()]
+        return sorted(listed, key=lambda series: (series.expires_at, series.symbol))
+
+    def strikes(self, series: str) -> list[int]:
+        state = self._floor.state
+        return all_strikes(state.strikes[state.series[series].strikes])
+
+    def option_symbols(self, series: str) -> list[str]:
+        return queries.option_symbols(self._floor, series)
+
+    def used_symbols(self) -> list[str]:
+        """Everything that has a book: all but the options that nobody has used."""
+        return list(self._floor.markets)
+
+    def is_listed(self, symbol: str) -> bool:
+        return isinstance(listing.find_market(self._floor, symbol), Market)
+
+    def market(self, symbol: str) -> Market:
+        """The live market, for quick reading. An unused option's is made afresh at each call.
+
+        This and the queries below raise UserError, with the cause, for a symbol not listed.
+        """
+        found = listing.find_market(self._floor, symbol)
+        if isinstance(found, Market):
+            return found
+        raise UserError(found.text)
+
+    def instrument(self, symbol: str) -> Instrument:
+        return self.market(symbol).instrument
+
+    def status(self, symbol: str) -> Status:
+        return queries.status(self._floor, self.market(symbol))
+
+    def depth(self, symbol: str, levels: int = 10) -> Depth:
+        book = self.market(symbol).book
+        return Depth(queries.levels(book.bids, levels), queries.levels(book.asks, levels))
+
+    def trades(self, symbol: str) -> list[ev.Trade]:
+        """The latest 20,000, oldest first, as review has left them."""
+        return list(self.market(symbol).tape.trades)
+
+    def fair_value(self, symbol: str) -> int:
+        """Where the index puts it, even beyond a limit."""
+        return valuation.fair_value(self._floor, self.market(symbol))
+
+    def mark(self, symbol: str) -> int:
+        """The price at which open positions are valued."""
+        return valuation.mark(self._floor, self.market(symbol))
+
+    def book_orders(self, symbol: str) -> list[OrderView]:
+        """Bids, offers and then stops, each in priority."""
+        return [
+            queries.order_view(self._floor, order) for order in self.market(symbol).book.orders()
+        ]
+
+    def orders(self, owner: str | None = None, account: str | None = None) -> list[OrderView]:
+        """Working orders, oldest first."""
+        found = [
+            queries.order_view(self._floor, order)
+            for name, each in self._floor.owners.items()
+            if owner is None or name == owner
+            for order in each.orders.values()
+            if account is None or order.account == account
+        ]
+        return sorted(found, key=lambda view: view.order_id)
+
+    def order(self, order_id: int) -> OrderView | None:
+        order = self._floor.find_order(order_id)
+        return None if order is None else queries.order_view(self._floor, order)
+
+    def quantity_ahead(self, order_id: int) -> int | None:
+        """The shown quantity before a working order in its queue."""
+        order = self._floor.find_order(order_id)
+        return None if order is None else queries.quantity_ahead(order)
+
+    def position(self, account: str, symbol: str) -> int:
+        found = self._floor.ledger.accounts.get(account)
+        return 0 if found is None else found.quantity(symbol)
+
+    def account(self, name: str) -> AccountView:
+        """An account that has never traded is flat."""
+        return queries.account_view(self._floor, name)
+
+    def accounts(self) -> list[str]:
+        return sorted(self._floor.ledger.accounts)

@@ -1,0 +1,262 @@
+"""Exercise, assignment and the expiry of options (Rules 27A02 and 27A04)."""
+
+from typing import Literal
+
+from exchange.clearing.assignment import assign
+from exchange.clearing.ledger import Account
+from exchange.engine.booking import post
+from exchange.engine.floor import Floor
+from exchange.engine.listing import find_market
+from exchange.engine.market import Market
+from exchange.engine.refresh import used_options
+from exchange.engine.refusal import RefusedError
+from exchange.engine.state import Instruction, SeriesState
+from exchange.engine.valuation import mark
+from exchange.model.commands import CorrectExercise, Exercise
+from exchange.model.events import InstructionAccepted, OptionsSettled
+from exchange.model.instruments import Series
+from exchange.model.prices import format_price
+from exchange.model.terms import Reason, because
+from exchange.model.times import MINUTE, at, clock_time, to_datetime
+
+RULE = "27A02.A.1"
+
+
+def take_notice(floor: Floor, command: Exercise) -> None:
+    """An early exercise is assigned at once. On the last day it waits for expiry processing."""
+    market, listed = _american(floor, command)
+    today = to_datetime(floor.now).date()
+    if listed.stage != "trading" and floor.now > _cut_off(floor, listed.series.expires_at):
+        text = (
+            f"{listed.series.symbol} expired at "
+            f"{to_datetime(_cut_off(floor, listed.series.expires_at)):%Y-%m-%d %H:%M}"
+        )
+        raise RefusedError(because("late_notice", RULE, text))
+    if not floor.calendar.is_business_day(today) and listed.stage == "trading":
+        raise RefusedError(
+            because("late_notice", RULE, f"notices are taken on business days, and {today} is none")
+        )
+    if floor.now > _cut_off(floor, floor.now):
+        text = (
+            f"a notice is due by {clock_time(_cut_off(floor, floor.now))}, "
+            f"and it is {clock_time(floor.now)}"
+        )
+        raise RefusedError(because("late_notice", RULE, text))
+    _check_held(floor, command, 0 if command.action == "abandon" else 1)
+    _accept(floor, command, command.owner, command.client_id)
+    if command.action == "exercise" and listed.stage == "trading":
+        _exercise_early(floor, market, command)
+    else:
+        _instruct(listed, command)
+
+
+def correct(floor: Floor, command: CorrectExercise) -> None:
+    market, listed = _american(floor, command)
+    ends = (
+        processing_time(floor, listed.series)
+        if listed.stage != "trading"
+        else _processing(floor, floor.now)
+    )
+    if listed.stage in ("awaiting_final", "done") or floor.now >= ends:
+        text = f"exercise processing began at {clock_time(ends)}, and no correction comes after it"
+        raise RefusedError(because("late_correction", "27A04", text))
+    early = command.action == "exercise" and listed.stage == "trading"
+    _check_held(floor, command, 1 if early else 0)
+    _accept(floor, command, "", "")
+    if early:
+        _exercise_early(floor, market, command)
+    else:
+        _instruct(listed, command)
+
+
+def processing_time(floor: Floor, series: Series) -> int:
+    return _processing(floor, series.expires_at)
+
+
+def process_american(floor: Floor, symbol: str) -> None:
+    floor.state.series[symbol].stage = "awaiting_final"
+    expire_waiting(floor)
+
+
+def expire_waiting(floor: Floor) -> None:
+    """An option that ends with its future cannot be judged before that has its final price."""
+    for listed in floor.state.series.values():
+        if listed.stage == "awaiting_final":
+            future = floor.markets[listed.series.underlying]
+            if future.instrument.expires_at > floor.now or future.symbol in floor.state.finals:
+                expire_series(floor, listed, future.settlement)
+
+
+def expire_series(floor: Floor, listed: SeriesState, price: int) -> None:
+    """Exercise what is strictly in the money at this price, and let the rest lapse."""
+    european = listed.series.style == "european"
+    rule, name = ("27A02.A.2", "Fixing Price") if european else (RULE, "settlement")
+    for market in used_options(floor):
+        option = market.instrument
+        if option.series != listed.series.symbol:
+            continue
+        in_the_money = _direction(market) * (price - (option.strike or 0)) > 0
+        text = f"{'in' if in_the_money else 'out of'} the money at the {name} {format_price(price)}"
+        exercised = {}
+        for account in floor.ledger.holders(market.symbol):
+            held = max(account.quantity(market.symbol), 0)
+            told = listed.instructions.get(market.symbol, {}).get(account.name)
+            if in_the_money:
+                exercised[account.name] = held - (
+                    min(told.quantity, held) if told and told.action == "abandon" else 0
+                )
+            elif told and told.action == "exercise":
+                exercised[account.name] = min(told.quantity, held)
+        _exercise(floor, market, exercised, price, because("expiry", rule, text))
+        for account in floor.ledger.holders(market.symbol):
+            left = account.quantity(market.symbol)
+            post(floor, account, market.symbol, "expiry", -left, 0, 0)
+            _report(
+                floor,
+                market,
+                account,
+                "lapsed",
+                left,
+                0,
+                price,
+                because("lapsed", rule, f"not exercised; {text}"),
+            )
+    listed.stage, listed.instructions = "done", {}
+
+
+def _exercise_early(floor: Floor, market: Market, command: Exercise | CorrectExercise) -> None:
+    price = mark(floor, floor.markets[market.instrument.underlying or ""])
+    reason = because("early_exercise", RULE, "exercised by notice")
+    _exercise(floor, market, {command.account: command.quantity}, price, reason)
+
+
+def _exercise(
+    floor: Floor, market: Market, longs: dict[str, int], price: int, reason: Reason
+) -> None:
+    total = sum(longs.values())
+    if total == 0:
+        return
+    holders = floor.ledger.holders(market.symbol)
+    shorts = {
+        each.name: -each.quantity(market.symbol)
+        for each in holders
+        if each.quantity(market.symbol) < 0
+    }
+    floor.state.assignments += 1
+    assigned = assign(
+        shorts, total, f"{floor.setup.seed} {market.symbol} {floor.state.assignments}"
+    )
+    for name, quantity in longs.items():
+        if quantity:
+            _deliver(floor, market, name, quantity, price, reason)
+    for name, quantity in assigned.items():
+        _deliver(
+            floor,
+            market,
+            name,
+            -quantity,
+            price,
+            because("assignment", "27A02.B", "assigned by random selection"),
+        )
+
+
+def _deliver(
+    floor: Floor, market: Market, name: str, options: int, price: int, reason: Reason
+) -> None:
+    """Turn options (negative: short ones) into futures at the strike, marked to market that day."""
+    account, strike = floor.ledger.account(name), market.instrument.strike or 0
+    future = floor.markets[market.instrument.underlying or ""]
+    futures = options * _direction(market)
+    post(floor, account, market.symbol, "exercise", -options, 0, 0)
+    post(floor, account, future.symbol, "exercise", futures, futures * strike, 0)
+    _report(
+        floor,
+        market,
+        account,
+        "exercised" if options > 0 else "assigned",
+        abs(options),
+        futures,
+        price,
+        reason,
+    )
+    gain = futures * (future.settlement - strike)
+    if future.symbol in floor.state.finals:
+        post(
+            floor,
+            account,
+            future.symbol,
+            "final",
+            -futures,
+            -futures * strike,
+            gain * future.multiplier,
+        )
+    elif to_datetime(floor.state.settled_at).date() == to_datetime(floor.now).date():
+        post(floor, account, future.symbol, "variation", 0, gain, gain * future.multiplier)
+
+
+def _report(
+    floor: Floor,
+    market: Market,
+    account: Account,
+    outcome: Literal["exercised", "assigned", "lapsed"],
+    quantity: int,
+    futures: int,
+    price: int,
+    reason: Reason,
+) -> None:
+    option = market.instrument
+    terms = option.underlying or "", futures, option.strike or 0, price
+    floor.events.append(
+        OptionsSettled(floor.now, account.name, market.symbol, outcome, quantity, *terms, reason)
+    )
+
+
+def _american(floor: Floor, command: Exercise | CorrectExercise) -> tuple[Market, SeriesState]:
+    market = find_market(floor, command.symbol)
+    if not isinstance(market, Market):
+        raise RefusedError(market)
+    if not market.is_option:
+        raise RefusedError(because("not_an_option", "27A02", f"{command.symbol} is not an option"))
+    if market.instrument.style == "european":
+        text = (
+            f"{command.symbol} is European: the Fixing Price alone decides its exercise, at expiry"
+        )
+        raise RefusedError(because("european", "27A02.A.2", text))
+    return market, floor.state.series[market.instrument.series or ""]
+
+
+def _check_held(floor: Floor, command: Exercise | CorrectExercise, least: int) -> None:
+    account = floor.ledger.accounts.get(command.account)
+    held = max(account.quantity(command.symbol), 0) if account else 0
+    if command.quantity < least:
+        raise RefusedError(
+            because("bad_quantity", RULE, f"quantity {command.quantity} is below {least}")
+        )
+    if command.quantity > held:
+        text = f"account {command.account} holds {held} of {command.symbol}, not {command.quantity}"
+        raise RefusedError(because("more_than_held", RULE, text))
+
+
+def _accept(floor: Floor, command: Exercise | CorrectExercise, owner: str, client_id: str) -> None:
+    terms = command.account, command.symbol, command.action, command.quantity
+    floor.events.append(InstructionAccepted(floor.now, owner, client_id, *terms))
+
+
+def _instruct(listed: SeriesState, command: Exercise | CorrectExercise) -> None:
+    instructions = listed.instructions.setdefault(command.symbol, {})
+    instructions[command.account] = Instruction(command.action, command.quantity)
+
+
+def _direction(market: Market) -> int:
+    return 1 if market.instrument.right == "call" else -1
+
+
+def _cut_off(floor: Floor, moment: int) -> int:
+    """The cut-off on the day of this moment."""
+    rules = floor.rulebook.options
+    return at(to_datetime(moment).date(), rules.cut_off) if rules else moment
+
+
+def _processing(floor: Floor, moment: int) -> int:
+    rules = floor.rulebook.options
+    return _cut_off(floor, moment) + max(1, (rules.correction_minutes if rules else 0) * MINUTE)

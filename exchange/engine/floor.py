@@ -1,0 +1,94 @@
+"""Everything that one engine holds. The rules are functions over it."""
+
+from datetime import date
+from typing import Final, get_args
+
+from exchange.book.order import Order
+from exchange.clearing.ledger import Ledger
+from exchange.engine.market import Market
+from exchange.engine.state import RulesState, Timer, TimerKind
+from exchange.model.events import Event
+from exchange.model.times import NEVER
+from exchange.rules.calendar import Calendar
+from exchange.rules.products import Product
+from exchange.rules.rulebook import Rulebook
+from exchange.rules.setup import Setup
+
+_TIMER_ORDER: Final = {kind: place for place, kind in enumerate(get_args(TimerKind))}
+
+
+class Owner:
+    def __init__(self) -> None:
+        self.orders: dict[int, Order] = {}  # those that are working
+        self.client_ids: dict[str, int] = {}  # all that were used today, to their order IDs
+
+
+class Floor:
+    def __init__(self, setup: Setup, state: RulesState, now: int) -> None:
+        self.setup = setup
+        self.now = now
+        self.events: list[Event] = []
+        self.markets: dict[str, Market] = {}  # an option is here only once it has been used
+        self.owners: dict[str, Owner] = {}
+        self.ledger = Ledger()
+        self.index: dict[str, int] = {}
+        self.next_order_id = 1
+        self.next_trade_id = 1
+        self.max_open_orders: int = setup.controls.max_open_orders
+        self.alerts: list[Market] = []  # those that reached or left a limit, for the halt rules
+        self.state_changed = False
+        self.state = state
+        self.next_timer = NEVER
+        self.rulebook: Rulebook = setup.rulebooks[0]
+        self.calendar = Calendar(setup.catalog.schedule)
+        self.special_accounts: set[str] = set()  # their own positions do not tell the whole story
+        self.adopt(state)
+
+    def adopt(self, state: RulesState) -> None:
+        """Take a state, and work out again what follows from it."""
+        self.state = state
+        self.rulebook = next(book for book in self.setup.rulebooks if book.name == state.rulebook)
+        self.calendar = Calendar(self.setup.catalog.schedule, state.closures)
+        self.special_accounts = {*state.exemptions, *state.outside, *state.persons}
+        self.set_timers(state.timers)
+
+    def trade_date(self) -> date:
+        return self.state.day.date
+
+    def product(self, market: Market) -> Product:
+        return self.setup.catalog.product[market.instrument.product]
+
+    def primary(self, family: str) -> Market:
+        return self.markets[self.state.families[family].primary]
+
+    def futures(self) -> list[Market]:
+        """Those that still trade: leading products first, and nearest month first."""
+        markets = [self.markets[symbol] for symbol in self.state.instruments]
+        return [m for m in markets if m.is_future and m.instrument.expires_at > self.now]
+
+    def owner(self, name: str) -> Owner:
+        owner = self.owners.get(name)
+        if owner is None:
+            owner = Owner()
+            self.owners[name] = owner
+        return owner
+
+    def find_order(self, order_id: int) -> Order | None:
+        for owner in self.owners.values():
+            if order_id in owner.orders:
+                return owner.orders[order_id]
+        return None
+
+    def schedule(self, time: int, kind: TimerKind, key: str = "") -> None:
+        timer = Timer(max(time, self.now), kind, key)
+        if timer not in self.state.timers:
+            timers = [*self.state.timers, timer]
+            self.set_timers(sorted(timers, key=lambda t: (t.time, _TIMER_ORDER[t.kind], t.key)))
+
+    def unschedule(self, kind: TimerKind, key: str | None = None) -> None:
+        timers = self.state.timers
+        self.set_timers([t for t in timers if t.kind != kind or key not in (None, t.key)])
+
+    def set_timers(self, timers: list[Timer]) -> None:
+        self.state.timers = timers
+        self.next_timer = timers[0].time if timers else NEVER

@@ -1,0 +1,192 @@
+"""Views of the market as it stands. Nothing here changes it."""
+
+from exchange.book.ladder import Ladder
+from exchange.book.order import Order
+from exchange.engine import standing
+from exchange.engine.floor import Floor
+from exchange.engine.market import Market
+from exchange.engine.position_limits import reportable_families
+from exchange.engine.state import Timer
+from exchange.engine.valuation import mark
+from exchange.model.views import AccountView, OrderView, Overview, PriceLevel, Status, Upcoming
+from exchange.rules import options
+
+_UPCOMING = {
+    "series_end": "trading in {} ends",
+    "deferred_fixing": "the deferred fixing of {}",
+    "replacement_fixing": "the fixing of {}",
+    "series_exercise": "exercise and assignment of {}",
+    "future_end": "trading in {} ends",
+    "stocks_open": "stocks open",
+    "stocks_resume": "stocks resume",
+    "stocks_close": "stocks close, and the Reference Price is set",
+    "settle": "daily settlement",
+    "btic": "BTIC trades are priced",
+    "first_lock_check": "the first check for a market at its limit",
+    "second_lock_check": "the second check: a market still at its limit halts",
+    "observation_end": "the observation interval of {} ends",
+    "halt_end": "the halt ends",
+    "phase": "the {} limits begin",
+    "close": "the trading day ends",
+}
+_SESSION = {
+    "pre_open": "the pre-open begins",
+    "no_cancel": "cancels stop",
+    "open": "the market opens",
+}
+
+
+def status(floor: Floor, market: Market) -> Status:
+    instrument, book, today = market.instrument, market.book, market.tape.today
+    family = floor.state.families[instrument.family]
+    view = Status(
+        symbol=market.symbol,
+        kind=instrument.kind,
+        product=instrument.product,
+        primary=market.is_future and standing.is_primary_month(floor, instrument),
+        state=market.state,
+        reason=market.reason,
+        until=market.until,
+        lock=market.lock,
+        observation_until=family.observation_until if market.symbol == family.primary else None,
+        volume=today.volume,
+        open_interest=sum(
+            max(each.quantity(market.symbol), 0) for each in floor.ledger.accounts.values()
+        ),
+        settlement_price=market.settlement,
+        fixing_price=_fixing_price(floor, market),
+        underlying=instrument.underlying,
+        expires_at=instrument.expires_at,
+    )
+    if market.limits and market.state != "expired":
+        view.lower_limit, view.upper_limit = market.limits.lower, market.limits.upper
+        view.limit_reason = market.limits.reason
+        if market.is_future and floor.rulebook.limits.basis == "daily":
+            view.reference_price = standing.phase_table(
+                floor, instrument, standing.phase_for(floor, instrument)
+            ).base
+    if market.dynamic is not None:
+        view.dynamic_lower, view.dynamic_upper = (
+            market.dynamic.lower(floor.now),
+            market.dynamic.upper(floor.now),
+        )
+    if market.band and market.is_open:
+        reference = market.band_reference(floor.index)
+        view.band_lower, view.band_upper = reference - market.band, reference + market.band
+    if book.bids.best is not None:
+        view.bid, view.bid_quantity = book.bids.best.price, book.bids.best.shown
+    if book.asks.best is not None:
+        view.ask, view.ask_quantity = book.asks.best.price, book.asks.best.shown
+    if market.indicative and market.indicative.price is not None:
+        view.indicative_price = market.indicative.price
+        view.indicative_quantity, view.indicative_surplus = (
+            market.indicative.quantity,
+            market.indicative.surplus,
+        )
+    if today.volume:
+        view.open_price, view.high_price, view.low_price = today.open, today.high, today.low
+    if market.tape.trades:
+        view.last_price = market.tape.trades[-1].price
+    return view
+
+
+def levels(ladder: Ladder, count: int) -> list[PriceLevel]:
+    return [PriceLevel(level.price, level.shown, level.count) for level in ladder.top(count)]
+
+
+def order_view(floor: Floor, order: Order) -> OrderView:
+    parked = not order.waiting and not floor.markets[order.symbol].book.within_limits(order.price)
+    return OrderView(
+        order_id=order.id,
+        owner=order.owner,
+        account=order.account,
+        client_id=order.client_id,
+        symbol=order.symbol,
+        side=order.side,
+        order_type=order.order_type,
+        time_in_force=order.time_in_force,
+        price=order.price,
+        stop_price=order.stop_price if order.waiting else None,
+        quantity=order.quantity,
+        filled=order.filled,
+        remaining=order.remaining,
+        shown=order.shown,
+        parked=parked,
+    )
+
+
+def quantity_ahead(order: Order) -> int:
+    total, ahead = 0, order.ahead
+    while ahead is not None:
+        total, ahead = total + ahead.shown, ahead.ahead
+    return total
+
+
+def account_view(floor: Floor, name: str) -> AccountView:
+    account = floor.ledger.accounts.get(name)
+    cash = profit = account.cash if account else 0
+    positions = {}
+    for symbol, position in sorted(account.positions.items()) if account else ():
+        market = floor.markets[symbol]
+        if position.quantity:
+            positions[symbol] = position.quantity
+        if market.is_future or market.is_option:
+            profit += (position.quantity * mark(floor, market) - position.cost) * market.multiplier
+    reportable = reportable_families(floor, name)
+    return AccountView(
+        account=name, positions=positions, cash=cash, profit=profit, reportable=reportable
+    )
+
+
+def option_symbols(floor: Floor, series: str) -> list[str]:
+    strikes = options.all_strikes(floor.state.strikes[floor.state.series[series].strikes])
+    return [
+        options.option_symbol(series, right, strike)
+        for strike in strikes
+        for right in ("call", "put")
+    ]
+
+
+def primaries(floor: Floor) -> dict[str, str]:
+    futures = (market.instrument for market in floor.futures())
+    return {each.product: each.symbol for each in futures if standing.is_primary_month(floor, each)}
+
+
+def overview(floor: Floor) -> Overview:
+    state = floor.state
+    upcoming = (_upcoming(floor, timer) for timer in state.timers)
+    return Overview(
+        time=floor.now,
+        trade_date=floor.trade_date(),
+        rulebook=state.rulebook,
+        phase=standing.phase_at(floor, floor.now).name,
+        stocks=state.stocks.state,
+        stocks_until=state.stocks.until,
+        index=dict(floor.index),
+        prior_index=dict(state.prior.index),
+        primary=primaries(floor),
+        upcoming=[each for each in upcoming if each],
+        fixings=[each.fixing for each in state.series.values() if each.fixing],
+    )
+
+
+def _upcoming(floor: Floor, timer: Timer) -> Upcoming | None:
+    if timer.kind == "session":
+        state = [state for time, state, _ in standing.session_changes(floor) if time <= timer.time][
+            -1
+        ]
+        return Upcoming(timer.time, state, _SESSION[state])
+    stale = timer.kind == "halt_end" and all(halt.until != timer.time for halt in floor.state.halts)
+    if stale or timer.kind == "stocks_check" or (timer.kind == "future_end" and not timer.key):
+        return None
+    return Upcoming(timer.time, timer.kind, _UPCOMING[timer.kind].format(timer.key))
+
+
+def _fixing_price(floor: Floor, market: Market) -> int | None:
+    fixings = [
+        each.fixing
+        for name, each in floor.state.series.items()
+        if each.fixing
+        and (name == market.instrument.series or each.series.underlying == market.symbol)
+    ]
+    return max(fixings, key=lambda fixing: fixing.time).price if fixings else None

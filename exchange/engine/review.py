@@ -1,0 +1,139 @@
+"""Trade review (Rule 588): busts and price adjustments."""
+
+from msgspec.structs import replace
+
+from exchange.engine import standing
+from exchange.engine.booking import book_trade, leg_prices
+from exchange.engine.checks import check_grid, check_limits
+from exchange.engine.floor import Floor
+from exchange.engine.market import Market
+from exchange.engine.refusal import RefusedError
+from exchange.engine.valuation import mark
+from exchange.model.commands import Adjust, Bust
+from exchange.model.events import Trade, TradeAdjusted, TradeBusted
+from exchange.model.prices import format_price, to_price
+from exchange.model.terms import because
+from exchange.model.times import MINUTE, clock_time
+
+
+def bust(floor: Floor, command: Bust) -> None:
+    _, trade, _, grounds = _review(floor, command)
+    text = (
+        f"trade {trade.id} ({trade.quantity} at {format_price(trade.price)}) is busted: {grounds}"
+    )
+    event = TradeBusted(floor.now, trade, because("bust", "588", text))
+    floor.events.append(event)
+    apply_review(floor, event)
+    floor.state.btic = [each for each in floor.state.btic if each[1].id != trade.id]
+
+
+def adjust(floor: Floor, command: Adjust) -> None:
+    market, trade, fair, grounds = _review(floor, command)
+    if command.price is not None:
+        price = to_price(command.price)
+    elif trade.price > fair:
+        price = min(market.grid.down(fair + market.non_reviewable), trade.price)
+    else:
+        price = max(market.grid.up(fair - market.non_reviewable), trade.price)
+    refusal = check_grid(floor, market, "price", price) or check_limits(market, "price", price)
+    if refusal is not None:
+        raise RefusedError(refusal)
+    if price == trade.price:
+        raise RefusedError(
+            because("same_price", "588", f"trade {trade.id} is already at {format_price(price)}")
+        )
+    legs = leg_prices(floor, market, price) if market.is_spread else ()
+    text = (
+        f"trade {trade.id} is moved from {format_price(trade.price)} "
+        f"to {format_price(price)}: {grounds}"
+    )
+    event = TradeAdjusted(floor.now, trade, price, legs, because("adjustment", "588", text))
+    floor.events.append(event)
+    apply_review(floor, event)
+    floor.state.btic = [
+        (day, replace(each, price=price) if each.id == trade.id else each)
+        for day, each in floor.state.btic
+    ]
+
+
+def apply_review(floor: Floor, event: TradeBusted | TradeAdjusted) -> None:
+    """Positions, the tape and whatever is yet to be worked out from it are put right."""
+    trade = event.trade
+    market = floor.markets[trade.symbol]
+    book_trade(floor, market, trade, trade.price, -trade.quantity)
+    if isinstance(event, TradeAdjusted):
+        corrected = replace(trade, price=event.price, legs=event.legs)
+        book_trade(floor, market, corrected, corrected.price, corrected.quantity)
+        market.tape.correct(trade, corrected)
+    else:
+        market.tape.correct(trade, None)
+        for order_id in (trade.buy_order, trade.sell_order):
+            if order := floor.find_order(order_id):
+                order.filled -= trade.quantity
+                order.quantity -= trade.quantity
+    if market.dynamic is not None:
+        market.dynamic.recount(market.tape.trades)
+
+
+def _review(floor: Floor, command: Bust | Adjust) -> tuple[Market, Trade, int, str]:
+    """The trade, its fair value and the grounds for changing it."""
+    market, trade = _find(floor, command.trade)
+    _check_open_to_change(floor, market, trade)
+    fair = mark(floor, market) if market.is_option else trade.fair_value
+    if command.fair_value is not None:
+        fair = to_price(command.fair_value)
+    if command.force:
+        return market, trade, fair, "the exchange's decision"
+    minutes = floor.rulebook.futures.review_minutes
+    if floor.now > trade.time + minutes * MINUTE:
+        text = (
+            f"trade {trade.id} was at {clock_time(trade.time)}, "
+            f"and a review must be asked for within {minutes} minutes"
+        )
+        raise RefusedError(because("review_too_late", "588.B", text))
+    if through := _limit_passed(floor, market, trade):
+        return market, trade, fair, f"it went through {through}"
+    reach = (
+        f"the non-reviewable range of {format_price(market.non_reviewable)} "
+        f"from fair value {format_price(fair)}"
+    )
+    if abs(trade.price - fair) <= market.non_reviewable:
+        text = (
+            f"trade {trade.id} at {format_price(trade.price)} stands: "
+            f"it is inside {reach} (force overrules this)"
+        )
+        raise RefusedError(because("non_reviewable", "588.C", text))
+    return market, trade, fair, f"it was outside {reach}"
+
+
+def _find(floor: Floor, trade_id: int) -> tuple[Market, Trade]:
+    for market in floor.markets.values():
+        if trade := market.tape.find(trade_id):
+            return market, trade
+    raise RefusedError(because("unknown_trade", "588", f"no trade {trade_id} stands on the tape"))
+
+
+def _check_open_to_change(floor: Floor, market: Market, trade: Trade) -> None:
+    instrument, state = market.instrument, floor.state
+    problem = None
+    if any(symbol in state.finals for symbol in (market.symbol, *instrument.legs)):
+        problem = "its future has had its final settlement"
+    elif instrument.series and state.series[instrument.series].stage == "done":
+        problem = "its option has been exercised or has lapsed"
+    elif instrument.kind == "btic" and all(each.id != trade.id for _, each in state.btic):
+        problem = "its BTIC price has been set"
+    if problem:
+        raise RefusedError(
+            because("trade_is_final", "588", f"trade {trade.id} is final: {problem}")
+        )
+
+
+def _limit_passed(floor: Floor, market: Market, trade: Trade) -> str | None:
+    """Where only the primary month is held to a limit, another may trade through its own."""
+    phase = standing.phase_at(floor, trade.time)
+    percent = standing.lower_percent(floor, market.instrument.family, phase)
+    today = trade.id >= market.tape.first_today
+    if not (floor.rulebook.limits.bust_through_limits and market.is_future and percent and today):
+        return None
+    limit = standing.phase_table(floor, market.instrument, phase).lower(percent)
+    return limit.text if trade.price < limit.price else None

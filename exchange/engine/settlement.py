@@ -1,0 +1,128 @@
+"""The Reference Price, daily settlement and variation."""
+
+from exchange.book.ladder import BOTTOM, TOP
+from exchange.engine import standing
+from exchange.engine.booking import post
+from exchange.engine.floor import Floor
+from exchange.engine.listing import derived_settlement, leader_of
+from exchange.engine.market import Market
+from exchange.engine.position_limits import report_positions
+from exchange.engine.refresh import used_options
+from exchange.engine.sampling import sample
+from exchange.engine.valuation import fair_value
+from exchange.model.events import ReferencePriceSet, SettlementPriceSet
+from exchange.model.prices import format_price, round_down, round_nearest
+from exchange.model.terms import Reason, because
+from exchange.model.times import SECOND, clock_time
+
+
+def set_reference_prices(floor: Floor) -> None:
+    """At the stock market's close, for the limits that follow it and those of the next day."""
+    state = floor.state
+    tiers: dict[str, int] = {}
+    for market in floor.futures():
+        future, leader = market.instrument, leader_of(floor, market.instrument)
+        if leader == market.symbol:
+            daily = floor.rulebook.limits.basis == "daily"
+            step = standing.limit_table(floor, future, state.prior).step if daily else future.tick
+            found = sample(floor, market, floor.now)
+            price, tier = max(step, round_down(found.value, step, found.divisor)), found.tier
+            text = f"Tier {tier}, {found.text}"
+            # A future that is held at a limit says nothing about its distance from the index.
+            if tier < 3 and market.is_open and not market.lock:
+                state.basis[market.symbol] = price - floor.index[market.index]
+        else:
+            price, tier, text = state.today.reference[leader], tiers[leader], f"that of {leader}"
+            state.basis[market.symbol] = state.basis[leader]
+        state.today.reference[market.symbol], tiers[market.symbol] = price, tier
+        if floor.rulebook.limits.basis == "daily":
+            rule = floor.rulebook.cite(future.product, "1.a")
+            reason = because(
+                "reference_price", rule, f"Reference Price {format_price(price)}: {text}"
+            )
+            floor.events.append(ReferencePriceSet(floor.now, market.symbol, price, tier, reason))
+
+
+def settle(floor: Floor) -> None:
+    state = floor.state
+    state.settled_at, state.settled_volatility = floor.now, state.volatility
+    primaries = {name: _primary_price(floor, floor.primary(name)) for name in state.families}
+    for market in floor.futures():
+        primary, leader = (
+            floor.primary(market.instrument.family),
+            leader_of(floor, market.instrument),
+        )
+        price, text = primaries[market.instrument.family]
+        if leader != market.symbol:
+            price, text = state.today.settlement[leader], f"that of {leader}"
+        elif market is not primary:
+            spread = _spread(floor, primary, market)
+            price = max(price + spread, market.grid.lowest)
+            text = f"that of {primary.symbol} plus the spread {format_price(spread)}"
+        state.today.settlement[market.symbol] = price
+        announce(
+            floor,
+            market,
+            price,
+            False,
+            because("settlement", "813", f"settled at {format_price(price)}: {text}"),
+        )
+        mark_to_market(floor, market, False)
+    others = [
+        floor.markets[symbol] for symbol, each in state.instruments.items() if each.kind != "future"
+    ]
+    for market in others + used_options(floor):
+        if market.instrument.expires_at > floor.now:
+            price = derived_settlement(floor, market)
+            basis = "Black-76" if market.is_option else "its futures"
+            reason = because("settlement", "813", f"settled at {format_price(price)}, from {basis}")
+            announce(floor, market, price, False, reason)
+    report_positions(floor)
+
+
+def announce(floor: Floor, market: Market, price: int, final: bool, reason: Reason) -> None:
+    market.settlement, market.settled_index = price, floor.index[market.index]
+    floor.events.append(SettlementPriceSet(floor.now, market.symbol, price, final, reason))
+
+
+def mark_to_market(floor: Floor, market: Market, final: bool) -> None:
+    """Pay variation at the settlement price. A final one also closes the positions."""
+    for account in floor.ledger.holders(market.symbol):
+        quantity, cost = account.quantity(market.symbol), account.cost(market.symbol)
+        gain = quantity * market.settlement - cost
+        if final:
+            post(floor, account, market.symbol, "final", -quantity, -cost, gain * market.multiplier)
+        elif gain:
+            post(floor, account, market.symbol, "variation", 0, gain, gain * market.multiplier)
+
+
+def _primary_price(floor: Floor, market: Market) -> tuple[int, str]:
+    start = floor.now - floor.rulebook.interval.seconds * SECOND
+    volume, value = market.tape.totals(start, floor.now)
+    if volume:
+        text = f"the volume-weighted price of {volume} traded from {clock_time(start)}"
+        return round_nearest(value, market.grid.tick, volume), text
+    midpoint = _midpoint(market)
+    if midpoint is not None:
+        return midpoint, "the midpoint of the best bid and offer"
+    price = market.grid.nearest(fair_value(floor, market))
+    return min(
+        max(price, market.book.lower), market.book.upper
+    ), "the index plus carry, within the limits"
+
+
+def _spread(floor: Floor, primary: Market, other: Market) -> int:
+    """The other month less the primary: the spread's last trade, its midpoint, or yesterday's."""
+    for sign, near, far in ((1, primary, other), (-1, other, primary)):
+        if spread := floor.markets.get(f"{near.symbol}-{far.symbol}"):
+            price = spread.tape.today.last if spread.tape.today.volume else _midpoint(spread)
+            if price is not None:
+                return sign * price
+    prior = floor.state.prior.settlement
+    return prior[other.symbol] - prior[primary.symbol]
+
+
+def _midpoint(market: Market) -> int | None:
+    if market.is_open and market.bid != BOTTOM and market.ask != TOP:
+        return round_nearest(market.bid + market.ask, market.grid.tick, 2)
+    return None

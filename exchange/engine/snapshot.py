@@ -1,0 +1,204 @@
+"""An engine's whole state as plain data, and back.
+
+This is a stored format. A field may be added at the end of a class, with a default.
+"""
+
+from collections import deque
+
+from msgspec import Struct
+
+from exchange.book.order import Order
+from exchange.engine import listing
+from exchange.engine.dynamic import DynamicLimits
+from exchange.engine.floor import Floor
+from exchange.engine.market import Market
+from exchange.engine.state import RulesState
+from exchange.model.events import (
+    IndicativePrice,
+    LimitsChanged,
+    OrderAccepted,
+    OrderReplaced,
+    StateChanged,
+    Trade,
+)
+from exchange.model.terms import Lock
+from exchange.rules.setup import Setup
+
+
+class SavedDynamic(Struct, array_like=True):
+    width: int
+    look_back: int
+    start: tuple[int, int]
+    first_trade: int
+    highs: list[tuple[int, int]]
+    lows: list[tuple[int, int]]
+
+
+class SavedMarket(Struct):
+    state: StateChanged
+    reopening: bool
+    limits: LimitsChanged | None
+    dynamic: SavedDynamic | None
+    indicative: IndicativePrice | None
+    lock: Lock | None
+    settlement: int
+    settled_index: int
+    orders: list[OrderAccepted]  # as they stand, in priority
+    trades: list[Trade]
+    first_today: int
+    today: list[int]
+    folded: list[int]
+    seconds: dict[int, tuple[int, int]]
+    quotes: list[tuple[int, int, int]]
+
+
+class SavedAccount(Struct, array_like=True):
+    cash: int
+    positions: dict[str, tuple[int, int]]
+
+
+class Snapshot(Struct):
+    now: int
+    state: RulesState
+    index: dict[str, int]
+    next_order_id: int
+    next_trade_id: int
+    markets: dict[str, SavedMarket]
+    accounts: dict[str, SavedAccount]
+    client_ids: dict[str, dict[str, int]]
+
+
+def save(floor: Floor) -> Snapshot:
+    """It shares objects with the floor, so encode it before the next command."""
+    accounts = {
+        name: SavedAccount(
+            account.cash, {s: (p.quantity, p.cost) for s, p in account.positions.items()}
+        )
+        for name, account in floor.ledger.accounts.items()
+    }
+    return Snapshot(
+        floor.now,
+        floor.state,
+        floor.index,
+        floor.next_order_id,
+        floor.next_trade_id,
+        {symbol: _save_market(market) for symbol, market in floor.markets.items()},
+        accounts,
+        {name: owner.client_ids for name, owner in floor.owners.items() if owner.client_ids},
+    )
+
+
+def load(setup: Setup, saved: Snapshot) -> Floor:
+    floor = Floor(setup, saved.state, saved.now)
+    floor.index = saved.index
+    floor.next_order_id = saved.next_order_id
+    floor.next_trade_id = saved.next_trade_id
+    listing.sync_markets(floor)
+    for symbol, saved_market in saved.markets.items():
+        _load_market(floor, listing.hold_market(floor, symbol), saved_market)
+    for name, saved_account in saved.accounts.items():
+        account = floor.ledger.account(name)
+        account.cash = saved_account.cash
+        for symbol, (quantity, cost) in saved_account.positions.items():
+            account.move(symbol, quantity, cost, 0)
+    for name, client_ids in saved.client_ids.items():
+        floor.owner(name).client_ids = client_ids
+    return floor
+
+
+def order_from(event: OrderAccepted | OrderReplaced) -> Order:
+    order = Order(
+        event.owner, event.account, event.client_id, event.symbol, event.side, event.quantity
+    )
+    order.id = event.order_id
+    order.order_type = event.order_type
+    order.time_in_force = event.time_in_force
+    order.expire_date = event.expire_date
+    order.price = event.price
+    order.waiting = event.stop_price is not None
+    order.stop_price = event.stop_price or 0
+    order.filled = event.filled
+    order.remaining = event.remaining
+    order.display = event.display_quantity
+    order.shown = event.shown
+    if isinstance(event, OrderAccepted):
+        order.self_match_id = event.self_match_id
+        order.self_match = event.self_match
+    return order
+
+
+def place(floor: Floor, market: Market, order: Order) -> None:
+    """Put an order at the back of its queue, with no matching."""
+    floor.owner(order.owner).orders[order.id] = order
+    market.book.rest(order)
+
+
+def _save_market(market: Market) -> SavedMarket:
+    tape = market.tape
+    limits = market.dynamic
+    dynamic = None
+    if limits is not None:
+        seen = list(limits.highs.seen), list(limits.lows.seen)
+        dynamic = SavedDynamic(
+            limits.width, limits.look_back, limits.start, limits.first_trade, *seen
+        )
+    # fmt: off
+    orders = [
+        OrderAccepted(
+            0, order.id, order.owner, order.account, order.client_id, order.symbol, order.side,
+            order.price, order.quantity, order.filled, order.remaining, order.shown,
+            order.order_type, order.time_in_force, order.stop_price if order.waiting else None,
+            order.expire_date, order.display, order.self_match_id, order.self_match,
+        )
+        for order in market.book.orders()
+    ]
+    # fmt: on
+    return SavedMarket(
+        state=StateChanged(
+            0, market.symbol, "instrument", market.state, market.until, market.reason
+        ),
+        reopening=market.reopening,
+        limits=market.limits,
+        dynamic=dynamic,
+        indicative=market.indicative,
+        lock=market.lock,
+        settlement=market.settlement,
+        settled_index=market.settled_index,
+        orders=orders,
+        trades=list(tape.trades),
+        first_today=tape.first_today,
+        today=tape.today.figures(),
+        folded=tape.folded.figures(),
+        seconds=tape.seconds,
+        quotes=[(pair[0], pair[1], stood) for pair, stood in tape.quotes.items()],
+    )
+
+
+def _load_market(floor: Floor, market: Market, saved: SavedMarket) -> None:
+    market.set_state(saved.state)
+    if saved.limits is not None:
+        market.set_limits(saved.limits)
+    market.reopening = saved.reopening
+    market.indicative = saved.indicative
+    market.lock = saved.lock
+    market.settlement = saved.settlement
+    market.settled_index = saved.settled_index
+    limits = saved.dynamic
+    if limits is not None:
+        time, price = limits.start
+        market.dynamic = DynamicLimits(
+            limits.width, limits.look_back, time, price, limits.first_trade
+        )
+        market.dynamic.highs.seen = deque(limits.highs)
+        market.dynamic.lows.seen = deque(limits.lows)
+    for event in saved.orders:
+        place(floor, market, order_from(event))
+    market.note_top(floor.now)
+    tape = market.tape
+    tape.trades = deque(saved.trades)
+    tape.count = len(saved.trades)
+    tape.first_today = saved.first_today
+    tape.today.load(saved.today)
+    tape.folded.load(saved.folded)
+    tape.seconds = saved.seconds
+    tape.quotes = {(bid, ask): stood for bid, ask, stood in saved.quotes}

@@ -1,0 +1,138 @@
+"""What the rules remember between commands.
+
+It changes only when a timer runs, an operator acts or a limit is touched, and is then stored
+whole. A field may be added with a default; no name may change.
+"""
+
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct, field
+
+from exchange.model.commands import Component
+from exchange.model.events import FixingPriceSet, Trade
+from exchange.model.instruments import Instrument, Series
+from exchange.model.terms import Reason, State, StockState
+from exchange.rules.calendar import TradingDay
+from exchange.rules.options import Strikes
+
+# Timers that share an instant run in this order: prices are fixed before anything moves on.
+TimerKind = Literal[
+    "series_end",
+    "deferred_fixing",
+    "replacement_fixing",
+    "future_end",
+    "stocks_close",
+    "settle",
+    "btic",
+    "series_exercise",
+    "first_lock_check",
+    "second_lock_check",
+    "observation_end",
+    "halt_end",
+    "stocks_resume",
+    "stocks_open",
+    "session",
+    "phase",
+    "close",
+    "stocks_check",
+]
+
+
+class Timer(Struct, frozen=True, array_like=True):
+    time: int
+    kind: TimerKind
+    key: str
+
+
+class Figures(Struct):
+    """One business day's closing figures: indexes by name, the rest by future."""
+
+    index: dict[str, int] = {}
+    reference: dict[str, int] = {}
+    settlement: dict[str, int] = {}
+
+
+class ActiveHalt(Struct):
+    family: str
+    symbol: str | None  # where one month halts alone
+    until: int | None
+    cancel_only: bool
+    reason: Reason
+
+
+class Family(Struct):
+    primary: str  # the Primary Futures Contract Month
+    at_least: Decimal = Decimal(0)  # lower limits narrower than this have lapsed today
+    observed: Decimal | None = None  # the limit of a running observation interval
+    observation_until: int | None = None
+    locked_at_check: bool = False
+
+
+class StockMarket(Struct):
+    state: StockState = "closed"
+    level: int = 0  # the deepest declared today
+    until: int | None = None  # None in a halt that ends the day
+    at_open: dict[str, int] = {}
+
+
+class Instruction(Struct, frozen=True):
+    action: Literal["exercise", "abandon"]
+    quantity: int
+
+
+class SeriesState(Struct):
+    series: Series
+    scheduled: date
+    strikes: str  # the key of its exercise prices: its own symbol, or its underlying's
+    stage: Literal[
+        "trading", "terminated", "deferred", "awaiting_lift", "replacing", "awaiting_final", "done"
+    ] = "trading"
+    fixing: FixingPriceSet | None = None
+    deferred: bool = False
+    interval_start: int = 0  # of a replacement interval
+    instructions: dict[str, dict[str, Instruction]] = {}  # by option, then account
+
+
+class Quotation(Struct):
+    value: int | None = None
+    components: dict[str, Component] = {}
+    divisor: Decimal | None = None
+
+
+class RulesState(Struct, kw_only=True):
+    day: TradingDay
+    rulebook: str
+    timers: list[Timer] = []
+    closures: dict[date, bool] = {}  # unscheduled; True where a market holiday was declared
+
+    prior: Figures
+    today: Figures = field(default_factory=Figures)
+    closes: dict[date, dict[str, int]] = {}  # of recent business days
+    month_average: dict[str, int] = {}
+    published_overnight: dict[str, int] = {}
+    basis: dict[str, int] = {}  # a future less its index, when the two were last seen together
+    settled_at: int = 0
+    settled_volatility: Decimal
+    volatility: Decimal
+
+    instruments: dict[str, Instrument] = {}  # all but options
+    families: dict[str, Family] = {}
+    stocks: StockMarket = field(default_factory=StockMarket)
+    halts: list[ActiveHalt] = []
+    overrides: dict[str, tuple[int | None, int | None]] = {}  # discretionary limits
+
+    quotations: dict[str, Quotation] = {}  # by index
+    finals: dict[str, int] = {}  # Final Settlement Prices
+    btic: list[tuple[date, Trade]] = []  # each with the day whose close prices it
+
+    series: dict[str, SeriesState] = {}
+    strikes: dict[str, Strikes] = {}
+    exercise_price_reference: dict[str, int] = {}  # by product
+    groups: dict[str, tuple[State, int | None, Reason]] = {}  # of options, as last announced
+    assignments: int = 0  # numbers the random draws
+
+    exemptions: dict[str, dict[str, int]] = {}  # by account, then family
+    outside: dict[str, dict[str, int]] = {}  # by account, then contract
+    persons: dict[str, tuple[str, ...]] = {}  # by account: all that are aggregated with it

@@ -1,0 +1,52 @@
+"""What an instrument is worth: for marks, option settlements, deltas and trade review."""
+
+from decimal import Decimal
+
+from exchange.clearing import black76
+from exchange.engine.floor import Floor
+from exchange.engine.market import Market
+from exchange.model.instruments import Instrument
+
+
+def settled_value(floor: Floor, option: Instrument) -> black76.Valuation:
+    """As of the latest daily settlement."""
+    state = floor.state
+    future = floor.markets[option.underlying or ""].settlement
+    return _value(floor, option, future, state.settled_at, state.settled_volatility)
+
+
+def mark(floor: Floor, market: Market) -> int:
+    """The latest price. An option's own trades are too sparse, so it is valued from its future."""
+    if not market.is_option:
+        if market.symbol in floor.state.finals:
+            return market.settlement
+        return (market.band_reference if market.is_open else market.last_price)(floor.index)
+    option = market.instrument
+    fixing = floor.state.series[option.series or ""].fixing
+    future = fixing.price if fixing else mark(floor, floor.markets[option.underlying or ""])
+    return _value(floor, option, future, floor.now, floor.state.volatility).price
+
+
+def fair_value(floor: Floor, market: Market) -> int:
+    """Where the index puts an instrument, whatever the limits and the book say."""
+    instrument = market.instrument
+    if market.is_future:
+        return floor.index[market.index] + floor.state.basis[market.symbol]
+    if market.is_spread:
+        return floor.state.basis[instrument.legs[1]] - floor.state.basis[instrument.legs[0]]
+    underlying = floor.markets[instrument.underlying or ""]
+    if not market.is_option:
+        return floor.state.basis[underlying.symbol]
+    return _value(
+        floor, instrument, fair_value(floor, underlying), floor.now, floor.state.volatility
+    ).price
+
+
+def _value(
+    floor: Floor, option: Instrument, future: int, time: int, volatility: Decimal
+) -> black76.Valuation:
+    assert option.right is not None and option.strike is not None
+    rate = floor.setup.controls.interest_rate
+    return black76.value(
+        option.right, future, option.strike, option.expires_at - time, volatility, rate
+    )
