@@ -1,0 +1,43 @@
+# Each target sets up what it needs. Pass flags to the exchange as ARGS="--scenario 2020-03-09".
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: run test lint test-wheel bench clean
+
+run: $(VENV)/installed
+	$(BIN)/limitdown serve $(ARGS)
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The same suite against the compiled wheel, installed outside the checkout.
+test-wheel:
+	PYTHON=$(PYTHON) .ci/test-wheel $(ARGS)
+
+bench:
+	$(PYTHON) -m venv $(VENV)-bench
+	$(VENV)-bench/bin/python -m pip install --quiet --constraint constraints.txt ".[bench]"
+	$(VENV)-bench/bin/python benchmarks/all.py
+
+clean:
+	rm -rf $(VENV) $(VENV)-bench build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("limitdown needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/installed-test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[test,lint,mbo,dask]"
+	touch $@ $(VENV)/installed
