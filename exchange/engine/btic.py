@@ -71,7 +71,7 @@ def block_trade(floor: Floor, command: BlockTrade) -> None:
 
 
 def price_trades(floor: Floor, key: str) -> None:
-    """The key is the day whose close is now applied. A trade meant for a day that never opened joins it."""
+    """The key is the day whose close applies, also to trades meant for a day that never opened."""
     day = date.fromisoformat(key)
     due = [trade for priced_on, trade in floor.state.btic if priced_on <= day]
     floor.state.btic = [each for each in floor.state.btic if each[0] > day]

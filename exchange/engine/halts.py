@@ -196,7 +196,8 @@ def _rule(floor: Floor, name: str) -> str:
 
 def _lock_text(market: Market) -> str:
     offered = market.lock == "limit_offered"
-    return f"limit {'offered' if offered else 'bid'} at {format_price(market.ask if offered else market.bid)}"
+    side, price = ("offered", market.ask) if offered else ("bid", market.bid)
+    return f"limit {side} at {format_price(price)}"
 
 
 def _discretionary(floor: Floor, names: list[str]) -> list[ActiveHalt]:

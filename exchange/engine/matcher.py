@@ -141,7 +141,8 @@ class Matcher(Listener):
         # fmt: off
         trade = Trade(
             floor.now, trade_id, market.symbol, price, quantity, None if opening else first.side,
-            buy.id, sell.id, buy.account, sell.account, buy.owner, sell.owner, self.fair_value, legs,
+            buy.id, sell.id, buy.account, sell.account, buy.owner, sell.owner,
+            self.fair_value, legs,
         )
         floor.events.append(trade)
         for order in (first, second):
