@@ -1,0 +1,404 @@
+"""The one place where commands meet the market: match, then journal, then tell."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path
+from time import monotonic
+from typing import Final, Self
+
+import msgspec
+from msgspec import msgpack
+
+from exchange.engine import Engine
+from exchange.model.commands import Command
+from exchange.model.errors import UserError
+from exchange.model.events import Step
+from exchange.model.times import MICROSECOND, NEVER, format_time
+from exchange.runtime.clock import LAST_TIME, Clock, check_speed
+from exchange.runtime.journal import SNAPSHOT_BYTES
+from exchange.runtime.store import Part, Store
+from exchange.simulation.scenario import Scenario
+from exchange.simulation.simulation import Simulation
+
+log = logging.getLogger("limitdown.runtime")
+
+# All in seconds of wall time.
+_SLICE: Final = 0.004  # of simulation, before sockets get their turn
+_BREATH: Final = 0.001  # their turn
+_TICK: Final = 0.05  # the longest that `now` stands still under a running clock
+_CHORES: Final = 0.25  # between notes of the clock, and tries of a journal that has failed
+_MOST_LAG: Final = 0.5  # a clock that falls further behind slips, and does not race to catch up
+
+_encode: Final = msgpack.Encoder().encode
+_decode_command: Final = msgpack.Decoder(Command).decode
+
+
+class Sequencer:
+    """Use it from one event loop. A data directory that holds a run overrides the scenario.
+
+    The speed, where not given, is that of the stored run, or else 1.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        data_dir: Path | None = None,
+        speed: float | None = None,
+        fsync: bool = False,
+        snapshot_bytes: int = SNAPSHOT_BYTES,
+    ) -> None:
+        self.data_dir = data_dir
+        self.fsync = fsync
+        self.run = 1
+        self.commands = 0
+        self.events = 0
+        self.scenario_checks: list[Callable[[Scenario], object]] = []  # may refuse a load()
+        self._clock = Clock(0, 1 if speed is None else speed)
+        self._keep_speed = speed is not None
+        self._parts: dict[str, Part] = {}
+        self._store = None
+        if data_dir is not None:
+            self._store = Store(data_dir, self._parts, fsync, snapshot_bytes)
+        self.resumed = self._store is not None and self._store.holds_run
+        try:
+            self.simulation = self._store.open(scenario) if self._store else Simulation(scenario)
+        except BaseException:
+            self.close()
+            raise
+        self._steps: list[Step] = []
+        self._notes: list[tuple[int, str, bytes]] = []
+        self._stored: deque[list[Step]] = deque()  # out of `_steps`, and not yet published
+        self._subscribers: tuple[Callable[[list[Step]], None], ...] = ()
+        self._on_load: list[Callable[[], None]] = []
+        self._pause: tuple[int, Callable[[], None] | None] = (NEVER, None)
+        self._stepping = asyncio.Lock()  # while it is held the clock does not run by itself
+        self._interruptions = 0
+        self._flush_due = self._publishing = self._loading = False
+        self._running = self._frozen = False
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+
+    @property
+    def engine(self) -> Engine:
+        return self.simulation.engine
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.simulation.scenario
+
+    @property
+    def speed(self) -> float:
+        return self._clock.speed
+
+    @property
+    def failure(self) -> str | None:
+        """Why the journal cannot be written, while that is so."""
+        return self._store.failure if self._store else None
+
+    @property
+    def journal_bytes(self) -> int:
+        return self._store.journal.written if self._store else 0
+
+    def register(self, name: str, part: Part) -> None:
+        """Before start(). The name is stored, so it must never change."""
+        self._parts[name] = part
+
+    def subscribe(self, subscriber: Callable[[list[Step]], None]) -> Callable[[], None]:
+        """It gets every step, in order, once the journal has it, and must not block."""
+        self._subscribers += (subscriber,)
+
+        def unsubscribe() -> None:
+            self._subscribers = tuple(s for s in self._subscribers if s is not subscriber)
+
+        return unsubscribe
+
+    def on_load(self, callback: Callable[[], None]) -> None:
+        self._on_load.append(callback)
+
+    async def start(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        now = self.simulation.now
+        if self._store is not None:
+            self.run, speed, now = self._store.recover(self.simulation, self.speed)
+            if not self._keep_speed:
+                self._clock.speed = speed
+        self._attach()
+        self._running = True
+        self.simulation.advance_to(now)
+        self._restart_clock()
+        self._chores()
+
+    def freeze(self) -> None:
+        """Before stop(): time passes no more, though the stored speed stays as it is."""
+        self._frozen = True
+        self._interruptions += 1
+
+    async def stop(self) -> None:
+        self.freeze()
+        if self._running:
+            self._record_clock()
+            self._running = False
+        for timer in self._timers.values():
+            timer.cancel()
+        self.close()
+
+    def close(self) -> None:
+        """Give up the data directory."""
+        if self._store is not None:
+            self._store.close()
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self.start()
+        except BaseException:
+            await self.stop()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+
+    def submit(self, command: Command, context: bytes = b"") -> Step:
+        """Match now. The step is journalled and published at the next flush()."""
+        self._check_open()
+        try:
+            _decode_command(_encode(command))
+        except (msgspec.MsgspecError, OverflowError, UnicodeError) as error:
+            raise UserError(f"the command holds a value that cannot be stored: {error}") from None
+        simulation = self.simulation
+        if not self._steps and self._clock_runs():
+            # Stamp it with the present, but leave whatever is due to the clock's own turn.
+            now = min(self._clock.read(), min(simulation.next_time, self._stop()) - MICROSECOND)
+            if now > simulation.now:
+                simulation.advance_to(now)
+        return simulation.submit(command, context)
+
+    async def execute(self, command: Command) -> Step:
+        """Returns once the step is journalled and published."""
+        step = self.submit(command)
+        if not self.flush():
+            raise UserError(
+                f"{self.failure}. This command is held: it takes effect if the journal can be "
+                "written again before the exchange stops, and not otherwise"
+            )
+        return step
+
+    def note(self, name: str, data: bytes) -> None:
+        """Journal a fact of a part's own, in order with the steps."""
+        if self._store is not None:
+            self._notes.append((len(self._steps), name, data))
+            self._flush_soon()
+
+    def flush(self) -> bool:
+        """Journal what is pending, and publish it. False while the journal cannot be written."""
+        if self._loading:
+            return True
+        store, steps = self._store, self._steps
+        if steps or self._notes:
+            notes, self._steps, self._notes = self._notes, [], []
+            if steps:
+                self._stored.append(steps)
+            if store is not None:
+                store.add_batch(self.simulation.now, self._clock.speed, steps, notes)
+        if store is not None and store.failure is not None:
+            return False
+        if not self._publishing:
+            self._publish()
+        return True
+
+    def set_speed(self, speed: float) -> None:
+        """0 stops the clock, and with it an advance_to() that is under way."""
+        self._clock.speed = check_speed(speed)
+        if not speed:
+            self._interruptions += 1
+        if self._running:
+            self._restart_clock()
+            self._record_clock()
+
+    def pause_at(self, time: int | None, callback: Callable[[], None] | None = None) -> None:
+        """Stop the clock once all that is due at this time is done, and then call back."""
+        self._pause = (NEVER, None) if time is None else (time, callback)
+
+    @asynccontextmanager
+    async def holding_clock(self) -> AsyncIterator[None]:
+        """Inside it, time passes only as the holder moves it."""
+        try:
+            async with self._stepping:
+                yield
+        finally:
+            if self._running:
+                self._restart_clock()
+
+    async def advance_to(self, time: int) -> None:
+        """Do all that is due up to and including this time, unless a pause comes first."""
+        if time < self.simulation.now:
+            now = format_time(self.simulation.now)
+            raise UserError(f"the clock cannot go back: it is already {now}")
+        run, interruptions = self.run, self._interruptions
+        async with self.holding_clock():
+            while self._interruptions == interruptions:
+                self._check_open()
+                arrived = self._run_to(min(time, self._pause[0], LAST_TIME))
+                self.flush()
+                if arrived:
+                    self._record_clock()
+                    self._check_open()
+                    self._pause_if_due()
+                    return
+                await asyncio.sleep(_BREATH)
+        if self.run != run:
+            raise UserError("another scenario was loaded before the clock got there")
+
+    async def load(self, scenario: Scenario, saved: bytes | None = None) -> None:
+        """Start a fresh market, or rewind to a Simulation.snapshot(). The speed stays."""
+        for check in self.scenario_checks:
+            check(scenario)
+        simulation = Simulation(scenario, saved)
+        self.flush()
+        self._check_open()
+        start = simulation.snapshot() if self._store else b""
+        self.simulation.listeners.remove(self._take)
+        self.simulation = simulation
+        self.run += 1
+        self._interruptions += 1
+        self.pause_at(None)
+        self._attach()
+        self._restart_clock()
+        # What the parts do about it is stored in one record with the load itself.
+        self._loading = True
+        for callback in self._on_load:
+            _guarded(callback)
+        self._loading = False
+        if self._store is not None:
+            self._notes.clear()
+            cause: Final = "load" if saved is None else "rewind"
+            self._store.add_opening(cause, self.run, self.speed, scenario, start)
+        simulation.advance_to(simulation.now)
+        self.flush()
+
+    def _attach(self) -> None:
+        self.simulation.checkpoints = self._store is not None
+        self.simulation.listeners.append(self._take)
+
+    def _take(self, step: Step) -> None:
+        self._steps.append(step)
+        self.commands += step.command is not None
+        self.events += len(step.events)
+        if not self._flush_due:
+            self._flush_soon()
+
+    def _flush_soon(self) -> None:
+        if not self._flush_due:
+            self._flush_due = True
+            asyncio.get_running_loop().call_soon(self._scheduled_flush)
+
+    def _scheduled_flush(self) -> None:
+        self._flush_due = False
+        store = self._store
+        quiet = self._running and self.flush() and not (self._steps or self._notes)
+        if quiet and store is not None and store.journal.wants_snapshot:
+            saved = self.simulation.snapshot()
+            store.add_opening("snapshot", self.run, self.speed, self.scenario, saved)
+
+    def _publish(self) -> None:
+        self._publishing = True
+        while self._stored and self.failure is None:
+            steps = self._stored.popleft()
+            for subscriber in self._subscribers:
+                try:
+                    subscriber(steps)
+                except Exception:
+                    log.exception("a reader of the exchange's events failed")
+        self._publishing = False
+
+    def _check_open(self) -> None:
+        if not self._running:
+            raise UserError("the exchange is not running")
+        if self._store is not None and self._store.failure is not None:
+            raise UserError(f"order entry is stopped: {self._store.failure}")
+
+    def _record_clock(self) -> None:
+        if self._store is not None and not self._loading and self.flush() and not self._steps:
+            self._store.add_clock(self.simulation.now, self.speed)
+
+    def _chores(self) -> None:
+        self._later("chores", _CHORES, self._chores)
+        if self._store is not None and self._store.failure is not None:
+            self._store.retry()
+            self._clock.set(self.simulation.now)
+        self._record_clock()
+        self._scheduled_flush()
+
+    def _clock_runs(self) -> bool:
+        return self._clock.speed > 0 and not self._frozen and not self._stepping.locked()
+
+    def _restart_clock(self) -> None:
+        self._clock.set(self.simulation.now)
+        self._later("tick", _BREATH, self._tick)
+
+    def _later(self, name: str, seconds: float, callback: Callable[[], None]) -> None:
+        if name in self._timers:
+            self._timers[name].cancel()
+        self._timers[name] = self._loop.call_later(seconds, callback)
+
+    def _stop(self) -> int:
+        """Where a running clock next stops by itself."""
+        end = self.simulation.scenario.end
+        if end is None or end <= self.simulation.now:
+            end = LAST_TIME
+        return min(end, self._pause[0])
+
+    def _tick(self) -> None:
+        clock, simulation = self._clock, self.simulation
+        if not self._clock_runs():
+            return
+        if self.failure is not None:
+            self._later("tick", _CHORES, self._tick)
+            return
+        stop = self._stop()
+        try:
+            arrived = self._run_to(min(clock.read(), stop))
+        except Exception:
+            log.exception("the simulation failed, so the clock is stopped")
+            self.set_speed(0)
+            return
+        if arrived and simulation.now >= stop:
+            if not self._pause_if_due():
+                self.set_speed(0)
+                log.info("The scenario has ended and the clock is stopped. Orders still match.")
+            return
+        if not arrived and clock.seconds_until(simulation.now) < -_MOST_LAG:
+            clock.set(simulation.now)
+        wait = clock.seconds_until(min(simulation.next_time, stop))
+        self._later("tick", min(max(wait, _BREATH), _TICK), self._tick)
+
+    def _run_to(self, time: int) -> bool:
+        """False where the slice ran out first."""
+        simulation, deadline = self.simulation, monotonic() + _SLICE
+        while (due := simulation.next_time) <= time:
+            simulation.advance_to(due)
+            if monotonic() > deadline:
+                return False
+        if time > simulation.now:
+            simulation.advance_to(time)
+        return True
+
+    def _pause_if_due(self) -> bool:
+        time, callback = self._pause
+        if self.simulation.now < time:
+            return False
+        self.pause_at(None)
+        self.set_speed(0)
+        self.flush()
+        if callback is not None:
+            _guarded(callback)
+        return True
+
+
+def _guarded(callback: Callable[[], None]) -> None:
+    try:
+        callback()
+    except Exception:
+        log.exception("a callback of the sequencer failed")
