@@ -53,7 +53,8 @@ class JournalFile:
         except OSError as error:
             raise UserError(f"{self.path}: {error.strerror}") from None
         self.whole_bytes = 0
-        for payload, self.whole_bytes in frames(data, self.path):
+        for payload, end in frames(data, self.path):
+            self.whole_bytes = end
             yield payload
         if not self.last and self.whole_bytes < max(len(data), 1):
             raise damaged(self.path, f"it is cut short at byte {self.whole_bytes}")

@@ -240,7 +240,7 @@ class Sequencer:
         async with self.holding_clock():
             while self._interruptions == interruptions:
                 self._check_open()
-                arrived = self._run_to(min(time, self._pause[0], LAST_TIME))
+                arrived = self._run_to(min(time, LAST_TIME))
                 self.flush()
                 if arrived:
                     self._record_clock()
@@ -364,7 +364,7 @@ class Sequencer:
             log.exception("the simulation failed, so the clock is stopped")
             self.set_speed(0)
             return
-        if arrived and simulation.now >= stop:
+        if arrived and simulation.now >= min(stop, self._pause[0]):
             if not self._pause_if_due():
                 self.set_speed(0)
                 log.info("The scenario has ended and the clock is stopped. Orders still match.")
@@ -375,14 +375,13 @@ class Sequencer:
         self._later("tick", min(max(wait, _BREATH), _TICK), self._tick)
 
     def _run_to(self, time: int) -> bool:
-        """False where the slice ran out first."""
+        """Or to a pause, even one set on the way. False where the slice ran out first."""
         simulation, deadline = self.simulation, monotonic() + _SLICE
-        while (due := simulation.next_time) <= time:
+        while (due := simulation.next_time) <= min(time, self._pause[0]):
             simulation.advance_to(due)
             if monotonic() > deadline:
                 return False
-        if time > simulation.now:
-            simulation.advance_to(time)
+        simulation.advance_to(min(time, self._pause[0]))
         return True
 
     def _pause_if_due(self) -> bool:
