@@ -1,0 +1,100 @@
+"""The connection to a broker: sends what the outbox holds, and comes back after a loss."""
+
+import asyncio
+import logging
+import secrets
+import socket
+import ssl
+from typing import Final
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+from msgspec import Struct
+
+from exchange.model.errors import UserError
+from gateway.mqtt.outbox import ROOT, Message, Outbox
+from gateway.ports import address
+
+_PORTS: Final = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
+_CHUNK: Final = 100  # messages between the broker's acknowledgements
+_SECONDS: Final = 20  # of silence, before a broker counts as gone
+
+_quiet = logging.getLogger("limitdown.mqtt.client")
+_quiet.setLevel(logging.CRITICAL)  # the service reports a loss once, in its own words
+
+
+class Endpoint(Struct, frozen=True):
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = None
+    tls: bool = False
+
+    @property
+    def url(self) -> str:
+        """With no credentials, so that it can be shown."""
+        return f"{'mqtts' if self.tls else 'mqtt'}://{address(self.host, self.port)}"
+
+
+def parse_url(url: str, password: str | None = None) -> Endpoint:
+    try:
+        parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
+        port = parts.port or _PORTS[parts.scheme]
+        valid = parts.scheme in _PORTS and not (parts.path.strip("/") or parts.fragment)
+        (parts.hostname or "").encode("idna")
+    except (ValueError, KeyError):
+        valid = False
+    if not valid or not parts.hostname:
+        raise UserError(
+            "--mqtt-url must be like mqtt://HOST:1883 or mqtts://USER:PASSWORD@HOST:8883, "
+            "with any special character of the password %-encoded"
+        )
+    return Endpoint(
+        parts.hostname,
+        port,
+        parts.username and unquote(parts.username),
+        unquote(parts.password) if parts.password else password,
+        parts.scheme in ("mqtts", "ssl"),
+    )
+
+
+def connect(endpoint: Endpoint, will: Message) -> aiomqtt.Client:
+    return aiomqtt.Client(
+        endpoint.host,
+        endpoint.port,
+        username=endpoint.username,
+        password=endpoint.password,
+        identifier=f"limitdown{secrets.token_hex(7)}",  # one who knew it could take our place
+        will=aiomqtt.Will(will.topic, will.payload, retain=True),
+        tls_context=ssl.create_default_context() if endpoint.tls else None,
+        timeout=_SECONDS,
+        keepalive=_SECONDS,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_quiet,
+    )
+
+
+async def retained_topics(client: aiomqtt.Client) -> set[str]:
+    """What a lasting broker still holds. It sends them all before it answers the unsubscribe."""
+    await client.subscribe(f"{ROOT}/#")
+    await client.unsubscribe(f"{ROOT}/#")
+    found = [await anext(client.messages) for _ in range(len(client.messages))]
+    return {message.topic.value for message in found if message.retain}
+
+
+async def send_waiting(client: aiomqtt.Client, outbox: Outbox) -> int:
+    """Returns how many were sent. Waiting for acknowledgements keeps us to the broker's pace."""
+    sent = 0
+    while outbox.waiting:
+        messages = outbox.take(_CHUNK)
+        for count, message in enumerate(messages, 1):
+            qos = int(count == len(messages) or count % _CHUNK == 0)
+            await client.publish(message.topic, message.payload, qos, message.retain)
+        sent += len(messages)
+    return sent
+
+
+async def until_lost(client: aiomqtt.Client) -> None:
+    """Raises MqttError when the connection ends."""
+    async for _ in client.messages:
+        await asyncio.sleep(0)

@@ -1,0 +1,131 @@
+"""Numbers messages, remembers the retained ones, and queues them for the broker."""
+
+import time
+from collections import deque
+from functools import lru_cache
+from typing import Any, Final, NamedTuple
+
+from msgspec import json
+
+from exchange.model.times import MICROSECOND, SECOND, format_time
+
+ROOT: Final = "limitdown"
+MAX_MESSAGES: Final = 50_000
+MAX_BYTES: Final = 64 * 2**20
+
+_NOT_IN_TOPICS: Final = str.maketrans("/+#\0", "____")
+
+Body = dict[str, Any]
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes  # empty to clear a retained topic
+    retain: bool
+
+
+class Outbox:
+    """It never waits for the broker. What has to be dropped leaves a gap in a topic's seq."""
+
+    def __init__(self) -> None:
+        self.queue: deque[Message] = deque()
+        self.dropped = 0
+        self.epoch = 0
+        self._bytes = 0
+        self._open = False
+        self._holed = False  # a retained message was dropped
+        self._seq: dict[tuple[str, str], int] = {}
+        self._retained: dict[tuple[str, str], tuple[Body, Message]] = {}
+
+    def begin(self) -> set[str]:
+        """Start a new epoch, numbered afresh. Returns the topics that the last one retained."""
+        self.epoch = max(self.epoch + 1, time.time_ns() // 1_000_000)
+        old = self.topics()
+        self._seq.clear()
+        self._retained.clear()
+        return old
+
+    def topics(self) -> set[str]:
+        return {message.topic for _, message in self._retained.values()}
+
+    def seq(self, symbol: str, channel: str) -> int:
+        return self._seq.get((symbol, channel), 0)
+
+    def last(self, symbol: str, channel: str) -> Body:
+        found = self._retained.get((symbol, channel))
+        return {} if found is None else found[0]
+
+    def retain(self, symbol: str, channel: str, when: int, body: Body) -> None:
+        """Nothing is sent where nothing has changed."""
+        if body != self.last(symbol, channel):
+            self._retained[symbol, channel] = body, self._put(symbol, channel, when, body, True)
+
+    def stream(self, symbol: str, channel: str, when: int, body: Body) -> None:
+        self._put(symbol, channel, when, body, False)
+
+    def keep_only(self, symbols: set[str]) -> None:
+        for key in [key for key in self._seq if key[0] not in symbols]:
+            del self._seq[key]
+            if self._retained.pop(key, None):
+                self.clear(topic(*key))
+
+    def clear(self, name: str) -> None:
+        self._queue(Message(name, b"", True))
+
+    def open(self) -> None:
+        """A broker is there, and may have forgotten everything."""
+        self._open = self._holed = True
+
+    def close(self) -> None:
+        self.dropped += len(self.queue)
+        self.queue.clear()
+        self._open, self._bytes = False, 0
+
+    @property
+    def waiting(self) -> bool:
+        return self._open and bool(self.queue or self._holed)
+
+    def take(self, most: int) -> list[Message]:
+        if self._holed and not self.queue:
+            self._holed = False
+            return [message for _, message in self._retained.values()]
+        taken = [self.queue.popleft() for _ in range(min(most, len(self.queue)))]
+        self._bytes -= sum(len(message.payload) for message in taken)
+        return taken
+
+    def _put(self, symbol: str, channel: str, when: int, body: Body, retain: bool) -> Message:
+        seq = self._seq[symbol, channel] = self.seq(symbol, channel) + 1
+        head = {"seq": seq, "epoch": self.epoch, "time": iso(when), "symbol": symbol}
+        message = Message(topic(symbol, channel), json.encode(head | body), retain)
+        self._queue(message)
+        return message
+
+    def _queue(self, message: Message) -> None:
+        if not self._open:
+            self.dropped += not message.retain
+            return
+        self.queue.append(message)
+        self._bytes += len(message.payload)
+        while len(self.queue) > MAX_MESSAGES or self._bytes > MAX_BYTES:
+            oldest = self.queue.popleft()
+            self._bytes -= len(oldest.payload)
+            self._holed |= oldest.retain
+            self.dropped += 1
+
+
+def topic(symbol: str, channel: str) -> str:
+    return f"{ROOT}/{symbol.translate(_NOT_IN_TOPICS)}/{channel}"
+
+
+@lru_cache(maxsize=16)
+def iso(when: int) -> str:
+    """format_time(), but quick enough to run for every order."""
+    second, rest = divmod(when, SECOND)
+    clock, offset = _second(second)
+    return f"{clock}.{rest // MICROSECOND:06d}{offset}" if rest >= MICROSECOND else clock + offset
+
+
+@lru_cache(maxsize=16)
+def _second(second: int) -> tuple[str, str]:
+    text = format_time(second * SECOND)
+    return text[:19], text[19:]

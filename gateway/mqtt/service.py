@@ -1,0 +1,223 @@
+"""Market data over MQTT. Matching never waits for it."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from typing import Final
+
+import aiomqtt
+from msgspec import json
+from msgspec.structs import replace
+
+from exchange.model.errors import UserError
+from exchange.model.events import Step
+from exchange.runtime.sequencer import Sequencer
+from gateway.mqtt import link
+from gateway.mqtt.embedded import EmbeddedBroker
+from gateway.mqtt.feed import EXCHANGE, Feed
+from gateway.mqtt.memory import Memory
+from gateway.mqtt.outbox import Message, Outbox, iso, topic
+from gateway.ports import reachable
+from gateway.settings import Settings
+
+log = logging.getLogger("limitdown.mqtt")
+
+# All in seconds.
+_FIRST_DELAY: Final = 0.002  # after a quiet spell; the order's own report goes first
+_INTERVAL: Final = 0.05  # between rounds of messages, at least
+_PER_MESSAGE: Final = 0.001  # and at least this for each of the last round, which amqtt can relay
+_RETRY: Final = 0.25
+_PATIENCE: Final = 3.0  # for a broker at the start, and for the last messages at the end
+
+
+class MqttService:
+    """Make it before the sequencer starts, and start it after."""
+
+    def __init__(self, sequencer: Sequencer, settings: Settings) -> None:
+        self.connected = False  # and every retained topic is at the broker
+        self.published = 0
+        self._sequencer = sequencer
+        self._broker = None
+        if settings.mqtt_url is None:
+            self._broker = EmbeddedBroker(settings.host, settings.mqtt_port)
+            host, password = reachable(settings.host), self._broker.password
+            self._endpoint = link.Endpoint(host, settings.mqtt_port, "exchange", password)
+        else:
+            self._endpoint = link.parse_url(settings.mqtt_url, settings.mqtt_password)
+        self._outbox = Outbox()
+        self._memory = Memory()
+        self._feed: Feed | None = None
+        self._inbox: list[Step] = []
+        self._timer: asyncio.TimerHandle | None = None
+        self._next_round = 0.0
+        self._wake = asyncio.Event()
+        self._stopping = False
+        self._task: asyncio.Task[None] | None = None
+        sequencer.register("mqtt", self)
+        sequencer.subscribe(self._take)
+        sequencer.on_load(self._loaded)
+
+    @property
+    def port(self) -> int:
+        return self._endpoint.port
+
+    @property
+    def url(self) -> str:
+        return self._endpoint.url
+
+    @property
+    def dropped(self) -> int:
+        """Messages that a missing or slow broker never got."""
+        return self._outbox.dropped
+
+    def launch(self) -> None:
+        """Let the embedded broker begin to load, ahead of start()."""
+        if self._broker is not None:
+            self._broker.launch()
+
+    async def start(self) -> None:
+        """Returns once the broker holds every retained topic."""
+        self._loop = asyncio.get_running_loop()
+        self._sequencer.flush()
+        for step in self._inbox:
+            self._memory.recover(step)
+        self._inbox.clear()
+        self._feed = Feed(self._sequencer.engine, self._outbox, self._memory)
+        self._started: asyncio.Future[None] = self._loop.create_future()
+        self._task = asyncio.create_task(self._keep_connected())
+        await self._started
+
+    async def stop(self) -> None:
+        if self._task is not None:
+            self._round(True)
+            self._stopping = True
+            session = self._outbox.last(EXCHANGE, "session") | {"online": False}
+            self._outbox.retain(EXCHANGE, "session", self._sequencer.simulation.now, session)
+            self._wake.set()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._task, _PATIENCE if self.connected else 0)
+        self.close()
+
+    def close(self) -> None:
+        self._feed = None
+        if self._timer is not None:
+            self._timer.cancel()
+        if self._broker is not None:
+            self._broker.close()
+
+    def snapshot(self) -> bytes:
+        self._digest()
+        return self._memory.snapshot()
+
+    def restore(self, data: bytes) -> None:
+        self._memory.restore(data)
+
+    def recover(self, step: Step) -> None:
+        self._memory.recover(step)
+
+    def recover_note(self, data: bytes) -> None:
+        """It makes no notes."""
+
+    def _take(self, steps: list[Step]) -> None:
+        """All that market data costs an order before its report has gone."""
+        self._inbox += steps
+        if self._timer is None and self._feed is not None:
+            self._plan_round()
+
+    def _loaded(self) -> None:
+        self._digest()
+        self._memory = Memory()
+        if self._feed is not None:
+            self._feed.conflate()
+            self._feed = Feed(self._sequencer.engine, self._outbox, self._memory)
+            self._wake.set()
+
+    def _digest(self) -> None:
+        if self._feed is not None:
+            steps, self._inbox = self._inbox, []
+            self._feed.digest(steps)
+
+    def _plan_round(self) -> None:
+        delay = min(max(self._next_round - self._loop.time(), _FIRST_DELAY), _INTERVAL)
+        self._timer = self._loop.call_later(delay, self._round)
+
+    def _round(self, last: bool = False) -> None:
+        """While the broker is behind, snapshots wait and streams gather into larger batches."""
+        feed, outbox, now = self._feed, self._outbox, self._loop.time()
+        assert feed is not None
+        try:
+            stored = self._sequencer.flush()  # or the engine would be ahead of what may be told
+            self._digest()
+            due = stored and (last or (now >= self._next_round - _FIRST_DELAY and not outbox.queue))
+            if due:
+                feed.conflate()
+                self._next_round = now + max(_INTERVAL, len(outbox.queue) * _PER_MESSAGE)
+        finally:
+            if self._timer is not None:
+                self._timer.cancel()
+            self._timer = None
+        if outbox.waiting:
+            self._wake.set()
+        if not due or feed.owes_books:
+            self._timer = self._loop.call_later(_INTERVAL, self._round)
+
+    async def _keep_connected(self) -> None:
+        give_up = self._loop.time() + _PATIENCE
+        while not self._stopping:
+            try:
+                await self._serve_one_connection()
+            except (aiomqtt.MqttError, UserError, OSError) as error:
+                if not self._started.done():
+                    refused = isinstance(error, aiomqtt.MqttCodeError | UserError)
+                    if refused or self._loop.time() > give_up:
+                        self._started.set_exception(self._cannot_start(error))
+                        return
+                elif self.connected and not self._stopping:
+                    log.warning("The MQTT broker at %s is gone. Matching goes on.", self.url)
+            finally:
+                self.connected = False
+                self._outbox.close()
+            if not self._stopping:
+                await asyncio.sleep(_RETRY)
+
+    async def _serve_one_connection(self) -> None:
+        outbox = self._outbox
+        if self._broker is not None:
+            await self._broker.ready()
+            self._endpoint = replace(self._endpoint, port=self._broker.port)
+        async with link.connect(self._endpoint, self._will()) as client:
+            held = set() if self._broker else await link.retained_topics(client)
+            outbox.open()
+            # Retained topics first, so that they are whole however busy the market is.
+            self.published += await link.send_waiting(client, outbox)
+            for name in sorted(held - outbox.topics()):
+                outbox.clear(name)
+            self.published += await link.send_waiting(client, outbox)
+            self.connected = True
+            if self._started.done():
+                log.info("The MQTT broker is back, and its retained topics are whole.")
+            else:
+                self._started.set_result(None)
+            lost = asyncio.create_task(link.until_lost(client))
+            lost.add_done_callback(lambda _: self._wake.set())
+            try:
+                while not lost.done() and (outbox.waiting or not self._stopping):
+                    self._wake.clear()
+                    self.published += await link.send_waiting(client, outbox)
+                    if not self._stopping:
+                        await self._wake.wait()
+            finally:
+                if lost.done():
+                    lost.result()
+                lost.cancel()
+
+    def _will(self) -> Message:
+        """The broker sends it if we vanish. It cannot know when that will be, hence seq 0."""
+        now = iso(self._sequencer.simulation.now)
+        body = {"seq": 0, "epoch": 0, "time": now, "symbol": EXCHANGE, "online": False}
+        return Message(topic(EXCHANGE, "session"), json.encode(body), True)
+
+    def _cannot_start(self, error: Exception) -> UserError:
+        if isinstance(error, UserError):
+            return error
+        return UserError(f"cannot use the MQTT broker at {self.url}: {error}; check --mqtt-url")

@@ -1,0 +1,50 @@
+"""Finds out, before anything is started or stored, whether the server's ports can be had."""
+
+import errno
+import os
+import socket
+
+from exchange.model.errors import UserError
+from gateway.settings import Settings
+
+
+def check_ports(settings: Settings) -> None:
+    wanted = {"--fix-port": settings.fix_port, "--http-port": settings.http_port}
+    if settings.mqtt and settings.mqtt_url is None:
+        wanted["--mqtt-port"] = settings.mqtt_port
+    taken: dict[int, str] = {}
+    problems = []
+    for flag, port in wanted.items():
+        if port and taken.setdefault(port, flag) != flag:
+            raise UserError(f"{taken[port]} and {flag} are both {port}; each needs its own port")
+        if problem := _try(settings.host, port, flag):
+            problems.append(problem)
+    if problems:
+        raise UserError("\n".join(problems))
+
+
+def reachable(host: str) -> str:
+    """The address by which this machine reaches a server that listens on the host."""
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+
+
+def address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _try(host: str, port: int, flag: str) -> str | None:
+    try:
+        family, _, _, _, where = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        with socket.socket(family) as probe:
+            if os.name == "posix":
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(where)
+    except (socket.gaierror, UnicodeError):
+        raise UserError(f"{host!r} is not an address or a known name; change --host") from None
+    except OSError as error:
+        if error.errno in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT):
+            raise UserError(f"{host} is not an address of this machine; change --host") from None
+        cause = "is in use" if error.errno == errno.EADDRINUSE else f"is barred ({error.strerror})"
+        other = ", or use a broker of your own with --mqtt-url" if flag == "--mqtt-port" else ""
+        return f"port {port} {cause}; choose another with {flag}{other}"
+    return None

@@ -1,0 +1,103 @@
+"""A whole exchange: the sequencer, with FIX, MQTT and HTTP around it."""
+
+import logging
+import secrets
+from contextlib import AsyncExitStack
+from typing import Any, Self
+
+from msgspec.structs import replace
+
+from exchange.model.errors import UserError
+from exchange.rules import files
+from exchange.runtime.sequencer import Sequencer
+from exchange.simulation.scenario import Scenario
+from gateway.fix.faults import Fault
+from gateway.fix.venue import Venue
+from gateway.mqtt.service import MqttService
+from gateway.ports import check_ports
+from gateway.settings import Settings
+from gateway.web.service import WebService
+
+log = logging.getLogger("limitdown.server")
+
+
+class Server:
+    """An async context manager. Its parts exist once it is made, and listen once it is entered.
+
+    A data directory that holds a run overrides the scenario. It takes no signals, so it can run
+    on any thread.
+    """
+
+    def __init__(self, settings: Settings, scenario: Scenario) -> None:
+        check_faults(scenario)
+        self.settings = settings
+        self.token = settings.token or secrets.token_hex(16)
+        self.sequencer = Sequencer(
+            scenario,
+            settings.data_dir,
+            settings.speed,
+            settings.fsync,
+            int(settings.snapshot_megabytes * 2**20),
+        )
+        try:
+            check_ports(settings)
+            self.mqtt = MqttService(self.sequencer, settings) if settings.mqtt else None
+            self.fix = Venue(self.sequencer, settings.fix, settings.host, settings.fix_port)
+            self.web = WebService(self)
+        except BaseException:
+            self.sequencer.close()
+            raise
+        self.sequencer.scenario_checks.append(check_faults)
+        self.sequencer.on_load(self._take_faults)
+        self._take_faults()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack, self.sequencer.holding_clock():
+            stack.callback(self.sequencer.close)
+            if self.mqtt is not None:
+                stack.callback(self.mqtt.close)
+                self.mqtt.launch()  # the broker loads while the run is recovered
+            await stack.enter_async_context(self.sequencer)
+            if self.mqtt is not None:
+                stack.push_async_callback(self.mqtt.stop)
+                await self.mqtt.start()
+                self.settings = replace(self.settings, mqtt_port=self.mqtt.port)
+            await self.fix.start()
+            stack.push_async_callback(self.fix.stop)
+            self.settings = replace(self.settings, fix_port=self.fix.port)
+            await self.web.start()
+            stack.push_async_callback(self.web.stop)
+            self.settings = replace(self.settings, http_port=self.web.port)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # With time standing still, nothing happens while the ways out are closing.
+        self.sequencer.freeze()
+        await self._stack.aclose()
+
+    def health(self) -> dict[str, bool]:
+        return {
+            "fix": self.fix.healthy(),
+            "mqtt": self.mqtt is None or self.mqtt.connected,
+            "journal": self.sequencer.failure is None,
+        }
+
+    def healthy(self) -> bool:
+        return all(self.health().values())
+
+    def _take_faults(self) -> None:
+        self.sequencer.simulation.fault_listeners.append(self._inject)
+
+    def _inject(self, table: dict[str, Any]) -> None:
+        try:
+            self.fix.inject(files.convert(table, Fault, "fault"))
+        except UserError as error:
+            log.warning("The scenario's fault was not injected: %s", error)
+
+
+def check_faults(scenario: Scenario) -> None:
+    """The simulation knows no FIX, so a scenario's faults are checked here."""
+    for event in scenario.events:
+        if event.fault is not None:
+            files.convert(event.fault, Fault, f"{scenario.name}: a fault event")
