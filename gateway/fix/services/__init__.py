@@ -1,0 +1,1 @@
+"""Application messages: requests become commands, and events become reports."""
