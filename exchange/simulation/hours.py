@@ -1,7 +1,12 @@
 """The scheduled hours, as the index paths and the crowd need them."""
 
+from typing import Final
+
+from exchange.model.times import MINUTE
 from exchange.rules.calendar import Calendar
 from exchange.rules.setup import Setup
+
+_LEAD_IN: Final = 15 * MINUTE
 
 
 class Hours:
@@ -13,7 +18,7 @@ class Hours:
         self.pre_opens = 0
         self.stocks_open = 0
         self.stocks_close = 0
-        self.settles = 0
+        self._prior_close = 0
         self.closes = 0
 
     def turn_to(self, time: int) -> None:
@@ -21,9 +26,17 @@ class Hours:
             return
         calendar = self._calendar
         day = calendar.day(calendar.trade_date(time))
-        self._begins = calendar.day(calendar.previous(day.date)).closes
+        before = calendar.day(calendar.previous(day.date))
+        self._begins = before.closes
+        self._prior_close = before.stocks_close
         self.pre_opens = day.pre_opens
         self.stocks_open = day.stocks_open
         self.stocks_close = day.stocks_close
-        self.settles = day.settles
         self.closes = day.closes
+
+    def is_busy(self, time: int) -> bool:
+        """From a little before stocks open until a little after they close."""
+        return self.stocks_open - _LEAD_IN <= time < self.stocks_close + _LEAD_IN
+
+    def last_close(self, time: int) -> int:
+        return self.stocks_close if time >= self.stocks_close else self._prior_close

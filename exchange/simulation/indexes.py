@@ -8,14 +8,14 @@ from exchange.engine.engine import Engine
 from exchange.engine.start import first_floor
 from exchange.model.commands import SetIndex
 from exchange.model.prices import MAX_PRICE
-from exchange.model.times import MICROSECOND, MILLISECOND, MINUTE, NEVER, SECOND
+from exchange.model.times import MICROSECOND, MILLISECOND, NEVER, SECOND
 from exchange.rules.setup import Setup
 from exchange.simulation.hours import Hours
 from exchange.simulation.noise import UNIT, Noise
 from exchange.simulation.paths import IndexPath
 
 _NIGHT_STEP: Final = 5 * SECOND
-_LEAD_IN: Final = 10 * MINUTE  # the steps shorten to a second this long before stocks open
+_MARKS: Final = 2500  # to the prior close: a move past one is far enough to requote options
 _CENT: Final = Decimal("0.01")
 
 
@@ -110,6 +110,7 @@ class Indexes:
         self._levels: dict[str, int] | None = None  # of the paths, at `reached`
         self._point = NEVER
         self.reached = 0
+        self.moved_far = False  # in the latest step
         self.next_time = NEVER
         self.skip_to(self._start - 1)
 
@@ -130,8 +131,12 @@ class Indexes:
         self.reached = self._point
         self._plan()
         values: dict[str, Decimal] = {}
+        self.moved_far = False
         for name, level in levels.items():
             if level != before[name]:
+                mark = max(self._prior[name] // _MARKS, 1)
+                if name not in self._followers and level // mark != before[name] // mark:
+                    self.moved_far = True
                 moved = level if first else engine.index[name] + level - before[name]
                 values[name] = _CENT * min(max(moved, 1), MAX_PRICE)
         return SetIndex(values) if values else None
@@ -155,7 +160,7 @@ class Indexes:
             return
         hours = self._hours
         hours.turn_to(after)
-        step = SECOND if after >= hours.stocks_open - _LEAD_IN else _NIGHT_STEP
+        step = SECOND if hours.is_busy(after) else _NIGHT_STEP
         following = max(after - after % step + step, hours.pre_opens)
         point = NEVER
         for track in self._tracks:

@@ -9,9 +9,10 @@ from typing import Any, Protocol
 from msgspec import msgpack
 
 from exchange.engine.engine import Engine
-from exchange.model.commands import Command, SetIndex
+from exchange.model.commands import CancelOrder, Command, MassCancel, NewOrder, ReplaceOrder
 from exchange.model.events import CommandRejected, Step
 from exchange.model.times import NEVER, format_time
+from exchange.simulation.crowd.crowd import Crowd
 from exchange.simulation.indexes import Indexes
 from exchange.simulation.scenario import Scenario, ScriptedEvent
 
@@ -47,14 +48,14 @@ class Simulation:
         self._busy = False
         self._untold: list[Step] = []
         self._telling = False
-        if saved is None:
-            self.engine = Engine(scenario.setup)
-            self._cue(0)
-        else:
-            state = msgpack.decode(saved)
-            self.engine = Engine(scenario.setup, state["engine"])
-            self._cue(state["played"])
+        state = None if saved is None else msgpack.decode(saved)
+        self.engine = Engine(scenario.setup, None if state is None else state["engine"])
+        self._crowd = Crowd(scenario.crowd, self.engine, self._send)
+        self._cue(0 if state is None else state["played"])
+        if state is not None:
             self._indexes.skip_to(state["paths"])
+        if state is None or state.get("news"):
+            self._crowd.hear_news()
 
     @property
     def now(self) -> int:
@@ -76,6 +77,8 @@ class Simulation:
         now = self.engine.now
         if not self._busy and self._next_own() <= now:
             self._play(now, False)
+        if not _is_order_entry(command):
+            self._crowd.hear_news()
         return self._tell(Step(now, command, self.engine.process(now, command), context))
 
     def advance_to(self, time: int) -> None:
@@ -91,6 +94,7 @@ class Simulation:
             "engine": self.engine.snapshot(),
             "played": self._played,
             "paths": self._indexes.reached,
+            "news": self._crowd.has_news,
         }
         return msgpack.encode(state)
 
@@ -100,34 +104,65 @@ class Simulation:
         time: int = step.time
         command = step.command
         indexes = self._indexes
-        while indexes.next_time < time or (indexes.next_time == time and command is not None):
+        crowd = self._crowd
+        while indexes.next_time < time:
             indexes.skip()
         while self._script_time < time:
             self._cue(self._played + 1)
+        if crowd.next_turn <= time:
+            crowd.skip_to(time)
         if command is None:
+            crowd.hear_news()
             return
+        # The paths come first in an instant, so any command shows that their step was taken.
+        by_path = indexes.next_time == time
+        if by_path:
+            indexes.skip()
+        if _is_order_entry(command):
+            crowd.has_news = False
+        if self._pass_script(time, command) or not (by_path or _is_order_entry(command)):
+            crowd.hear_news()
+
+    def _pass_script(self, time: int, command: Command) -> bool:
+        """Whether this command was the script's."""
         while self._script_time == time and self._script[self._played].command is None:
             self._cue(self._played + 1)  # a fault is for connections that are now gone
         if self._script_time == time and self._script[self._played].command == command:
             self._cue(self._played + 1)
+            return True
+        return False
 
     def _next_own(self) -> int:
-        return min(min(self.engine.next_timer, self._indexes.next_time), self._script_time)
+        if self._crowd.has_news:
+            return self.engine.now
+        due = min(self.engine.next_timer, self._crowd.next_turn)
+        return min(due, min(self._indexes.next_time, self._script_time))
+
+    def _send(self, command: Command) -> None:
+        now = self.engine.now
+        self._tell(Step(now, command, self.engine.process(now, command)))
 
     def _play(self, time: int, with_participants: bool) -> None:
         engine = self.engine
+        crowd = self._crowd
         was_busy, self._busy = self._busy, True
         try:
             timers_due = engine.next_timer <= time
             events = engine.advance(time)
             if timers_due:
+                crowd.hear_news()
                 self._tell(Step(time, None, events))
-            while self._indexes.next_time <= time:
-                move: SetIndex | None = self._indexes.step(engine)
-                if move is not None:
-                    self.submit(move)
+            move = self._indexes.step(engine) if self._indexes.next_time <= time else None
+            if move is not None:
+                self._send(move)
             while self._script_time <= time:
                 self._play_script()
+            if crowd.has_news:
+                crowd.answer_news()
+            elif move is not None:
+                crowd.follow_index(self._indexes.moved_far)
+            if crowd.next_turn <= time:
+                crowd.take_turn()
             if with_participants:
                 for participant in self._participants:
                     if participant.next_wake <= time:
@@ -172,3 +207,7 @@ class Simulation:
         finally:
             self._telling = False
         return step
+
+
+def _is_order_entry(command: Command) -> bool:
+    return isinstance(command, (NewOrder, CancelOrder, ReplaceOrder, MassCancel))

@@ -1,0 +1,1 @@
+"""The other traders: they send ordinary orders, around the indexes."""

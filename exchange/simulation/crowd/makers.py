@@ -1,0 +1,111 @@
+"""Market makers: a ladder of orders on each side of fair value."""
+
+from typing import Final
+
+from exchange.book.order import Order
+from exchange.simulation.crowd.pit import BUY, SELL, Pit, Trader, can_amend, limit_rank
+from exchange.simulation.crowd.worth import Worth
+
+_MOST_SKEW: Final = 40  # gaps
+
+
+class Ladder(Trader):
+    """Orders at every `gap` from `half` away. Beyond a limit they pile up from the limit back."""
+
+    def __init__(
+        self, pit: Pit, role: str, worth: Worth, half: int, gap: int, levels: int, size: int
+    ) -> None:
+        super().__init__(pit, role, worth.market.symbol)
+        self.worth = worth
+        self.market = worth.market
+        self.half = half
+        self.gap = gap
+        self.levels = levels
+        self.size = size
+        self.may_halt = False  # whether it will go through a dynamic limit
+
+    def centre(self) -> int:
+        return self.worth.fair()
+
+    def act(self) -> None:
+        self.attend()
+
+    def guard(self) -> None:
+        """The index has moved: get out of the way if it has left an order on the wrong side."""
+        centre = self.centre()
+        if self.market.bid >= centre or self.market.ask <= centre:
+            self.attend()
+
+    def attend(self) -> None:
+        market = self.market
+        if not (can_amend(market) or market.state == "halted"):
+            return
+        centre = self.centre()
+        bids: list[Order] = []
+        asks: list[Order] = []
+        falling = False
+        for order in self.pit.orders(self.owner):
+            if order.sign > 0:
+                bids.append(order)
+                falling = falling or order.price >= centre
+            else:
+                asks.append(order)
+        # The side that is in the way goes first, so that the ladder never trades with itself.
+        if falling:
+            self._lay(BUY, centre, bids)
+            self._lay(SELL, centre, asks)
+        else:
+            self._lay(SELL, centre, asks)
+            self._lay(BUY, centre, bids)
+
+    def _lay(self, sign: int, centre: int, orders: list[Order]) -> None:
+        pit = self.pit
+        market = self.market
+        gap = self.gap
+        top = (sign * centre - self.half) // gap * gap
+        if not can_amend(market):
+            for order in orders:
+                if sign * order.price > top:
+                    self.cancel(market, order)
+            return
+        top = min(top, pit.keenest(market, sign) if self.may_halt else pit.quietest(market, sign))
+        second = (top - 1) // gap * gap
+        bottom = max(second - (self.levels - 2) * gap, -limit_rank(market, -sign))
+        filled = 0  # a bit for each level that has its order
+        spare: list[Order] = []
+        for order in orders:
+            rank = sign * order.price
+            level = 0 if rank == top else (second - rank) // gap + 1
+            fits = bottom <= rank <= top and (rank == top or rank % gap == 0)
+            if fits and not filled & (1 << level):
+                filled |= 1 << level
+            else:
+                spare.append(order)
+        for level in range(self.levels):
+            rank = second - (level - 1) * gap if level else top
+            if rank < bottom:
+                break
+            if not filled & (1 << level):
+                quantity = pit.lots(self.size if level else (self.size + 1) // 2)
+                if spare:
+                    self.move(market, spare.pop(), rank, quantity)
+                else:
+                    self.rest(market, sign, rank, quantity)
+        for order in spare:
+            self.cancel(market, order)
+
+
+class Maker(Ladder):
+    """It leans against its inventory, so a large order moves the price until it is worked off."""
+
+    def centre(self) -> int:
+        most = _MOST_SKEW * self.gap
+        skew = self.position(self.market) * self.gap // (3 * self.size)
+        return self.worth.fair() - min(max(skew, -most), most)
+
+    def act(self) -> None:
+        """Now and then an order is pulled and entered again, so that queues move."""
+        orders = self.pit.orders(self.owner)
+        if orders and self.market.is_open and self.market.lock is None:
+            self.cancel(self.market, orders[self.pit.dice.below(len(orders))])
+        self.attend()

@@ -1,0 +1,103 @@
+"""Who trades what. It is drawn up again whenever listings, primaries or the basis may change."""
+
+from bisect import bisect_right
+
+from exchange.engine.engine import Engine
+from exchange.simulation.crowd.makers import Ladder, Maker
+from exchange.simulation.crowd.pit import Pit, Trader
+from exchange.simulation.crowd.presets import Preset
+from exchange.simulation.crowd.quoters import Chain, OptionQuoter, Quoter
+from exchange.simulation.crowd.takers import Momentum, Noise, Stops, Value, Wanderer
+from exchange.simulation.crowd.worth import BticWorth, FutureWorth, SpreadWorth, Worth
+
+
+class Roster:
+    def __init__(self, pit: Pit, preset: Preset, last_close: int) -> None:
+        self.pit = pit
+        self.preset = preset
+        self.traders: list[Trader] = []
+        self._shares: list[int] = []  # running totals
+        self.ladders: list[Ladder] = []
+
+        engine = pit.engine
+        futures = {
+            each.symbol: FutureWorth(engine, engine.market(each.symbol), last_close)
+            for each in engine.instruments()
+            if each.kind == "future"
+        }
+        primaries = engine.overview().primary
+        leads = [futures[symbol] for symbol in primaries.values()]
+        for place, lead in enumerate(leads):
+            self._add_pit(lead, place == 0)
+
+        trading = [each for each in futures.values() if each.market.state != "expired"]
+        months: list[Worth] = [each for each in trading if each not in leads]
+        size = max(preset.size // 3, 1)
+        self.months = Quoter(pit, "MONTHS", months, preset.width, size)
+        bases = Quoter(pit, "BASES", _bases(engine, futures), preset.width, 4 * preset.size)
+        chains = _chains(pit, futures)
+        self.options = OptionQuoter(
+            pit, leads[0], chains, futures, preset.width, 2 * size, preset.strikes
+        )
+        # These keep to the same few turns a minute, however busy the crowd is.
+        minute = self._shares[-1] // preset.day_pace
+        self._add(self.months, 4 * minute)
+        self._add(bases, minute)
+        self._add(self.options, 8 * minute)
+        self._add(Wanderer(pit, self.months), 2 * minute)
+        self._add(Wanderer(pit, bases), minute)
+        self._add(Wanderer(pit, self.options), minute)
+
+    def pick(self) -> Trader:
+        return self.traders[bisect_right(self._shares, self.pit.dice.below(self._shares[-1]))]
+
+    def _add(self, trader: Trader, share: int) -> None:
+        self.traders.append(trader)
+        self._shares.append(share + (self._shares[-1] if self._shares else 0))
+
+    def _add_pit(self, worth: FutureWorth, main: bool) -> None:
+        """A product's primary month. The first product has most of the crowd."""
+        pit = self.pit
+        preset = self.preset
+        instrument = worth.market.instrument
+        tick = worth.tick
+        half = preset.spread * tick // 2 + (tick // 10 if main else tick // 2)
+        gap = preset.gap * tick
+        near = (preset.spread // 2 + preset.gap) * tick
+        levels = preset.levels if main else preset.levels // 2
+        size = preset.size if main else max(preset.size // 2, 1)
+        appetite = preset.appetite if main else 1
+        share = 1000 if main else 120
+
+        deep = Ladder(pit, "VALUE", worth, half + levels * gap, 2 * levels * gap, 5, 5 * size)
+        maker = Maker(pit, "MAKER", worth, half, gap, levels, size)
+        maker.may_halt = instrument.product == instrument.family
+        self.ladders += [deep, maker]
+        self._add(deep, 2 * share)
+        self._add(maker, 25 * share)
+        self._add(Value(pit, worth, near, size), 8 * share)
+        self._add(Noise(pit, "NOISE", worth, near, appetite), 58 * share)
+        if main:
+            self._add(Momentum(pit, "MOMENTUM", worth, near, appetite), 4 * share)
+            self._add(Stops(pit, worth, near, appetite, preset.stops), 3 * share)
+
+
+def _bases(engine: Engine, futures: dict[str, FutureWorth]) -> list[Worth]:
+    """Calendar spreads and BTICs."""
+    found: list[Worth] = []
+    for each in engine.instruments():
+        market = engine.market(each.symbol)
+        if market.state == "expired":
+            continue
+        if each.kind == "spread":
+            found.append(SpreadWorth(market, futures[each.legs[0]], futures[each.legs[1]]))
+        elif each.kind == "btic":
+            found.append(BticWorth(market, futures[each.underlying or ""]))
+    return found
+
+
+def _chains(pit: Pit, futures: dict[str, FutureWorth]) -> list[Chain]:
+    """The next series to expire, and the first quarterly after it."""
+    trading = [each for each in pit.engine.series() if each.expires_at > pit.engine.now]
+    chosen = trading[:1] + [each for each in trading[1:] if each.cycle == "quarterly"][:1]
+    return [Chain(pit, each, futures[each.underlying]) for each in chosen]

@@ -1,0 +1,229 @@
+"""Those who trade for reasons of their own: value, momentum, noise and stop-loss."""
+
+from typing import Final
+
+from exchange.book.order import Order
+from exchange.engine.market import Market
+from exchange.simulation.crowd.pit import BUY, SELL, SIDES, Pit, Trader, limit_rank
+from exchange.simulation.crowd.quoters import Quoter
+from exchange.simulation.crowd.worth import Worth
+
+_LONGEST_QUEUE: Final = 40  # orders
+_PATIENT_ORDERS: Final = 12
+_LOOK_BACK: Final = 20  # trades
+
+
+class Taker(Trader):
+    """`near` is about as far from fair value as the market makers' best prices lie."""
+
+    def __init__(self, pit: Pit, role: str, worth: Worth, near: int, size: int) -> None:
+        super().__init__(pit, role, worth.market.symbol)
+        self.worth = worth
+        self.market = worth.market
+        self.near = near
+        self.size = size
+
+    def pick_side(self) -> int:
+        """Either, but the more likely one takes its position toward flat."""
+        lean = min(max(self.position(self.market) // self.size, -40), 40)
+        return BUY if self.pit.dice.below(100) < 50 - lean else SELL
+
+    def cross(self, sign: int, quantity: int, most_over: int) -> None:
+        """Take the best opposite price and a little more, unless it is too far from fair value."""
+        market = self.market
+        best = best_against(market, sign)
+        rank = min(best + self.near, sign * self.worth.fair() + most_over)
+        rank = min(rank - rank % self.worth.tick, self.pit.quietest(market, sign))
+        if rank >= best:
+            self.take(market, sign, rank, quantity)
+
+
+def best_against(market: Market, sign: int) -> int:
+    """The rank that an order needs to trade at once; huge where nothing is there."""
+    return market.ask if sign > 0 else -market.bid
+
+
+class Value(Taker):
+    """Buys what is cheap, sells what is dear, and queues at a limit when fair value is beyond it."""
+
+    def __init__(self, pit: Pit, worth: Worth, near: int, size: int) -> None:
+        super().__init__(pit, "VALUE", worth, near, size)
+        self.owner += "-QUEUE"
+
+    def act(self) -> None:
+        self._trade(1)
+
+    def attend(self) -> None:
+        self._trade(_LONGEST_QUEUE // 4)
+
+    def _trade(self, newcomers: int) -> None:
+        market = self.market
+        fair = self.worth.fair()
+        queue = self.pit.orders(self.owner)
+        for sign in SIDES:
+            limit = limit_rank(market, sign)
+            beyond = sign * fair - limit
+            waiting = 0
+            for order in queue:
+                if order.sign == sign and beyond > 0 and sign * order.price == limit:
+                    waiting += 1
+                elif order.sign == sign:
+                    self.cancel(market, order)
+            if beyond > 0 and self.pit.quietest(market, sign) == limit:
+                # The further fair value has gone, the longer the queue.
+                wanted = min(1 + beyond * 5000 // fair, _LONGEST_QUEUE)
+                for _ in range(min(wanted - waiting, newcomers)):
+                    self.rest(market, sign, limit, self.pit.lots(2 * self.size))
+            else:
+                edge = sign * fair - best_against(market, sign)
+                if edge > 0:
+                    eagerness = min(1 + edge // (2 * self.near), 8)
+                    self.cross(sign, self.pit.lots(self.size * eagerness), -1)
+
+
+class Momentum(Taker):
+    """Chases the last few trades, whoever made them, and unwinds when they go nowhere."""
+
+    def act(self) -> None:
+        trades = self.market.tape.trades
+        if not self.market.is_open or len(trades) < _LOOK_BACK:
+            return
+        move: int = trades[-1].price - trades[-_LOOK_BACK].price
+        position = self.position(self.market)
+        sign = BUY if move > 0 else SELL
+        if abs(move) >= 4 * self.near and sign * position < 20 * self.size:
+            self.cross(sign, self.pit.ticket(2 * self.size), 8 * self.near)
+        elif position != 0:
+            quantity = min(abs(position), self.pit.ticket(2 * self.size))
+            self.cross(SELL if position > 0 else BUY, quantity, 2 * self.near)
+
+
+class Noise(Taker):
+    """Buys and sells at random: at once, or by joining a queue and soon losing patience."""
+
+    def act(self) -> None:
+        market = self.market
+        sign = self.pick_side()
+        if market.is_pre_open:
+            self._enter_auction(sign)
+        elif not market.is_open:
+            return
+        elif market.lock is not None:
+            self._trade_locked()
+        elif self.pit.dice.below(100) < 22:
+            self.cross(sign, self.pit.ticket(self.size), 8 * self.near)
+        else:
+            self._join(sign)
+
+    def attend(self) -> None:
+        fair = self.worth.fair()
+        self._withdraw(fair)
+        if self.market.is_pre_open:
+            # One of each, so that there is an indicative price from the first instant.
+            for sign in SIDES:
+                self._bid(sign, sign * fair + self.near)
+        elif self.market.lock is not None:
+            self._trade_locked()
+
+    def _join(self, sign: int) -> None:
+        dice = self.pit.dice
+        fair = self.worth.fair()
+        orders = self._withdraw(fair)
+        if dice.below(2 * _PATIENT_ORDERS) < len(orders):
+            self.cancel(self.market, orders[dice.below(len(orders))])
+        else:
+            away = self.near * dice.below(4) * dice.below(4) // 2
+            self._bid(sign, min(sign * fair, best_against(self.market, sign)) - 1 - away)
+
+    def _enter_auction(self, sign: int) -> None:
+        dice = self.pit.dice
+        fair = self.worth.fair()
+        orders = self._withdraw(fair)
+        if len(orders) >= 2 * _PATIENT_ORDERS:
+            self.cancel(self.market, orders[0])
+        if len(orders) < 3 * _PATIENT_ORDERS:
+            self._bid(sign, sign * fair + self.near * (dice.below(9) - 2))
+
+    def _trade_locked(self) -> None:
+        """Hardly anyone pays a limit price that is far from fair value. Someone was first."""
+        market = self.market
+        sign = BUY if market.lock == "limit_offered" else SELL
+        limit = best_against(market, sign)
+        today = market.tape.today
+        first = today.volume == 0 or sign * today.last != limit
+        near = limit - sign * self.worth.fair() < 8 * self.near
+        wanted = first or self.pit.dice.below(8 if near else 200) == 0
+        if wanted and self.pit.quietest(market, sign) >= limit:
+            self.take(market, sign, limit, 1)
+
+    def _bid(self, sign: int, rank: int) -> None:
+        market = self.market
+        rank = min(rank - rank % self.worth.tick, self.pit.quietest(market, sign))
+        if rank >= -limit_rank(market, -sign):
+            self.rest(market, sign, rank, self.pit.ticket(2 * self.size))
+
+    def _withdraw(self, fair: int) -> list[Order]:
+        """Cancel the orders that fair value has left far behind, and give the rest."""
+        market = self.market
+        kept: list[Order] = []
+        for order in self.pit.orders(self.owner):
+            wanted = min(order.sign * fair, limit_rank(market, order.sign))
+            over = order.sign * order.price - wanted
+            if not -20 * self.near <= over <= 10 * self.near:
+                self.cancel(market, order)
+            if order.remaining > 0:
+                kept.append(order)
+        return kept
+
+
+class Stops(Taker):
+    """Keeps stops either side of the market, which a fast move sets off one after another."""
+
+    def __init__(self, pit: Pit, worth: Worth, near: int, size: int, count: int) -> None:
+        super().__init__(pit, "STOPS", worth, near, size)
+        self.count = count
+
+    def act(self) -> None:
+        market = self.market
+        if not market.is_open:
+            return
+        last = market.last_price(self.pit.engine.index)
+        reach = last // 200
+        sign = self.pick_side()
+        held = 0
+        for order in self.pit.orders(self.owner):
+            if order.waiting:
+                stale = abs(order.stop_price - last) > 2 * reach
+            else:  # set off, and not filled: it stays only in the queue at a limit
+                stale = order.sign * order.price != limit_rank(market, order.sign)
+            if stale:
+                self.cancel(market, order)
+            elif order.sign == sign:
+                held += 1
+        tick = self.worth.tick
+        rank = sign * last + tick + (reach // 8 + self.pit.dice.below(reach)) // tick * tick
+        inside = -limit_rank(market, -sign) <= rank <= limit_rank(market, sign)
+        if held < self.count and inside:
+            lightening = sign * self.position(market) < 0
+            self.stop(market, sign, rank, self.pit.lots(self.size * (6 if lightening else 4)))
+
+
+class Wanderer(Trader):
+    """A noise trader who takes a quote here and there among the quieter instruments."""
+
+    def __init__(self, pit: Pit, quoter: Quoter) -> None:
+        super().__init__(pit, "NOISE", "QUOTES")
+        self.quoter = quoter
+
+    def act(self) -> None:
+        pit = self.pit
+        quotes = pit.orders(self.quoter.owner)
+        if not quotes:
+            return
+        quote = quotes[pit.dice.below(len(quotes))]
+        market = pit.engine.market(quote.symbol)
+        sign = -quote.sign
+        rank = sign * quote.price
+        heavy = sign * self.position(market) >= 5
+        if not heavy and market.lock is None and rank <= pit.quietest(market, sign):
+            self.take(market, sign, rank, pit.lots(2))
