@@ -1,0 +1,57 @@
+"""How a route reaches the service, and the look-ups that many routes share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from fastapi import Depends, Request
+
+from exchange.engine import Engine
+from exchange.engine.market import Market
+from exchange.model import events as ev
+from exchange.model.commands import Command
+from exchange.model.errors import UserError
+from exchange.model.instruments import Series
+from exchange.runtime.sequencer import Sequencer
+from gateway.web.errors import ApiError
+
+
+async def _service(request: Request) -> Any:
+    web = request.app.state.web
+    web.sequencer.flush()  # nothing is shown before it is journalled
+    return web
+
+
+if TYPE_CHECKING:
+    from gateway.web.service import WebService
+
+    Web = Annotated[WebService, Depends(_service)]
+else:
+    Web = Annotated[Any, Depends(_service)]  # the service imports the routes
+
+
+def find_market(engine: Engine, symbol: str) -> Market:
+    try:
+        return engine.market(symbol)
+    except UserError as error:
+        raise ApiError(404, "unknown_symbol", str(error)) from None
+
+
+def find_series(engine: Engine, symbol: str) -> Series:
+    listed = {each.symbol: each for each in engine.series()}
+    if symbol not in listed:
+        text = f"{symbol} is no option series; listed: {', '.join(listed) or 'none'}"
+        raise ApiError(404, "unknown_series", text)
+    return listed[symbol]
+
+
+async def execute(sequencer: Sequencer, command: Command) -> ev.Step:
+    """Returns once the command is journalled. The engine's refusal is raised."""
+    try:
+        step = await sequencer.execute(command)
+    except UserError as error:
+        if sequencer.failure:
+            raise ApiError(503, "journal_failed", str(error)) from None
+        raise
+    for event in step.events:
+        if isinstance(event, ev.OrderRejected | ev.CancelRejected | ev.CommandRejected):
+            raise ApiError.refusal(event.reason)
+    return step

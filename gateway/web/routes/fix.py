@@ -1,0 +1,55 @@
+"""FIX sessions, their transcripts and the dictionaries. Faults are operator commands."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
+from fastapi.responses import Response
+
+from gateway.fix.dictionary import dictionaries
+from gateway.fix.views import SessionView, entry_json
+from gateway.web.access import Operator
+from gateway.web.bodies import documented, reply, reply_long
+from gateway.web.context import Web
+from gateway.web.errors import ApiError
+
+router = APIRouter(prefix="/api/fix", tags=["FIX"])
+
+
+@router.get("/sessions", **documented(reply=list[SessionView]))
+async def sessions(web: Web, viewer: Operator) -> Response:
+    """Every session that is configured or has logged on."""
+    return reply(web.server.fix.sessions())
+
+
+@router.get("/sessions/{name:path}/transcript", **documented(reply=list[dict[str, Any]]))
+async def transcript(
+    web: Web,
+    viewer: Operator,
+    name: str,
+    after: Annotated[int, Query(ge=0, description="Only entries with a higher ID")] = 0,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+) -> Response:
+    """Messages both ways, oldest first, with tag names and with passwords hidden."""
+    venue = web.server.fix
+    names = [each.name for each in venue.sessions()]
+    if name not in names:
+        text = f"no FIX session is named {name}; known: {', '.join(names) or 'none yet'}"
+        raise ApiError(404, "unknown_session", text)
+    return await reply_long(map(entry_json, venue.transcript(name, after, limit)))
+
+
+@router.get("/dictionaries", **documented(reply=list[str]))
+async def dictionary_names() -> Response:
+    """The names of the QuickFIX data dictionaries."""
+    return reply(list(dictionaries()))
+
+
+@router.get("/dictionaries/{name}", response_class=Response)
+async def dictionary(name: str) -> Response:
+    """One dictionary, as XML."""
+    known = dictionaries()
+    if name not in known:
+        text = f"{name} is no dictionary; there are: {', '.join(known)}"
+        raise ApiError(404, "unknown_dictionary", text)
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(known[name], headers=headers, media_type="application/xml")

@@ -1,0 +1,30 @@
+"""Health and metrics."""
+
+from fastapi import APIRouter
+from fastapi.responses import Response
+from msgspec import Struct
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from gateway.web.bodies import documented, reply
+from gateway.web.context import Web
+
+router = APIRouter(tags=["status"])
+
+
+class Health(Struct, frozen=True):
+    status: str  # "ok", or "unhealthy"
+    parts: dict[str, bool]
+
+
+@router.get("/api/health", **documented(reply=Health))
+async def health(web: Web) -> Response:
+    """200 while FIX, MQTT, HTTP and the journal all work, and 503 otherwise."""
+    parts = {"http": True} | web.server.health()
+    well = all(parts.values())
+    return reply(Health("ok" if well else "unhealthy", parts), 200 if well else 503)
+
+
+@router.get("/metrics", response_class=Response)
+async def metrics(web: Web) -> Response:
+    """In Prometheus's text format."""
+    return Response(generate_latest(web.metrics), media_type=CONTENT_TYPE_LATEST)

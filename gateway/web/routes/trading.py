@@ -1,0 +1,263 @@
+"""Orders, fills and accounts."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import Response
+from msgspec import Meta, Struct
+
+from exchange.model import commands as cmd
+from exchange.model import events as ev
+from exchange.model.errors import UserError
+from exchange.model.prices import Price, to_price
+from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
+from exchange.model.views import AccountView, OrderView
+from gateway.web import statements
+from gateway.web.access import LONGEST_NAME, Operator, Trader, Viewer, check_account, is_reserved
+from gateway.web.bodies import documented, read, reply, reply_long
+from gateway.web.context import Web, execute, find_market
+from gateway.web.errors import ApiError
+from gateway.web.history import Statement
+
+router = APIRouter(prefix="/api", tags=["trading"])
+
+Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
+Account = Annotated[str | None, Query(description="A trainee's own, or TRADER, if left out")]
+
+
+class Order(Struct, kw_only=True, forbid_unknown_fields=True):
+    symbol: Name
+    side: Side
+    quantity: int
+    price: Decimal | None = None
+    order_type: OrderType = "limit"
+    time_in_force: TimeInForce = "day"
+    stop_price: Decimal | None = None
+    expire_date: date | None = None
+    min_quantity: int = 0
+    display_quantity: int = 0
+    self_match_id: Name = ""
+    self_match: SelfMatch = "cancel_resting"
+    account: str | None = None
+    client_id: Name = ""
+
+
+class Changes(Struct, kw_only=True, forbid_unknown_fields=True):
+    """What is left out stays as it is. The quantity includes what has been filled."""
+
+    quantity: int | None = None
+    price: Decimal | None = None
+    stop_price: Decimal | None = None
+    order_type: OrderType | None = None
+    time_in_force: TimeInForce | None = None
+    expire_date: date | None = None
+    display_quantity: int | None = None
+    client_id: Name = ""
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    """The order once the request is done, with the fills that the request brought it."""
+
+    order_id: int
+    status: Literal["working", "filled", "cancelled"]
+    account: str
+    client_id: str
+    symbol: str
+    side: Side
+    price: Price
+    quantity: int
+    filled: int
+    remaining: int
+    fills: list[statements.Fill]
+
+
+class Cancelled(Struct, frozen=True):
+    cancelled: int
+    spared: int  # orders whose market takes no cancels just now
+
+
+_EXAMPLE = {"symbol": "YMH0", "side": "buy", "quantity": 1, "price": 24534, "account": "ALICE"}
+
+
+@router.post("/orders", **documented(body=Order, reply=Outcome, example=_EXAMPLE))
+async def enter_order(web: Web, viewer: Trader, request: Request) -> Response:
+    """A rejected order is a 409 that carries the reason's code, rule and text."""
+    order = await read(request, Order)
+    account = viewer.tradable(order.account)
+    command = cmd.NewOrder(
+        owner=owner_of(account),
+        account=account,
+        client_id=_printable("client_id", order.client_id),
+        symbol=_printable("symbol", order.symbol),
+        side=order.side,
+        quantity=order.quantity,
+        price=_price("price", order.price),
+        order_type=order.order_type,
+        time_in_force=order.time_in_force,
+        stop_price=_price("stop_price", order.stop_price),
+        expire_date=order.expire_date,
+        min_quantity=order.min_quantity,
+        display_quantity=order.display_quantity,
+        self_match_id=_self_match_id(viewer, order.self_match_id),
+        self_match=order.self_match,
+    )
+    step = await execute(web.sequencer, command)
+    accepted = next(each for each in step.events if isinstance(each, ev.OrderAccepted))
+    return reply(_outcome(step, accepted.order_id))
+
+
+@router.get("/orders", **documented(reply=list[OrderView]))
+async def orders(
+    web: Web, viewer: Trader, account: str | None = None, symbol: str | None = None
+) -> Response:
+    """Working orders, oldest first. With no account, the operator gets all but the crowd's."""
+    engine = web.sequencer.engine
+    if symbol:
+        find_market(engine, symbol)
+    if account is None and viewer.role == "operator":
+        found = [each for each in engine.orders() if not is_reserved(each.account)]
+    else:
+        found = engine.orders(account=viewer.readable(account))
+    return await reply_long(each for each in found if not symbol or each.symbol == symbol)
+
+
+@router.get("/orders/{order_id}", **documented(reply=OrderView))
+async def order(web: Web, viewer: Trader, order_id: int) -> Response:
+    """One working order."""
+    return reply(_working(web, viewer, order_id))
+
+
+@router.patch(
+    "/orders/{order_id}", **documented(body=Changes, reply=Outcome, example={"price": 24540})
+)
+async def replace_order(web: Web, viewer: Trader, order_id: int, request: Request) -> Response:
+    """The order keeps its place in the queue unless its price changes or its quantity rises."""
+    changes = await read(request, Changes)
+    found = _working(web, viewer, order_id)
+    if found.owner != owner_of(check_account(found.account)):
+        text = f"order {order_id} was entered by {found.owner}: here it can only be cancelled"
+        raise ApiError(409, "not_owner", text)
+    command = cmd.ReplaceOrder(
+        found.owner,
+        order_id,
+        client_id=_printable("client_id", changes.client_id),
+        quantity=changes.quantity,
+        price=_price("price", changes.price),
+        stop_price=_price("stop_price", changes.stop_price),
+        order_type=changes.order_type,
+        time_in_force=changes.time_in_force,
+        expire_date=changes.expire_date,
+        display_quantity=changes.display_quantity,
+    )
+    return reply(_outcome(await execute(web.sequencer, command), order_id))
+
+
+@router.delete("/orders/{order_id}", **documented(reply=Outcome))
+async def cancel_order(web: Web, viewer: Trader, order_id: int) -> Response:
+    """Any order of the account, even one entered over FIX."""
+    found = _working(web, viewer, order_id)
+    check_account(found.account)
+    step = await execute(web.sequencer, cmd.CancelOrder(found.owner, order_id))
+    return reply(_outcome(step, order_id))
+
+
+@router.delete("/orders", **documented(reply=Cancelled))
+async def cancel_orders(
+    web: Web,
+    viewer: Trader,
+    account: Account = None,
+    symbol: str | None = None,
+    product: str | None = None,
+    side: Side | None = None,
+) -> Response:
+    """Every order of one account that passes the filters."""
+    name, engine = viewer.tradable(account), web.sequencer.engine
+    if symbol is not None:
+        find_market(engine, symbol)
+    if product is not None:
+        engine.primary(product)
+    cancelled = spared = 0
+    for owner in sorted({each.owner for each in engine.orders(account=name)}):
+        command = cmd.MassCancel(owner, symbol=symbol, product=product, side=side, account=name)
+        for event in (await execute(web.sequencer, command)).events:
+            if isinstance(event, ev.MassCancelled):
+                cancelled, spared = cancelled + event.cancelled, spared + event.spared
+    return reply(Cancelled(cancelled, spared))
+
+
+@router.get("/fills", **documented(reply=list[statements.Fill]))
+async def fills(
+    web: Web, viewer: Trader, account: Account = None, order_id: int | None = None
+) -> Response:
+    """The account's latest 1,000 trades, oldest first, busted ones included."""
+    name = viewer.readable(account)
+    found = statements.fills(name, web.history.statement(name))
+    return await reply_long(each for each in found if order_id in (None, each.order_id))
+
+
+@router.get("/accounts", **documented(reply=list[AccountView]))
+async def accounts(web: Web, viewer: Operator) -> Response:
+    """Every account that has traded, with the exchange's own. Their cash sums to zero."""
+    engine = web.sequencer.engine
+    return reply([engine.account(name) for name in engine.accounts()])
+
+
+@router.get("/accounts/{account:path}", **documented(reply=AccountView))
+async def account(web: Web, viewer: Trader, account: str) -> Response:
+    """Positions, cash paid or received so far, and profit at the latest prices."""
+    return reply(web.sequencer.engine.account(viewer.readable(account)))
+
+
+def owner_of(account: str) -> str:
+    return f"web:{account}"
+
+
+def _working(web: Web, viewer: Viewer, order_id: int) -> OrderView:
+    """To a trainee, another account's order looks just like none."""
+    found = web.sequencer.engine.order(order_id) if 0 < order_id < 2**62 else None
+    if found is None or viewer.account not in (None, found.account):
+        text = f"no order {order_id} of yours is working; it may be filled, cancelled or expired"
+        raise ApiError(404, "unknown_order", text)
+    return found
+
+
+def _outcome(step: ev.Step, order_id: int) -> Outcome:
+    last = [e for e in step.events if isinstance(e, ev.OrderEvent) and e.order_id == order_id][-1]
+    trades = [each for each in step.events if isinstance(each, ev.Trade)]
+    found = statements.fills(last.account, Statement(trades))
+    cancelled = isinstance(last, ev.OrderCancelled | ev.OrderExpired)
+    return Outcome(
+        order_id=order_id,
+        status="cancelled" if cancelled else "working" if last.remaining else "filled",
+        account=last.account,
+        client_id=last.client_id,
+        symbol=last.symbol,
+        side=last.side,
+        price=last.price,
+        quantity=last.quantity,
+        filled=last.filled,
+        remaining=last.remaining,
+        fills=[each for each in found if each.order_id == order_id],
+    )
+
+
+def _price(name: str, points: Decimal | None) -> int | None:
+    try:
+        return None if points is None else to_price(points)
+    except UserError as error:
+        raise ApiError(400, "bad_price", f"{name}: {error}") from None
+
+
+def _printable(name: str, text: str) -> str:
+    """It may travel on in a FIX drop copy or a log line."""
+    if not text.isprintable():
+        raise UserError(f"{name} holds a control character")
+    return text
+
+
+def _self_match_id(viewer: Viewer, given: str) -> str:
+    """A shared ID cancels the other order, so a trainee's IDs are kept apart from others'."""
+    given = _printable("self_match_id", given)
+    return f"{owner_of(viewer.account)}:{given}" if given and viewer.account else given

@@ -1,0 +1,175 @@
+"""What one console shows, as named sections of JSON. The stream sends those that change."""
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+from msgspec import Meta, Struct, json
+
+from exchange.model.plain import plain
+from exchange.model.prices import dollars, points
+from exchange.model.views import Overview
+from gateway.web import market_views as views
+from gateway.web import scenarios, statements
+from gateway.web.access import LONGEST_NAME
+from gateway.web.guidance import guidance
+
+if TYPE_CHECKING:
+    from gateway.web.service import WebService
+
+_LEVELS = 60
+_ROWS = 60  # of the tape, fills and the timeline
+_ORDERS = 200
+_STRIKES = 21
+_SLOW_SECONDS = 0.5  # between two drawings of the chart or the chain
+
+_Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
+
+
+class Subscription(Struct, frozen=True, forbid_unknown_fields=True):
+    """What a client sends. Each one replaces the one before."""
+
+    token: str | None = None
+    symbol: _Name | None = None  # the first product's primary month by default
+    account: _Name | None = None  # the operator may choose
+    series: _Name | None = None  # asks for a chain; "" for the next to expire
+    minutes: Annotated[int, Meta(ge=1, le=2880)] | None = None  # asks for a chart
+
+
+class Screens:
+    """Viewers who look at the same thing at the same moment share the work."""
+
+    def __init__(self, web: "WebService") -> None:
+        self._web = web
+        self._moment: object = None
+        self._made: dict[object, bytes] = {}
+        self._slow: dict[object, tuple[object, float, bytes]] = {}
+
+    def sections(self, wanted: Subscription) -> dict[str, bytes]:
+        web = self._web
+        sequencer, past = web.sequencer, web.history.past
+        engine, now = sequencer.engine, sequencer.simulation.now
+        sequencer.flush()  # nothing is shown before it is journalled
+        moment = sequencer.run, sequencer.events, now
+        if moment != self._moment:
+            self._moment, self._made = moment, {}
+        viewer = web.access.viewer(wanted.token)
+        overview = engine.overview()
+        symbol = wanted.symbol if wanted.symbol and engine.is_listed(wanted.symbol) else None
+        market = engine.market(symbol or next(iter(overview.primary.values())))
+        symbol = market.symbol
+        account = viewer.account or (viewer.role == "operator" and viewer.readable(wanted.account))
+
+        found = {
+            "viewer": _encode({"role": viewer.role, "account": account or None}),
+            "scripts": _encode(web.scripts),
+            "clock": _encode(views.clock(sequencer)),
+            "failure": _encode(sequencer.failure or None),
+            "market": self._once("market", lambda: _market(overview)),
+            "board": self._once("board", self._board),
+            "series": self._once("series", engine.series),
+            "timeline": self._once("timeline", lambda: past.timeline[-4 * _ROWS :]),
+            "book": self._once(("book", symbol), lambda: self._book(symbol, overview)),
+            "tape": self._once(("tape", symbol), lambda: views.prints([market], _ROWS)),
+        }
+        if minutes := wanted.minutes:
+            found["chart"] = self._now_and_then(
+                ("chart", symbol, minutes), lambda: views.chart(engine, past, market, minutes, now)
+            )
+        if wanted.series is not None:
+            found["chain"] = self._chain(wanted.series)
+        if account:
+            found["account"] = self._once(("account", account), lambda: self._account(account))
+        if viewer.role == "operator":
+            found |= self._operator()
+        return found | {name: _encode(give(viewer)) for name, give in web.states.items()}
+
+    def _once(self, key: object, make: Callable[[], Any]) -> bytes:
+        if key not in self._made:
+            if len(self._made) > 2_000:  # the clock is stopped, and someone keeps asking
+                self._made.clear()
+            self._made[key] = _encode(make())
+        return self._made[key]
+
+    def _now_and_then(self, key: tuple[object, ...], make: Callable[[], Any]) -> bytes:
+        key, now = (self._web.sequencer.run, *key), time.monotonic()
+        kept = self._slow.get(key)
+        if kept is None or (kept[0] != self._moment and now - kept[1] >= _SLOW_SECONDS):
+            recent = sorted(self._slow.items(), key=lambda item: item[1][1])[-100:]
+            kept = self._moment, now, _encode(make())
+            self._slow = dict(recent) | {key: kept}
+        return kept[2]
+
+    def _board(self) -> list[dict[str, Any]]:
+        engine = self._web.sequencer.engine
+        rows = []
+        for instrument in engine.instruments():
+            status = engine.status(instrument.symbol)
+            row = {name: getattr(status, name) for name in _BOARD_FIELDS}
+            for name in _BOARD_PRICES:
+                price = getattr(status, name)
+                row[name] = None if price is None else points(price)
+            rows.append(row | {"tick": points(instrument.tick)})
+        return rows
+
+    def _book(self, symbol: str, overview: Overview) -> dict[str, Any]:
+        engine = self._web.sequencer.engine
+        status = engine.status(symbol)
+        return {
+            "instrument": engine.instrument(symbol),
+            "status": status,
+            "guidance": guidance(status, overview),
+            "depth": engine.depth(symbol, _LEVELS),
+            "fair_value": points(engine.fair_value(symbol)),
+            "mark": points(engine.mark(symbol)),
+        }
+
+    def _chain(self, symbol: str) -> bytes:
+        engine = self._web.sequencer.engine
+        listed = engine.series()
+        chosen = [each for each in listed if each.symbol == symbol]
+        chosen += [each for each in listed if each.expires_at > engine.now]
+        if not chosen:
+            return b"null"
+        return self._now_and_then(
+            ("chain", chosen[0].symbol),
+            lambda: views.chain(engine, self._web.history.past, chosen[0], _STRIKES),
+        )
+
+    def _account(self, name: str) -> dict[str, Any]:
+        engine, statement = self._web.sequencer.engine, self._web.history.statement(name)
+        view, orders = engine.account(name), engine.orders(account=name)
+        return {
+            "name": name,
+            "cash": dollars(view.cash),
+            "profit": dollars(view.profit),
+            "holdings": engine.holdings(name),
+            "order_count": len(orders),
+            "orders": [
+                plain(each) | {"ahead": engine.quantity_ahead(each.order_id)}
+                for each in orders[-_ORDERS:]
+            ],
+            "fills": statements.fills(name, statement, _ROWS),
+            "options": statement.options[-_ROWS:],
+        }
+
+    def _operator(self) -> dict[str, bytes]:
+        web = self._web
+        return {
+            "scenario": self._once("scenario", lambda: scenarios.script(web.sequencer)),
+            "sessions": _encode(web.server.fix.sessions()),
+            "certification": _encode(web.certification() if web.certification else None),
+        }
+
+
+_BOARD_FIELDS = ("symbol", "kind", "product", "primary", "state", "lock", "volume")
+_BOARD_PRICES = ("bid", "ask", "last_price", "settlement_price", "indicative_price")
+
+
+def _market(overview: Overview) -> dict[str, Any]:
+    """Without the time, which would make it news at every tick of the clock."""
+    return {key: value for key, value in plain(overview).items() if key != "time"}
+
+
+def _encode(value: Any) -> bytes:
+    return json.encode(plain(value))

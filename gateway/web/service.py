@@ -1,0 +1,113 @@
+"""The HTTP API, the WebSocket and the console, and the points at which others extend them."""
+
+import mimetypes
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from gateway.web import metrics
+from gateway.web.access import Access, Viewer
+from gateway.web.errors import handle_errors
+from gateway.web.guard import Guard
+from gateway.web.history import History
+from gateway.web.listener import Listener
+from gateway.web.routes import console, control, fix, market, options, status, trading
+from gateway.web.schemas import describe_errors
+from gateway.web.screen import Screens
+from gateway.web.stream import Streams
+
+if TYPE_CHECKING:
+    from gateway.server import Server
+
+_DESCRIPTION = """
+A simulated CBOT for Dow futures and options. Prices are numbers in index points, money is in
+dollars, and times are ISO 8601 (Chicago time where no offset is given). Market data is public.
+Every change, and all account data, needs the token that `limitdown serve` prints: see Authorize.
+"""
+
+# Windows may say text/plain, and a browser then refuses to run a module.
+mimetypes.add_type("text/javascript", ".js")
+
+
+class WebService:
+    """Build it before the sequencer starts, so that its history is recovered too."""
+
+    def __init__(self, server: "Server") -> None:
+        self.server = server
+        self.sequencer = server.sequencer
+        self.access = Access(server.token)
+        self.scripts: list[str] = []
+        self.states: dict[str, Callable[[Viewer], Any]] = {}
+        self.certification: Callable[[], dict[str, Any] | None] | None = None
+
+        self.history = History(lambda: self.sequencer.engine)
+        self._scenario = self.sequencer.scenario
+        self.sequencer.register("web", self.history)
+        self.sequencer.subscribe(self.history.record)
+        self.sequencer.on_load(self._loaded)
+
+        settings = server.settings.web
+        self.streams = Streams(Screens(self), settings)
+        self.app = FastAPIOffline(
+            title="limitdown",
+            version=version("limitdown"),
+            description=_DESCRIPTION,
+            redoc_url=None,
+            swagger_ui_parameters={"validatorUrl": None},  # it would call out to the internet
+            generate_unique_id_function=lambda route: route.name,
+        )
+        self.app.state.web = self
+        handle_errors(self.app)
+        describe_errors(self.app)
+        for module in (market, trading, options, control, fix, status, console):
+            self.app.include_router(module.router)
+        self.app.add_api_websocket_route("/api/stream", self.streams.serve)
+        self.add_static("/static", console.STATIC)
+        self.guard = Guard(self.app, settings, self.access, server.settings.host)
+        self.listener = Listener(self.guard, settings)
+        self.metrics = metrics.registry(self)
+
+    async def start(self) -> None:
+        self._scenario = self.sequencer.scenario
+        await self.listener.start(self.server.settings.host, self.server.settings.http_port)
+
+    async def stop(self) -> None:
+        await self.listener.stop()
+
+    @property
+    def port(self) -> int:
+        return self.listener.port
+
+    def healthy(self) -> bool:
+        return self.listener.serving
+
+    def link(self, token: str) -> str:
+        """The console, signed in. A fragment reaches no log and no other site."""
+        host = self.server.settings.host
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        host = f"[{host}]" if ":" in host else host
+        return f"http://{host}:{self.port}/#token={quote(token, safe='')}"
+
+    def add_static(self, prefix: str, folder: Path) -> None:
+        self.app.mount(prefix, StaticFiles(directory=folder))
+
+    def add_script(self, url: str) -> None:
+        """An ES module for the console, which calls its default export with the desk."""
+        self.scripts.append(url)
+
+    def add_state(self, name: str, give: Callable[[Viewer], Any]) -> None:
+        """A section of the WebSocket's state. It is asked for at every frame, so keep it quick."""
+        self.states[name] = give
+
+    def _loaded(self) -> None:
+        sequencer, before = self.sequencer, self._scenario
+        self._scenario = sequencer.scenario
+        if sequencer.scenario == before and sequencer.engine.now > before.setup.start:
+            self.history.rewind()
+        else:
+            self.history.restart()
