@@ -1,0 +1,183 @@
+"""A file of bars, read as people have them, with an account of what was understood."""
+
+from array import array
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from msgspec import Struct
+
+from exchange.model.errors import UserError
+from exchange.model.times import to_datetime
+from exchange.simulation.history.findings import Findings, listed
+from exchange.simulation.history.layout import COLUMNS_ADVICE, Layout, find_layout
+from exchange.simulation.history.options import BarOptions, duration_text
+from exchange.simulation.history.rows import Rows, read_rows, several_symbols
+from exchange.simulation.history.table import SEPARATORS, Table
+from exchange.simulation.history.text import Text, read_file
+from exchange.simulation.history.timing import Timing
+
+
+class Bars(Struct, kw_only=True):
+    """Oldest first, never overlapping, and in the file's own price units."""
+
+    source: str
+    options: BarOptions
+    timezone: str
+    interval: int  # 0 where each row is a price at an instant
+    daily: bool
+    closes_only: bool  # then a bar's four prices are all its close
+    starts: Sequence[int]
+    ends: Sequence[int]
+    prices: Sequence[float]  # the open, high, low and close of each in turn
+    notes: list[str]  # what was understood
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def bar(self, place: int) -> Sequence[float]:
+        return self.prices[4 * place : 4 * place + 4]
+
+    @property
+    def first_time(self) -> int:
+        """When its first price is known."""
+        return self.ends[0] if self.closes_only else self.starts[0]
+
+    def price_at(self, moment: int) -> float:
+        """The latest open or close by then; before the file begins, its first price."""
+        place = bisect_right(self.ends, moment)
+        begun = place < len(self) and self.starts[place] <= moment and not self.closes_only
+        return self.prices[4 * place if begun or place == 0 else 4 * place - 1]
+
+
+def read_bars(path: str | Path, options: BarOptions | None = None) -> Bars:
+    try:
+        data = read_file(Path(path).expanduser())
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+    return parse_bars(data, str(path), options or BarOptions())
+
+
+def parse_bars(data: bytes, source: str, options: BarOptions) -> Bars:
+    try:
+        return _parse(data, source, options)
+    except UserError as error:
+        raise UserError(f"{source}: {error}") from None
+
+
+def when(moment: int) -> str:
+    """2020-03-09 08:25 in Chicago, with the seconds where there are any."""
+    return to_datetime(moment).strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
+
+
+def _parse(data: bytes, source: str, options: BarOptions) -> Bars:
+    findings = Findings(options.bad_rows == "skip")
+    text = Text(data, options.encoding, findings)
+    table = Table(text, options.separator)
+    layout = find_layout(table, options)
+    rows = read_rows(table, layout, options, findings)
+    _check_any(rows.lines, findings)
+    timing = Timing(rows, table, layout, options, findings)
+    _check_any(timing.places, findings)
+    _check_symbols(rows, timing, findings)
+    kept = _distinct(rows, timing, findings)
+    prices = array("d")
+    for n in kept:
+        prices.extend(rows.prices[4 * timing.places[n] : 4 * timing.places[n] + 4])
+    if layout.guessed and len(layout.prices) == 4:
+        _check_order(prices, rows.lines[0])
+    bars = Bars(
+        source=source,
+        options=options,
+        timezone=timing.zone_name,
+        interval=timing.interval,
+        daily=timing.daily,
+        closes_only=len(layout.prices) == 1,
+        starts=array("q", (timing.starts[n] for n in kept)),
+        ends=array("q", (timing.ends[n] for n in kept)),
+        prices=prices,
+        notes=sorted(findings.notes(), key=lambda note: not note.startswith("time zone")),
+    )
+    bars.notes.insert(0, _headline(bars))
+    bars.notes.insert(2, _form(text, table, layout))
+    return bars
+
+
+def _check_any(kept: Sequence[int], findings: Findings) -> None:
+    if not kept:
+        raise UserError("; ".join(["no row is left to use", *findings.notes()]))
+
+
+def _check_symbols(rows: Rows, timing: Timing, findings: Findings) -> None:
+    """Symbols may follow one another, as in a continuous contract, but not run side by side."""
+    if len(rows.symbols) < 2:
+        return
+    firsts = [first for first, _ in rows.symbols.values()]
+    owners = [bisect_right(firsts, place) for place in timing.places]
+    changes = [n for n, (a, b) in enumerate(pairwise(owners), 1) if a != b]
+    if len(changes) >= len(firsts) or any(
+        timing.starts[n] == timing.starts[n - 1] for n in changes
+    ):
+        counts = Counter({name: last - first + 1 for name, (first, last) in rows.symbols.items()})
+        raise several_symbols(counts, rows.lines[firsts[1]])
+    findings.say(
+        f"{listed(list(rows.symbols))} follow one another, and are joined with no adjustment"
+    )
+
+
+def _distinct(rows: Rows, timing: Timing, findings: Findings) -> list[int]:
+    """One row for each time, and none whose price is out of all proportion to the last."""
+    kept: list[int] = []
+    prices, places = rows.prices, timing.places
+    # The first row may be the wild one, so the level to start from is that of the first few.
+    opening = sorted(prices[4 * place] for place in places[:5])
+    last_close = opening[len(opening) // 2]
+    for n, place in enumerate(places):
+        line = rows.lines[place]
+        if not last_close / 2 <= prices[4 * place] <= last_close * 2:
+            jump = f"the price jumps from {last_close:.10g} to {prices[4 * place]:.10g}"
+            findings.bad_row(line, f"{jump}, as with a slip of the pen or an unadjusted split")
+            continue
+        if kept and timing.starts[n] == timing.starts[kept[-1]]:
+            other = places[kept[-1]]
+            if timing.interval == 0:
+                kept[-1] = n  # the last trade of an instant
+            elif prices[4 * place : 4 * place + 4] == prices[4 * other : 4 * other + 4]:
+                findings.tally("passed over as repeats", line)
+            else:
+                findings.bad_row(
+                    line, f"it has the time of line {rows.lines[other]}, with other prices"
+                )
+            continue
+        kept.append(n)
+        last_close = prices[4 * place + 3]
+    return kept
+
+
+def _check_order(prices: Sequence[float], line: int) -> None:
+    """With no header, close-high-low-open passes for a bar too. Only the joins tell them apart."""
+    opens, closes = prices[0::4], prices[3::4]
+    joins = sum(abs(start - close) for start, close in zip(opens[1:], closes, strict=False))
+    swapped = sum(abs(close - start) for close, start in zip(closes[1:], opens, strict=False))
+    if len(opens) >= 4 and swapped < joins / 2:
+        raise UserError(
+            f"line {line}: no header names the prices, and the close seems to come before the "
+            f"open; {COLUMNS_ADVICE}"
+        )
+
+
+def _headline(bars: Bars) -> str:
+    kind = f"bar{'s' * (len(bars) > 1)} of {duration_text(bars.interval)}"
+    return (
+        f"{len(bars):,} {kind if bars.interval else 'prices'}, {when(bars.starts[0])} to "
+        f"{when(bars.ends[-1])} Chicago time, between {min(bars.prices):.8g} and "
+        f"{max(bars.prices):.8g}"
+    )
+
+
+def _form(text: Text, table: Table, layout: Layout) -> str:
+    separator = SEPARATORS.get(table.separator, repr(table.separator))
+    guessed = f" (assumed; to change it, {COLUMNS_ADVICE})" if layout.guessed else ""
+    return f"{text.encoding}, {separator}-separated; {layout.describe()}{guessed}"

@@ -1,0 +1,57 @@
+"""What a reader has to tell the user: what it understood, and the rows that it could not use."""
+
+from exchange.model.errors import UserError
+from exchange.simulation.history.options import FLAG
+
+NAMED_LINES = 5
+
+
+class BadRow(Exception):
+    """One row cannot be used. The message says why, without the line."""
+
+
+class Findings:
+    def __init__(self, skip_bad_rows: bool) -> None:
+        self._skip_bad_rows = skip_bad_rows
+        self._notes: list[str] = []
+        self._lines: dict[str, list[int]] = {}
+        self._counts: dict[str, int] = {}
+        self.first_bad_row = ""
+
+    def say(self, note: str) -> None:
+        self._notes.append(note)
+
+    def tally(self, what: str, line: int) -> None:
+        """Something that many lines may share, and that gets one note for all of them."""
+        self._counts[what] = self._counts.get(what, 0) + 1
+        if self._counts[what] <= NAMED_LINES:
+            self._lines.setdefault(what, []).append(line)
+
+    def bad_row(self, line: int, problem: str) -> None:
+        if not self._skip_bad_rows:
+            raise UserError(
+                f"line {line}: {problem}. To leave such rows out, give {FLAG} bad-rows=skip"
+            )
+        self.first_bad_row = self.first_bad_row or f"line {line}: {problem}"
+        self.tally("left out as bad", line)
+
+    def notes(self) -> list[str]:
+        notes = list(self._notes)
+        for what, lines in self._lines.items():
+            more = self._counts[what] - len(lines)
+            named = ", ".join(map(str, sorted(lines))) + (f" and {more:,} more" if more else "")
+            notes.append(f"{what}: line{'s' if len(lines) > 1 else ''} {named}")
+        if self.first_bad_row:
+            notes.append(f"the first bad row is {self.first_bad_row}")
+        return notes
+
+
+def quote(text: str) -> str:
+    """A file's own text, short and with nothing in it that a terminal would act on."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    shown = [name if name.isprintable() and len(name) <= 60 else quote(name) for name in names]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(shown[:most]) + more

@@ -1,0 +1,168 @@
+"""A Databento MBO file: what it holds, and the scenario that replays it."""
+
+import re
+from collections import Counter
+from decimal import Decimal
+from pathlib import Path
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from exchange.engine import Engine
+from exchange.model.errors import UserError
+from exchange.model.prices import POINT, format_price
+from exchange.model.times import SECOND, at, to_datetime
+from exchange.rules.calendar import Calendar
+from exchange.rules.products import Catalog
+from exchange.simulation.history import dbn
+from exchange.simulation.history.bars import when
+from exchange.simulation.history.findings import listed
+from exchange.simulation.history.real_book import RealBook, aggressors, events, mbo_records
+from exchange.simulation.scenario import Scenario
+
+_OUTRIGHT = re.compile(r"([A-Z0-9]+?)([FGHJKMNQUVXZ])[0-9]?([0-9])")
+_CONTINUOUS = re.compile(r"([A-Z0-9]+)\.[cnv]\.0")
+
+
+class OrderFile(Struct, frozen=True, kw_only=True):
+    """One instrument of a file, which is read again as it is replayed."""
+
+    path: Path
+    instrument: int
+    symbol: str  # as the file has it
+    product: str
+    contract: str | None  # None for a continuous symbol, which stands for the primary month
+    records: int
+    first_time: int
+    first_change: int  # after the snapshot
+    last_time: int
+    first_price: int  # midway between the first bid and offer that stood together
+    auctions: list[int]
+    has_snapshot: bool
+
+
+def read_orders(path: str | Path, symbol: str | None = None) -> OrderFile:
+    try:
+        return _survey(Path(path).expanduser().absolute(), symbol)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def _survey(path: Path, wanted: str | None) -> OrderFile:
+    metadata, records = mbo_records(path)
+    counts = Counter(record.instrument_id for record in records)
+    if not counts:
+        raise UserError("it holds no orders")
+    known = dbn.symbols(metadata)
+    # Where the file names nothing, the user's symbol says what its one instrument is.
+    unnamed = wanted if wanted and len(counts) == 1 else None
+    names = {number: known.get(number) or unnamed or str(number) for number in counts}
+    chosen = [n for n, name in names.items() if not wanted or name.upper() == wanted.upper()]
+    if len(chosen) != 1:
+        held = listed([f"{names[n]} ({count:,} records)" for n, count in counts.most_common()])
+        raise UserError(f"it holds {held}; choose one contract with --orders SYMBOL=FILE")
+    symbol = names[chosen[0]].upper() if unnamed else names[chosen[0]]
+    outright = _OUTRIGHT.fullmatch(symbol)
+    named = outright or _CONTINUOUS.fullmatch(names[chosen[0]])
+    if named is None:
+        raise UserError(f"{listed([symbol])} is no futures contract, such as ESH4 or YMH0")
+
+    book = RealBook()
+    first_time = first_change = last_time = first_price = 0
+    auctions = []
+    has_snapshot = False
+    for event in events(path, chosen[0]):
+        has_snapshot = has_snapshot or (event.snapshot and not first_time)
+        first_time, last_time = first_time or event.time, event.time
+        first_change = first_change or (0 if event.snapshot else event.time)
+        if any(trade.side is None for trade in aggressors(event)) and book.is_crossed():
+            auctions.append(event.time)
+        book.apply(event)
+        if not first_price and (bid := book.best("buy")) and (ask := book.best("sell")):
+            first_price = (bid + ask) // 2
+    if first_price <= 0 or not first_change:
+        raise UserError(f"{symbol} never has both a bid and an offer, or nothing happens in it")
+    return OrderFile(
+        path=path,
+        instrument=chosen[0],
+        symbol=names[chosen[0]],
+        product=named[1],
+        contract="".join(outright.groups()) if outright else None,
+        records=counts[chosen[0]],
+        first_time=first_time,
+        first_change=first_change,
+        last_time=last_time,
+        first_price=first_price,
+        auctions=auctions,
+        has_snapshot=has_snapshot,
+    )
+
+
+def catalog_for(file: OrderFile, catalog: Catalog) -> Catalog:
+    """After a holiday the real pre-open may begin as early as a Sunday's."""
+    if file.product not in catalog.product:
+        raise UserError(
+            f"{file.path}: {file.product} is no product here ({', '.join(catalog.product)}); add a "
+            f"[product.{file.product}] to a copy of products.toml, and name the copy as the "
+            "`catalog` of a scenario"
+        )
+    schedule = catalog.schedule
+    calendar = Calendar(schedule)
+    day = calendar.day(calendar.trade_date(file.first_change))
+    early = at(to_datetime(day.pre_opens).date(), schedule.sunday_pre_open)
+    holiday = not calendar.is_business_day(to_datetime(early).date())
+    if holiday and early <= file.first_change < day.pre_opens and file.last_time < day.closes:
+        return replace(catalog, schedule=replace(schedule, pre_open=schedule.sunday_pre_open))
+    return catalog
+
+
+def scenario_with_orders(scenario: Scenario, file: OrderFile) -> tuple[Scenario, list[str]]:
+    """The file's product is listed first, and its real orders take the crowd's place."""
+    setup, prior = scenario.setup, scenario.setup.prior
+    if setup.start > file.last_time or (scenario.end or file.last_time) < file.first_time:
+        raise UserError(
+            f"{file.path}: its orders run from {when(file.first_time)} to {when(file.last_time)}, "
+            f"and miss the run that starts at {when(setup.start)}; leave the scenario out"
+        )
+    catalog = catalog_for(file, setup.catalog)
+    product = catalog.product[file.product]
+    family = catalog.family(file.product)
+    notes = [
+        f"{file.records:,} records of {file.symbol}, {when(file.first_time)} to "
+        f"{when(file.last_time)} Chicago time (the file's own times are UTC)",
+        "its orders take the place of the crowd, and price bands are off",
+    ]
+    if not file.has_snapshot:
+        notes.append("it starts with no snapshot, so older orders show only once they change")
+    priced = any(symbol[:-2] == family for symbol in (*prior.reference, *prior.settlement))
+    if product.index not in prior.index and not priced:
+        level = Decimal(file.first_price) / POINT
+        prior = replace(prior, index=prior.index | {product.index: level})
+        notes.append(
+            f"the file has no prior close, so its first midpoint, {format_price(file.first_price)},"
+            " stands in and sets the limits; a scenario's [prior] changes it"
+        )
+    primary = {family: family + file.contract[-2:]} if file.contract else {}
+    setup = replace(
+        setup,
+        catalog=catalog,
+        products=list(dict.fromkeys([file.product, family, *(setup.products or ())])),
+        primary=primary | setup.primary,
+        prior=prior,
+        controls=replace(setup.controls, price_bands=False),
+    )
+    try:
+        engine = Engine(setup)
+    except UserError as error:
+        raise UserError(f"{file.path}: {error}") from None
+    if file.contract is None:
+        notes.append(f"{file.symbol} is replayed as {engine.primary(file.product)}")
+    calendar = Calendar(catalog.schedule, setup.holidays)
+    notes += [
+        f"the real market held an auction at {when(moment)} that the schedule does not have; "
+        "the orders before it will trade as they come, unless a scenario halts the market"
+        for moment in file.auctions
+        if not 0 <= moment - calendar.day(calendar.trade_date(moment)).opens < SECOND
+    ]
+    notes = [f"{file.path.name}: {note}" for note in notes]
+    return replace(scenario, setup=setup, crowd="none"), notes
