@@ -2,10 +2,13 @@
 
 import time
 from collections.abc import Callable
+from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec import Meta, Struct, json
 
+from exchange.engine.market import Market
+from exchange.model.events import Trade, TradeBusted
 from exchange.model.plain import plain
 from exchange.model.prices import dollars, points
 from exchange.model.views import Overview
@@ -81,7 +84,7 @@ class Screens:
         if account:
             found["account"] = self._once(("account", account), lambda: self._account(account))
         if viewer.role == "operator":
-            found |= self._operator()
+            found |= self._operator(market)
         return found | {name: _encode(give(viewer)) for name, give in web.states.items()}
 
     def _once(self, key: object, make: Callable[[], Any]) -> bytes:
@@ -153,13 +156,24 @@ class Screens:
             "options": statement.options[-_ROWS:],
         }
 
-    def _operator(self) -> dict[str, bytes]:
+    def _operator(self, market: Market) -> dict[str, bytes]:
         web = self._web
         return {
             "scenario": self._once("scenario", lambda: scenarios.script(web.sequencer)),
+            "review": self._once(("review", market.symbol), lambda: self._review(market)),
             "sessions": _encode(web.server.fix.sessions()),
             "certification": _encode(web.certification() if web.certification else None),
         }
+
+    def _review(self, market: Market) -> list[Trade]:
+        """The chosen instrument's latest trades, and people's own, which the crowd's would bury."""
+        trades = list(islice(reversed(market.tape.trades), _ROWS // 2))
+        for statement in islice(reversed(self._web.history.past.statements.values()), _ROWS // 2):
+            reviews = statement.reviews
+            trades += [
+                t for t in statement.trades[-5:] if type(reviews.get(t.id)) is not TradeBusted
+            ]
+        return sorted({each.id: each for each in trades}.values(), key=lambda each: each.id)
 
 
 _BOARD_FIELDS = ("symbol", "kind", "product", "primary", "state", "lock", "volume")

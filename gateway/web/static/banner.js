@@ -1,0 +1,21 @@
+// The chosen instrument's state, why it holds, what may be done, and what comes next.
+
+import { desk } from "./desk.js";
+import { $, put } from "./dom.js";
+import * as format from "./format.js";
+
+export function startBanner() {
+  desk.watch(["book", "clock"], ({ book: { status, guidance }, clock }) => {
+    $("#banner").dataset.tone = guidance.tone;
+    put($("#state-symbol"), status.symbol);
+    put($("#state-title"), guidance.title);
+    put($("#state-why"), guidance.why);
+    put($("#state-rule"), format.rule(guidance.rule));
+    put($("#state-may"), guidance.may);
+    const { next } = guidance;
+    put($("#next-text"), next && `${format.moment(next.time, clock.time)} · ${format.sentence(next.text)}`);
+    put($("#countdown"), next && format.countdown(clock.time, next.time));
+    const title = [status.symbol, format.price(status.last_price), guidance.title, "· limitdown"];
+    put($("title"), title.filter(Boolean).join(" "));
+  });
+}

@@ -1,0 +1,121 @@
+// The account: positions, working orders, fills, and what became of its options.
+
+import { desk } from "./desk.js";
+import { $, put, table, tabs } from "./dom.js";
+import * as format from "./format.js";
+import { cancel } from "./orders.js";
+import { startTimeline } from "./timeline.js";
+
+const SIGN_IN = "Sign in to trade.";
+const number = (name) => [name, "number"];
+const side = (each) => ({ text: format.sentence(each.side), class: each.side });
+const pick = (symbol) => ({ text: symbol, class: "pick", press: () => desk.selectSymbol(symbol) });
+
+export function startBlotter() {
+  const add = tabs($("#blotter"));
+  startPositions();
+  startOrders(add("Orders"));
+  startFills(add("Fills"));
+  startSettled(add("Exercises"));
+  startTimeline(add("Timeline").page);
+  announce();
+}
+
+function startPositions() {
+  const columns = ["Symbol", number("Net"), number("Break-even"), number("Profit")];
+  const show = table($("#positions .scroll"), columns);
+  const money = (value) => ({ text: format.money(value), class: format.direction(value) });
+  desk.watch(["account", "viewer"], ({ account }) => {
+    put($("#profit"), account ? format.money(account.profit) : "—", format.direction(account?.profit));
+    const rows = (account?.holdings ?? []).map((each) => ({
+      key: each.symbol,
+      cells: [
+        pick(each.symbol),
+        each.quantity ? { text: format.signed(each.quantity), class: each.quantity > 0 ? "buy" : "sell" } : "Flat",
+        each.break_even == null ? { text: "", title: "" } : format.price(each.break_even),
+        money(each.profit),
+      ],
+    }));
+    if (account?.cash) {
+      const title = "Premiums paid and received, and variation from daily settlements";
+      rows.push({ key: "", cells: [{ text: "Cash", class: "dim", title }, "", "", money(account.cash)] });
+    }
+    show(rows, account ? "No positions." : SIGN_IN);
+  });
+}
+
+function startOrders({ tab, page }) {
+  const columns = ["Symbol", "Side", number("Open"), number("Price"), "Type", number("Ahead"), ["", "clipped"], ""];
+  const show = table(page, columns);
+  desk.watch(["account", "viewer"], ({ account }) => {
+    put(tab, account?.order_count ? `Orders (${account.order_count})` : "Orders");
+    const rows = (account?.orders ?? []).toReversed().map((order) => ({
+      key: order.order_id,
+      cells: [
+        pick(order.symbol),
+        side(order),
+        order.filled ? `${order.remaining} of ${order.quantity}` : order.remaining,
+        format.price(order.price),
+        `${order.stop_price == null ? "Limit" : `Stop ${order.stop_price}`} ${order.time_in_force.toUpperCase()}`,
+        { text: order.stop_price == null && !order.parked ? order.ahead : "", title: "Lots before it in the queue" },
+        order.parked ? { text: "Outside the limits", class: "warn" } : { text: order.client_id, class: "dim" },
+        { text: "Cancel", label: `Cancel order ${order.order_id}`, press: () => cancel(order) },
+      ],
+    }));
+    show(rows, account ? "No working orders. Click under Buy or Sell in the ladder, or use the ticket." : SIGN_IN);
+  });
+}
+
+function startFills({ page }) {
+  const show = table(page, ["Time", "Symbol", "Side", number("Size"), number("Price"), number("Trade"), ["", "prose"]]);
+  desk.watch(["account", "viewer"], ({ account, clock }) => {
+    const rows = (account?.fills ?? []).toReversed().map((fill) => ({
+      key: `${fill.trade_id} ${fill.side}`,
+      class: fill.status === "busted" ? "struck" : "",
+      cells: [
+        format.moment(fill.time, clock.time),
+        fill.symbol,
+        side(fill),
+        fill.quantity,
+        format.price(fill.price),
+        { text: fill.trade_id, class: "dim" },
+        { text: format.sentence(fill.note), class: "warn" },
+      ],
+    }));
+    show(rows, account ? "No fills yet." : SIGN_IN);
+  });
+}
+
+function settledText(each) {
+  const futures = each.futures ? `: ${format.signed(each.futures)} ${each.underlying} at ${each.strike}` : "";
+  return `${format.sentence(each.outcome)} ${Math.abs(each.quantity)} ${each.symbol}${futures}`;
+}
+
+function startSettled({ page }) {
+  const show = table(page, ["Time", "Outcome", ["Why", "prose"]]);
+  desk.watch(["account", "viewer"], ({ account, clock }) => {
+    const rows = (account?.options ?? []).map((each, key) => ({
+      key,
+      cells: [format.moment(each.time, clock.time), settledText(each), format.sentence(each.reason.text)],
+    }));
+    show(rows.reverse(), account ? "No option has been exercised, assigned or left to lapse." : SIGN_IN);
+  });
+}
+
+/** A notice for each new fill, bust or assignment, but none for what was there on arrival. */
+function announce() {
+  let whose = "";
+  let seen = new Set();
+  desk.watch(["account", "clock"], ({ account, clock }) => {
+    const news = new Map();
+    for (const fill of account?.fills ?? []) {
+      const done = `${fill.side === "buy" ? "Bought" : "Sold"} ${fill.quantity} ${fill.symbol} at ${fill.price}`;
+      const notice = fill.note ? [`Your ${fill.note}`, "error"] : [done, "good"];
+      news.set(`${fill.trade_id} ${fill.side} ${fill.note}`, notice);
+    }
+    for (const each of account?.options ?? []) news.set(each.time + settledText(each), [settledText(each), "good"]);
+    const now = `${clock.run} ${account?.name}`;
+    if (now === whose) for (const [key, notice] of news) if (!seen.has(key)) desk.notify(...notice);
+    [whose, seen] = [now, new Set(news.keys())];
+  });
+}

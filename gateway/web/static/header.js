@@ -1,0 +1,97 @@
+// The top bar: views, indexes, the clock and its controls, and the state of the link.
+
+import { desk } from "./desk.js";
+import { $, $$, el, put, putChoices } from "./dom.js";
+import * as format from "./format.js";
+
+const SPEEDS = [0.5, 1, 2, 5, 10, 30, 60, 300];
+const LINK = { connecting: "○ Connecting", live: "● Live", lost: "✕ Offline" };
+const LOST = "Connection lost: these prices are old, and no order can be sent. Reconnecting…";
+
+export function showView(view) {
+  if (view === "operator" && desk.state.viewer?.role !== "operator") return;
+  document.body.dataset.view = view;
+  for (const button of $$("#top nav button")) button.ariaCurrent = String(button.dataset.view === view);
+  document.dispatchEvent(new Event("view"));
+}
+
+export const setClock = (change) => desk.attempt("POST", "/api/clock", change);
+
+export function startHeader() {
+  for (const button of $$("#top nav button")) button.onclick = () => showView(button.dataset.view);
+  showView("trade");
+  $("#help-open").onclick = () => $("#help").showModal();
+  startSignIn();
+  startTransport();
+  desk.watch(["market"], showIndexes);
+  desk.watch(["clock"], showClock);
+  desk.watch(["failure", "viewer"], showLink);
+  document.addEventListener("link", showLink);
+}
+
+function startSignIn() {
+  const dialog = $("#sign-in");
+  $("#sign-in-open").onclick = () => dialog.showModal();
+  $("form", dialog).onsubmit = ({ target, submitter }) => {
+    const token = target.token.value.trim().replace(/^.*#token=/, "");
+    if (submitter.value === "sign-in" && token) desk.signIn(token);
+    target.reset();
+    showLink();
+  };
+  desk.watch(["viewer"], ({ viewer }) => {
+    document.body.dataset.role = viewer.role;
+    if (viewer.role !== "operator" && document.body.dataset.view === "operator") showView("trade");
+  });
+}
+
+function startTransport() {
+  const select = $("#speed");
+  $("#pause").onclick = () => setClock({ speed: desk.state.clock.speed ? 0 : Number(select.value) });
+  $("#skip").onclick = () => setClock({ skip: true });
+  select.onchange = () => desk.state.clock.speed && setClock({ speed: Number(select.value) });
+  let shown = null;
+  desk.watch(["clock"], ({ clock: { speed } }) => {
+    if (speed === shown) return;
+    shown = speed;
+    const chosen = speed || Number(select.value) || 1;
+    const speeds = [...new Set([...SPEEDS, chosen])].sort((a, b) => a - b);
+    putChoices(select, speeds.map((each) => [each, `${each}×`]));
+    select.value = chosen;
+    put($("#pause"), speed ? "❚❚ Pause" : "▶ Run", speed ? "" : "primary");
+  });
+}
+
+function showClock({ clock }) {
+  put($("#clock-time"), format.clock(clock.time));
+  put($("#clock-date"), `${format.day(clock.time)} ${clock.time.slice(0, 4)}`);
+  const pace = clock.speed === 1 ? "" : clock.speed ? ` · ${clock.speed}×` : " · paused";
+  put($("#clock-note"), `Chicago${pace}`, clock.speed ? "" : "warn");
+}
+
+function showIndexes({ market }) {
+  const item = (name, ...value) => el("span", {}, el("small", {}, name), el("span", {}, ...value));
+  const indexes = Object.entries(market.index).filter(([name]) => ["DJIA", "SPX"].includes(name));
+  $("#indexes").replaceChildren(
+    ...indexes.map(([name, value]) => {
+      const prior = market.prior_index[name];
+      const change = el("span", { class: format.direction(value - prior) }, format.percent(value, prior));
+      return item(name, `${value.toFixed(2)} `, change);
+    }),
+    item("Stocks", el("span", { class: market.stocks === "halted" && "bad" }, format.sentence(market.stocks))),
+    item("Rulebook", market.rulebook),
+  );
+}
+
+function showLink() {
+  const { failure, viewer } = desk.state;
+  document.body.dataset.link = desk.link;
+  put($("#link"), LINK[desk.link]);
+  let alarm = "";
+  if (desk.link === "lost") alarm = LOST;
+  else if (failure) alarm = `Order entry is stopped: ${failure}`;
+  else if (desk.token && viewer?.role === "guest") {
+    alarm = "The exchange does not know this token, so you are only watching. Open a current link.";
+  }
+  put($("#alarm"), alarm);
+  $("#alarm").hidden = !alarm;
+}

@@ -1,0 +1,35 @@
+// Starts the panels, then the link, then whatever scripts extend the console.
+
+import { startBanner } from "./banner.js";
+import { startBlotter } from "./blotter.js";
+import { startBoard } from "./board.js";
+import { startChain } from "./chain.js";
+import { startChart } from "./chart.js";
+import { startControls } from "./controls.js";
+import { desk, open } from "./desk.js";
+import { startHeader } from "./header.js";
+import { startKeys } from "./keys.js";
+import { startLadder } from "./ladder.js";
+import { startMonitor } from "./monitor.js";
+import { startTicket } from "./ticket.js";
+
+startHeader();
+startBanner();
+startBoard();
+startTicket();
+startLadder();
+startBlotter();
+startChain();
+startControls();
+desk.operatorPanel = startMonitor();
+startKeys();
+startChart();
+open();
+
+const loaded = new Set();
+desk.watch(["scripts"], ({ scripts }) => {
+  for (const url of scripts.filter((each) => !loaded.has(each))) {
+    loaded.add(url);
+    import(url).then((module) => module.default(desk));
+  }
+});

@@ -1,0 +1,106 @@
+// The operator's tabs: the timeline, trade review, FIX sessions and certification.
+
+import { operate } from "./controls.js";
+import { desk } from "./desk.js";
+import { $, el, put, table, tabs } from "./dom.js";
+import * as format from "./format.js";
+import { startSessions } from "./sessions.js";
+import { startTimeline } from "./timeline.js";
+
+const VERDICTS = {
+  pending: ["○ Pending", "dim"],
+  running: ["▶ Running", "warn"],
+  passed: ["✓ Passed", "good"],
+  failed: ["✕ Failed", "bad"],
+  inconclusive: ["? Inconclusive", "warn"],
+  not_applicable: ["– Not applicable", "dim"],
+};
+
+/** Returns the function by which an extension adds a tab. */
+export function startMonitor() {
+  const add = tabs($("#monitor"));
+  startTimeline(add("Timeline").page);
+  startReview(add("Trade review").page);
+  startSessions(add("FIX sessions"));
+  startCertification(add("Certification"));
+  return (title) => add(title).page;
+}
+
+function startReview(page) {
+  const trade = el("input", { type: "number", min: 1, id: "review-trade" });
+  const price = el("input", { type: "number", step: "any", placeholder: "by rule", id: "review-price" });
+  const force = el("input", { type: "checkbox", id: "review-force" });
+  const review = (type, terms) => operate({ type, trade: Number(trade.value), force: force.checked, ...terms }, "Done");
+  const list = el("div", { class: "scroll" });
+  page.append(
+    el("div", { class: "row toolbar" },
+      el("label", {}, "Trade ", trade),
+      el("button", { onclick: () => review("bust") }, "Bust"),
+      el("label", {}, "or move to ", price),
+      el("button", { onclick: () => review("adjust", { price: price.value || undefined }) }, "Adjust"),
+      el("label", {}, force, " Overrule the window and the non-reviewable range"),
+    ),
+    list,
+  );
+  const number = (name) => [name, "number"];
+  const columns = ["Trade", "Time", "Symbol", number("Price"), number("Size"), number("Fair value"), "Buyer", ["Seller", "clipped"]];
+  const show = table(list, columns, "No trades yet.");
+  const draw = ({ review: trades, clock }) => {
+    // Rows must not slide from under a pointer that is about to pick one.
+    if (list.matches(":hover") && clock.speed) return;
+    show(
+      (trades ?? []).toReversed().map((each) => {
+        const choose = () => {
+          trade.value = each.id;
+          for (const row of list.querySelectorAll("tbody tr")) row.classList.toggle("chosen", row.cells[0].textContent === trade.value);
+        };
+        return {
+          key: each.id,
+          class: String(each.id) === trade.value ? "chosen" : "",
+          onclick: choose,
+          cells: [
+            { text: each.id, class: "pick", press: choose, label: `Choose trade ${each.id}` },
+            format.moment(each.time, clock.time),
+            each.symbol,
+            format.price(each.price),
+            each.quantity,
+            { text: format.price(each.fair_value), class: "dim" },
+            each.buy_account,
+            each.sell_account,
+          ],
+        };
+      }),
+    );
+  };
+  desk.watch(["review"], draw);
+  list.onpointerleave = () => draw(desk.state);
+}
+
+function startCertification({ tab, page }) {
+  const bar = el("progress", { "aria-label": "Cases done" });
+  const summary = el("span");
+  const toolbar = el("div", { class: "row toolbar", hidden: true }, bar, summary);
+  const prompt = el("p", { id: "prompt" });
+  const list = el("div", { class: "scroll" });
+  page.append(toolbar, prompt, list);
+  const idle = "No certification is running. `limitdown certify` starts one, and prints a link to this view.";
+  const show = table(list, ["Case", "Verdict", "Title", ["Detail", "prose"]], idle);
+  desk.watch(["certification"], ({ certification }) => {
+    const cases = certification?.cases ?? [];
+    const count = (...verdicts) => cases.filter((each) => verdicts.includes(each.verdict)).length;
+    const done = cases.length - count("pending", "running");
+    toolbar.hidden = !certification;
+    Object.assign(bar, { max: cases.length || 1, value: done });
+    put(tab, certification ? `Certification (${done}/${cases.length})` : "Certification");
+    const client = certification?.client ? `${certification.client}, ${certification.dialect}` : "Waiting for a client";
+    put(summary, `${client}: ${done} of ${cases.length} done, ${count("passed")} passed, ${count("failed")} failed`);
+    put(prompt, certification?.prompt);
+    show(
+      cases.map((each) => {
+        const [text, tone] = VERDICTS[each.verdict] ?? [each.verdict, ""];
+        const cells = [each.id, { text, class: tone }, each.title, each.detail];
+        return { key: each.id, class: each.verdict === "running" ? "chosen" : "", cells };
+      }),
+    );
+  });
+}

@@ -1,0 +1,62 @@
+// Sending, moving and cancelling orders, for the ladder, the ticket and the blotter alike.
+
+import { desk } from "./desk.js";
+import * as format from "./format.js";
+
+const account = () => desk.state.viewer.account ?? undefined;
+
+export function describe({ side, quantity, symbol }) {
+  return `${format.sentence(side)} ${quantity} ${symbol}`;
+}
+
+/** In the chosen instrument. Fills are announced when the stream brings them. */
+export async function enter(terms) {
+  const order = { symbol: desk.state.book.status.symbol, account: account(), ...terms };
+  const outcome = await desk.attempt("POST", "/api/orders", order);
+  if (outcome?.status === "working") {
+    const where = order.stop_price ? `stop ${order.stop_price}` : `at ${outcome.price}`;
+    desk.notify(`Working: ${describe({ ...outcome, quantity: outcome.remaining })} ${where}`);
+  } else if (outcome?.status === "cancelled") {
+    desk.notify(`Cancelled: ${describe(outcome)}, with ${outcome.filled} filled`);
+  }
+}
+
+export async function cancel(order) {
+  if (await desk.attempt("DELETE", `/api/orders/${order.order_id}`)) {
+    desk.notify(`Cancelled: ${describe({ ...order, quantity: order.remaining })}`);
+  }
+}
+
+/** A stop-limit's limit keeps its distance from the stop. */
+export async function move(order, price) {
+  let changes = { price };
+  if (order.stop_price != null) {
+    const limit = Number((order.price + price - order.stop_price).toFixed(2));
+    changes = { stop_price: price, price: order.order_type === "stop_limit" ? limit : undefined };
+  }
+  if (await desk.attempt("PATCH", `/api/orders/${order.order_id}`, changes)) {
+    desk.notify(`Moved: ${describe({ ...order, quantity: order.remaining })} to ${price}`);
+  }
+}
+
+/** In the chosen instrument. Says whether none is left. */
+export async function cancelAll() {
+  const query = new URLSearchParams({ symbol: desk.state.book.status.symbol, account: account() });
+  const result = await desk.attempt("DELETE", `/api/orders?${query}`);
+  if (result?.spared) {
+    desk.notify(`Not cancelled: the market takes no cancels just now (${result.spared} working)`, "error");
+  } else if (result) {
+    desk.notify(`Orders cancelled: ${result.cancelled}`);
+  }
+  return result?.spared === 0;
+}
+
+export async function flatten() {
+  const { symbol } = desk.state.book.status;
+  if (!(await cancelAll())) return;
+  // Asked afresh: an order may have filled since the last frame.
+  const now = await desk.attempt("GET", `/api/accounts/${encodeURIComponent(account())}`);
+  const held = now?.positions[symbol];
+  if (!held) return;
+  await enter({ symbol, side: held > 0 ? "sell" : "buy", quantity: Math.abs(held), order_type: "market" });
+}

@@ -1,0 +1,78 @@
+// The order ticket. Its quantity is also the ladder's.
+
+import { desk } from "./desk.js";
+import { $, $$, put } from "./dom.js";
+import { enter } from "./orders.js";
+
+const form = $("#ticket form");
+let followsMarket = true; // until the user gives a price
+
+export const quantity = () => Number(form.quantity.value);
+
+export function setQuantity(lots) {
+  form.quantity.value = Math.max(lots, 1);
+  form.dispatchEvent(new Event("input"));
+}
+
+export function setPrice(price) {
+  followsMarket = false;
+  (form.order_type.value === "stop" ? form.stop_price : form.price).value = price;
+  refresh();
+}
+
+export function startTicket() {
+  form.addEventListener("input", refresh);
+  form.price.addEventListener("focus", () => (followsMarket = false));
+  form.onsubmit = (event) => event.preventDefault(); // Enter has no side
+  for (const button of $$("[data-side]", form)) button.onclick = () => send(button.dataset.side);
+  $("#account").onchange = ({ target }) => desk.want({ account: target.value.trim() || null });
+  desk.watch(["viewer"], ({ viewer }) => {
+    $("#account").value = viewer.account ?? "";
+    $("#account").readOnly = viewer.role !== "operator";
+    refresh();
+  });
+  let symbol = null;
+  desk.watch(["book"], ({ book }) => {
+    if (symbol !== book.status.symbol) {
+      symbol = book.status.symbol;
+      followsMarket = true;
+      put($("#ticket-symbol"), symbol);
+      form.stop_price.value = "";
+      form.price.step = form.stop_price.step = book.instrument.tick;
+    }
+    // A price must not change under a pointer or a key that is about to send it.
+    if (followsMarket && !form.matches(":hover, :focus-within")) form.price.value = nearMarket(book);
+    refresh();
+  });
+}
+
+function nearMarket({ status, instrument, mark }) {
+  const price = status.indicative_price ?? mark;
+  return Number((Math.round(price / instrument.tick) * instrument.tick).toFixed(2));
+}
+
+function refresh() {
+  const type = form.order_type.value;
+  form.price.disabled = !["limit", "stop_limit"].includes(type);
+  form.stop_price.disabled = !type.startsWith("stop");
+  let where = "market";
+  if (!form.stop_price.disabled) where = `stop ${form.stop_price.value}`;
+  else if (!form.price.disabled) where = `@ ${form.price.value}`;
+  for (const button of $$("[data-side]", form)) {
+    put(button, `${button.dataset.side === "buy" ? "Buy" : "Sell"} ${form.quantity.value} ${where}`);
+    button.disabled = desk.state.viewer?.role === "guest";
+  }
+}
+
+function send(side) {
+  const number = (input) => (input.disabled || input.value === "" ? undefined : Number(input.value));
+  enter({
+    side,
+    quantity: quantity(),
+    order_type: form.order_type.value,
+    time_in_force: form.time_in_force.value,
+    price: number(form.price),
+    stop_price: number(form.stop_price),
+    display_quantity: number(form.display_quantity),
+  });
+}
