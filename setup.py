@@ -20,6 +20,9 @@ def hot_path() -> list[Extension]:
         group_name="exchange._hot",
     )
     for extension in extensions:
+        if sys.platform == "linux":
+            # Lets the compiler inline our functions into one another, and call Python's directly.
+            extension.extra_compile_args += ["-fno-semantic-interposition", "-fno-plt", "-g0"]
         extension.optional = True  # with no compiler, the same source runs as it is
     return extensions
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from datetime import date
+from typing import Any, Final
 
 from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
+
+_NOWHERE: Final[dict[int, Order]] = {}
 
 
 class Order:
@@ -12,6 +15,8 @@ class Order:
         self, owner: str, account: str, client_id: str, symbol: str, side: Side, quantity: int
     ) -> None:
         self.id = 0
+        self.key: Any = 0  # the ID as a Python object, which compiled code would make at each use
+        self.home = _NOWHERE  # its owner's working orders, by ID
         self.owner = owner
         self.account = account
         self.client_id = client_id
@@ -35,6 +40,10 @@ class Order:
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
+
+    def set_type(self, order_type: OrderType) -> None:
+        self.order_type = order_type
+        self.waiting = order_type == "stop" or order_type == "stop_limit"
 
     def show(self) -> None:
         """Show as much as a fresh place in the queue would."""

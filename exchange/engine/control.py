@@ -39,7 +39,7 @@ class Control:
         """Everything due at one instant is done before the markets move, so they move once."""
         floor = self.floor
         while floor.next_timer <= time:
-            floor.now = floor.next_timer
+            floor.set_time(floor.next_timer)
             while True:
                 timer, *rest = floor.state.timers
                 floor.set_timers(rest)
@@ -179,7 +179,7 @@ class Control:
             if name not in floor.index:
                 raise UserError(f"unknown index {name}; allowed: {', '.join(floor.index)}")
         values = {name: to_index(value) for name, value in command.values.items()}
-        floor.index.update(values)
+        self.matcher.move_index(values)
         floor.events.append(IndexMoved(floor.now, values))
         if self._check_stocks():
             self.update()

@@ -1,6 +1,10 @@
 """Order entry: new, cancel, replace and mass cancel."""
 
-from typing import Literal
+from collections.abc import Callable
+from datetime import date
+from typing import Final, Literal
+
+from msgspec.structs import astuple
 
 from exchange.book.order import Order, resize
 from exchange.engine.checks import check_prices, check_state, check_terms, refuse
@@ -17,7 +21,17 @@ from exchange.model.events import (
     OrderRejected,
     OrderReplaced,
 )
-from exchange.model.terms import CancelCause, Reason
+from exchange.model.terms import CancelCause, OrderType, Reason, SelfMatch, Side, TimeInForce
+
+# Compiled code reaches a Final name directly, and any other through the module's dictionary.
+_ACCEPTED: Final = OrderAccepted
+# fmt: off
+_Fields = tuple[
+    str, str, str, str, Side, int, int | None, OrderType, TimeInForce,
+    int | None, date | None, int, int, str, SelfMatch,
+]
+# fmt: on
+_fields: Final[Callable[[NewOrder], _Fields]] = astuple
 
 
 class Desk:
@@ -27,8 +41,22 @@ class Desk:
 
     def enter(self, command: NewOrder) -> None:
         floor = self.floor
-        order = _order(command)
-        owner = floor.owner(order.owner)
+        # One call reads every field, in the order of their declaration; by name they cost a fifth
+        # of the whole command.
+        # fmt: off
+        (
+            name, account, client_id, symbol, side, quantity, price, order_type, time_in_force,
+            stop_price, expire_date, minimum, display, self_match_id, self_match,
+        ) = _fields(command)
+        # fmt: on
+        order = Order(name, account, client_id, symbol, side, quantity)
+        order.set_type(order_type)
+        order.time_in_force = time_in_force
+        order.expire_date = expire_date
+        order.display = display
+        order.self_match_id = self_match_id
+        order.self_match = self_match
+        owner = floor.owner(name)
         market = floor.markets.get(order.symbol)
         unused = market is None
         if market is None:
@@ -36,13 +64,11 @@ class Desk:
             if not isinstance(found, Market):
                 return self._reject(order, found)
             market = found
-        minimum: int = command.min_quantity
-        stop_price: int | None = command.stop_price
         refusal = (
             _check_client_id(owner, order.client_id)
             or check_state(market, "new")
             or check_terms(floor, market, order, minimum)
-            or check_prices(floor, market, order, command.price, stop_price)
+            or check_prices(floor, market, order, price, stop_price)
             or check_position(floor, market, order.account, order.sign * order.quantity)
         )
         if refusal is None and len(owner.orders) >= floor.max_open_orders:
@@ -56,12 +82,12 @@ class Desk:
         order.id = floor.next_order_id
         floor.next_order_id += 1
         order.show()
-        owner.orders[order.id] = order
+        owner.add(order)
         if order.client_id:
             owner.client_ids[order.client_id] = order.id
         # fmt: off
-        floor.events.append(OrderAccepted(
-            floor.now, order.id, order.owner, order.account, order.client_id, order.symbol,
+        floor.events.append(_ACCEPTED(
+            floor.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
             order.side, order.price, order.quantity, 0, order.remaining, order.shown,
             order.order_type, order.time_in_force, stop_price, order.expire_date, order.display,
             order.self_match_id, order.self_match,
@@ -75,6 +101,14 @@ class Desk:
     def cancel(self, command: CancelOrder) -> None:
         owner = self.floor.owner(command.owner)
         client_id: str = command.client_id
+        order = owner.orders.get(command.order_id)
+        # Most cancels name a working order in an open market, and need no more checking.
+        if order is not None and not client_id:
+            market = self.floor.markets[order.symbol]
+            if market.is_open:
+                self.matcher.cancel(market, order, "requested", "")
+                self.matcher.finish(market)
+                return
         order = self._find(owner, command, client_id, "cancel")
         if order is not None:
             self._cancel(owner, order, "requested", client_id)
@@ -131,7 +165,7 @@ class Desk:
             self.matcher.finish(market)
         else:
             market.book.remove(old)
-            owner.orders[new.id] = new
+            owner.add(new)
             self.matcher.enter(market, new, 0)
         return None
 
@@ -230,25 +264,6 @@ def amend_in_place(old: Order, new: Order) -> None:
     old.display = new.display
 
 
-def _order(command: NewOrder) -> Order:
-    order = Order(
-        command.owner,
-        command.account,
-        command.client_id,
-        command.symbol,
-        command.side,
-        command.quantity,
-    )
-    order.order_type = command.order_type
-    order.waiting = order.order_type == "stop" or order.order_type == "stop_limit"
-    order.time_in_force = command.time_in_force
-    order.expire_date = command.expire_date
-    order.display = command.display_quantity
-    order.self_match_id = command.self_match_id
-    order.self_match = command.self_match
-    return order
-
-
 def _amended(old: Order, command: ReplaceOrder) -> Order:
     """The order that a replace asks for, with its prices still those of the old one."""
     quantity: int | None = command.quantity
@@ -264,8 +279,7 @@ def _amended(old: Order, command: ReplaceOrder) -> Order:
     new.filled = old.filled
     new.remaining = quantity - old.filled if quantity > 0 else quantity
     # Whatever rests in the book is a limit order by now, however it was entered.
-    new.order_type = command.order_type or (old.order_type if old.waiting else "limit")
-    new.waiting = new.order_type == "stop" or new.order_type == "stop_limit"
+    new.set_type(command.order_type or (old.order_type if old.waiting else "limit"))
     new.price = old.price
     new.stop_price = old.stop_price
     new.time_in_force = command.time_in_force or old.time_in_force

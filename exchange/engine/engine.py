@@ -4,27 +4,39 @@ from __future__ import annotations
 
 from datetime import date
 from decimal import Decimal
-from typing import Final
+from typing import Final, cast
 
 from msgspec import msgpack
 from msgspec.structs import replace
 
+from exchange.book.order import Order
 from exchange.engine import days, listing, queries, recovery, snapshot, valuation
 from exchange.engine.control import Control
 from exchange.engine.desk import Desk
 from exchange.engine.market import Market
 from exchange.engine.matcher import Matcher
 from exchange.engine.start import first_floor
+from exchange.engine.state import RulesState
 from exchange.model import events as ev
-from exchange.model.commands import CancelOrder, Command, MassCancel, NewOrder, ReplaceOrder
+from exchange.model.commands import (
+    CancelOrder,
+    Command,
+    MassCancel,
+    NewOrder,
+    OperatorCommand,
+    ReplaceOrder,
+)
 from exchange.model.errors import UserError
 from exchange.model.instruments import Instrument, Series
-from exchange.model.views import AccountView, Depth, OrderView, Overview, Status
+from exchange.model.views import AccountView, Depth, Holding, OrderView, Overview, Status
 from exchange.rules.options import all_strikes
 from exchange.rules.rulebook import Rulebook
 from exchange.rules.setup import Setup
 
 COMPILED: Final = not __file__.endswith(".py")
+
+_NEW_ORDER: Final = NewOrder
+_CANCEL_ORDER: Final = CancelOrder
 
 
 class Engine:
@@ -52,16 +64,18 @@ class Engine:
         """Run the timers due up to and including this time, then the command."""
         floor = self._floor
         events = self.advance(time)
-        if isinstance(command, NewOrder):
-            self._desk.enter(command)
-        elif isinstance(command, CancelOrder):
-            self._desk.cancel(command)
+        # isinstance() goes through the metaclass when it fails, so the two commonest skip it.
+        kind = type(command)
+        if kind is _NEW_ORDER:
+            self._desk.enter(cast(NewOrder, command))
+        elif kind is _CANCEL_ORDER:
+            self._desk.cancel(cast(CancelOrder, command))
         elif isinstance(command, ReplaceOrder):
             self._desk.replace(command)
         elif isinstance(command, MassCancel):
             self._desk.mass_cancel(command)
         else:
-            self._control.operate(command)
+            self._control.operate(cast(OperatorCommand, command))
         if floor.alerts:
             self._control.react()
         return events
@@ -74,7 +88,7 @@ class Engine:
         if time >= floor.next_timer:
             self._control.run_timers(time)
         if time > floor.now:
-            floor.now = time
+            floor.set_time(time)
         return events
 
     def checkpoint(self) -> bytes:
@@ -130,6 +144,11 @@ class Engine:
     def index(self) -> dict[str, int]:
         """The indexes as they stand. Read it and change nothing."""
         return self._floor.index
+
+    @property
+    def state(self) -> RulesState:
+        """The rules' own state, for the simulation's quick reading. Not a stable interface."""
+        return self._floor.state
 
     @property
     def volatility(self) -> Decimal:
@@ -218,6 +237,11 @@ class Engine:
         ]
         return sorted(found, key=lambda view: view.order_id)
 
+    def working(self, owner: str) -> dict[int, Order]:
+        """An owner's live orders by ID, for quick reading. Their order in it means nothing."""
+        found = self._floor.owners.get(owner)
+        return {} if found is None else found.orders
+
     def order(self, order_id: int) -> OrderView | None:
         order = self._floor.find_order(order_id)
         return None if order is None else queries.order_view(self._floor, order)
@@ -234,6 +258,9 @@ class Engine:
     def account(self, name: str) -> AccountView:
         """An account that has never traded is flat."""
         return queries.account_view(self._floor, name)
+
+    def holdings(self, account: str) -> list[Holding]:
+        return queries.holdings(self._floor, account)
 
     def accounts(self) -> list[str]:
         return sorted(self._floor.ledger.accounts)

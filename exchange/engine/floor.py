@@ -1,7 +1,7 @@
 """Everything that one engine holds. The rules are functions over it."""
 
 from datetime import date
-from typing import Final, get_args
+from typing import Any, Final, get_args
 
 from exchange.book.order import Order
 from exchange.clearing.ledger import Ledger
@@ -22,11 +22,17 @@ class Owner:
         self.orders: dict[int, Order] = {}  # those that are working
         self.client_ids: dict[str, int] = {}  # all that were used today, to their order IDs
 
+    def add(self, order: Order) -> None:
+        order.key = order.id
+        order.home = self.orders
+        self.orders[order.key] = order
+
 
 class Floor:
     def __init__(self, setup: Setup, state: RulesState, now: int) -> None:
         self.setup = setup
         self.now = now
+        self.stamp: Any = now  # the same as a Python object, shared by a command's events
         self.events: list[Event] = []
         self.markets: dict[str, Market] = {}  # an option is here only once it has been used
         self.owners: dict[str, Owner] = {}
@@ -51,6 +57,10 @@ class Floor:
         self.calendar = Calendar(self.setup.catalog.schedule, state.closures)
         self.special_accounts = {*state.exemptions, *state.outside, *state.persons}
         self.set_timers(state.timers)
+
+    def set_time(self, time: int) -> None:
+        self.now = time
+        self.stamp = time
 
     def trade_date(self) -> date:
         return self.state.day.date

@@ -1,7 +1,7 @@
 """Runs orders through a book, and reports what happens to them."""
 
 from collections import deque
-from typing import Any
+from typing import Any, Final
 
 from exchange.book.auction import Opening, find_opening
 from exchange.book.book import Listener
@@ -25,6 +25,8 @@ from exchange.model.events import (
 from exchange.model.terms import CancelCause
 from exchange.model.times import MINUTE
 
+_CANCELLED: Final = OrderCancelled  # compiled code reaches a Final name directly
+
 
 class Matcher(Listener):
     def __init__(self, floor: Floor) -> None:
@@ -45,8 +47,8 @@ class Matcher(Listener):
     def cancel(self, market: Market, order: Order, cause: CancelCause, client_id: str) -> None:
         self._retire(market, order)
         # fmt: off
-        self.floor.events.append(OrderCancelled(
-            self.floor.now, order.id, order.owner, order.account, client_id or order.client_id,
+        self.floor.events.append(_CANCELLED(
+            self.floor.stamp, order.key, order.owner, order.account, client_id or order.client_id,
             order.symbol, order.side, order.price, order.quantity, order.filled, 0, 0,
             order.client_id, cause,
         ))
@@ -126,6 +128,16 @@ class Matcher(Listener):
                 limits.dynamic_width, look_back, self.floor.now, price, self.floor.next_trade_id
             )
 
+    def move_index(self, values: dict[str, int]) -> None:
+        floor = self.floor
+        floor.index.update(values)
+        if floor.now == floor.setup.start:
+            # A run's first index values say where the market already is, not that it has moved.
+            for market in floor.markets.values():
+                if market.tape.today.volume == 0:
+                    market.dynamic = None
+                    self.start_dynamic_limits(market)
+
     def traded(self, first: Order, second: Order, price: int, quantity: int, opening: bool) -> None:
         floor = self.floor
         market = floor.markets[first.symbol]
@@ -140,19 +152,19 @@ class Matcher(Listener):
         floor.next_trade_id += 1
         # fmt: off
         trade = Trade(
-            floor.now, trade_id, market.symbol, price, quantity, None if opening else first.side,
-            buy.id, sell.id, buy.account, sell.account, buy.owner, sell.owner,
+            floor.stamp, trade_id, market.symbol, price, quantity, None if opening else first.side,
+            buy.key, sell.key, buy.account, sell.account, buy.owner, sell.owner,
             self.fair_value, legs,
         )
         floor.events.append(trade)
         for order in (first, second):
             floor.events.append(OrderFilled(
-                floor.now, order.id, order.owner, order.account, order.client_id, order.symbol,
+                floor.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
                 order.side, order.price, order.quantity, order.filled, order.remaining, order.shown,
                 trade_id, price, quantity, order is first and not opening, legs,
             ))
             if order.remaining == 0:
-                del floor.owners[order.owner].orders[order.id]
+                del order.home[order.key]
         # fmt: on
         record_trade(floor, market, trade, price, quantity)
         if not (market.is_future or market.is_option or market.is_spread):
@@ -225,12 +237,12 @@ class Matcher(Listener):
         market.book.remove(order)
         order.remaining = 0
         order.shown = 0
-        del self.floor.owners[order.owner].orders[order.id]
+        del order.home[order.key]
 
     def _report(self, event: Any, order: Order) -> None:
         # fmt: off
         self.floor.events.append(event(
-            self.floor.now, order.id, order.owner, order.account, order.client_id, order.symbol,
+            self.floor.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
             order.side, order.price, order.quantity, order.filled, order.remaining, order.shown,
         ))
         # fmt: on

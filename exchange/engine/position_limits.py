@@ -14,7 +14,8 @@ def check_position(floor: Floor, market: Market, name: str, quantity: int) -> Re
     """Refuses an order whose fill would take a position past its limit, or further past."""
     account = floor.ledger.accounts.get(name)
     gross = 0 if account is None else account.gross
-    if gross + abs(quantity) <= market.position_limit and name not in floor.special_accounts:
+    special = bool(floor.special_accounts) and name in floor.special_accounts
+    if gross + abs(quantity) <= market.position_limit and not special:
         return None
     family = market.instrument.family
     limit = limit_for(floor, name, family)

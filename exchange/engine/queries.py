@@ -8,7 +8,15 @@ from exchange.engine.market import Market
 from exchange.engine.position_limits import reportable_families
 from exchange.engine.state import Timer
 from exchange.engine.valuation import mark
-from exchange.model.views import AccountView, OrderView, Overview, PriceLevel, Status, Upcoming
+from exchange.model.views import (
+    AccountView,
+    Holding,
+    OrderView,
+    Overview,
+    PriceLevel,
+    Status,
+    Upcoming,
+)
 from exchange.rules import options
 
 _UPCOMING = {
@@ -122,19 +130,27 @@ def quantity_ahead(order: Order) -> int:
     return total
 
 
-def account_view(floor: Floor, name: str) -> AccountView:
+def holdings(floor: Floor, name: str) -> list[Holding]:
     account = floor.ledger.accounts.get(name)
-    cash = profit = account.cash if account else 0
-    positions = {}
+    found = []
     for symbol, position in sorted(account.positions.items()) if account else ():
         market = floor.markets[symbol]
-        if position.quantity:
-            positions[symbol] = position.quantity
-        if market.is_future or market.is_option:
-            profit += (position.quantity * mark(floor, market) - position.cost) * market.multiplier
-    reportable = reportable_families(floor, name)
+        price = mark(floor, market)
+        priced = market.is_future or market.is_option
+        profit = (position.quantity * price - position.cost) * market.multiplier if priced else 0
+        found.append(Holding(symbol, position.quantity, position.cost, price, profit))
+    return found
+
+
+def account_view(floor: Floor, name: str) -> AccountView:
+    account, held = floor.ledger.accounts.get(name), holdings(floor, name)
+    cash = account.cash if account else 0
     return AccountView(
-        account=name, positions=positions, cash=cash, profit=profit, reportable=reportable
+        account=name,
+        positions={each.symbol: each.quantity for each in held if each.quantity},
+        cash=cash,
+        profit=cash + sum(each.profit for each in held),
+        reportable=reportable_families(floor, name),
     )
 
 

@@ -28,7 +28,7 @@ def recover(floor: Floor, matcher: Matcher, step: ev.Step) -> None:
     for event in step.events:
         if event.time != floor.now:
             _catch_up(floor, matcher, touched)
-            floor.now = event.time
+            floor.set_time(event.time)
         if isinstance(event, ev.OrderEvent):
             touched[event.symbol] = listing.hold_market(floor, event.symbol)
             _apply_to_order(floor, touched[event.symbol], event)
@@ -37,10 +37,12 @@ def recover(floor: Floor, matcher: Matcher, step: ev.Step) -> None:
         elif isinstance(event, ev.LimitsChanged):
             touched[event.symbol] = floor.markets[event.symbol]
             touched[event.symbol].set_limits(event)
+        elif isinstance(event, ev.IndexMoved):
+            matcher.move_index(event.values)
         else:
             _apply(floor, event)
     _catch_up(floor, matcher, touched)
-    floor.now = step.time
+    floor.set_time(step.time)
     if step.checkpoint:
         listing.sync_markets(floor)
 
@@ -122,7 +124,5 @@ def _apply(floor: Floor, event: ev.Event) -> None:
         case ev.SettlementPriceSet():
             market = floor.markets[event.symbol]
             market.settlement, market.settled_index = event.price, floor.index[market.index]
-        case ev.IndexMoved():
-            floor.index.update(event.values)
         case ev.TradeDateChanged():
             days.forget_day(floor)

@@ -129,7 +129,7 @@ def order_from(event: OrderAccepted | OrderReplaced) -> Order:
 
 def place(floor: Floor, market: Market, order: Order) -> None:
     """Put an order at the back of its queue, with no matching."""
-    floor.owner(order.owner).orders[order.id] = order
+    floor.owner(order.owner).add(order)
     market.book.rest(order)
 
 

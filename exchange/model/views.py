@@ -82,6 +82,16 @@ class OrderView(Struct, frozen=True, kw_only=True):
     parked: bool  # priced outside the limits, so neither shown nor able to trade
 
 
+class Holding(Struct, frozen=True):
+    """A position, or a flat one whose gain has not yet been paid as variation."""
+
+    symbol: str
+    quantity: int
+    cost: Price  # the sum of price times signed quantity since the last settlement; futures only
+    mark: Price
+    profit: Money  # not yet in the cash; for an option, its whole value
+
+
 class AccountView(Struct, frozen=True, kw_only=True):
     account: str
     positions: dict[str, int]  # those that are not flat

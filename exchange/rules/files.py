@@ -45,18 +45,22 @@ def locate(folder: str, name: str | Path) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Numbers with a point come back as exact decimals."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}") from None
+    return parse_toml(data, str(path))
+
+
+def parse_toml(data: bytes, source: str) -> dict[str, Any]:
+    """Numbers with a point come back as exact decimals."""
     if len(data) > MAX_FILE_BYTES:
-        raise UserError(f"{path}: larger than {MAX_FILE_BYTES // 2**20} MiB")
+        raise UserError(f"{source}: larger than {MAX_FILE_BYTES // 2**20} MiB")
     try:
-        return tomllib.loads(_text(data, path), parse_float=Decimal)
+        return tomllib.loads(_text(data, source), parse_float=Decimal)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UserError(f"{path}: not valid TOML: {error}") from None
+        raise UserError(f"{source}: not valid TOML: {error}") from None
 
 
 def load(path: Path, shape: type[T]) -> T:
@@ -71,26 +75,26 @@ def convert(data: Any, shape: type[T], source: str) -> T:
         raise UserError(f"{source}: {_explain(str(error), data, shape)}") from None
 
 
-def _text(data: bytes, path: Path) -> str:
+def _text(data: bytes, source: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = _legacy_text(data, path)
+        text = _legacy_text(data, source)
     text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
     # Text pasted from a page is indented with no-break spaces.
     return re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " "), text)
 
 
-def _legacy_text(data: bytes, path: Path) -> str:
+def _legacy_text(data: bytes, source: str) -> str:
     """An unknown code page does no harm in comments. Anywhere else it would be a guess."""
     text = data.decode("utf-8", "replace")
     for number, line in enumerate(text.splitlines(), 1):
         before, found, _ = line.partition("\ufffd")
         if found and "#" not in re.sub(r'"[^"]*("|$)|\'[^\']*(\'|$)', "", before):
-            raise UserError(f"{path}: line {number} is not UTF-8; save the file as UTF-8")
+            raise UserError(f"{source}: line {number} is not UTF-8; save the file as UTF-8")
     return text
 
 
