@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from msgspec import Struct, field
 
@@ -22,6 +22,7 @@ from exchange.rules.setup import Controls, Prior, Setup
 from exchange.simulation.paths import IndexPath
 
 CrowdName = Literal["none", "thin", "normal", "stressed"]
+CROWDS: tuple[str, ...] = get_args(CrowdName)
 
 
 class ScriptedEvent(Struct, frozen=True, omit_defaults=True):
@@ -103,7 +104,7 @@ def default_scenario(today: date, *, rulebook: str | Path | None = None) -> Scen
         "title": "A calm market",
         "description": "The indexes wander gently about the prior close, day after day.",
         "made_up": "Everything.",
-        "path": [{"noise": "0.15", "endless": True, "points": [{"at": day, "percent": 0}]}],
+        "path": [{"noise": "0.1", "endless": True, "points": [{"at": day, "percent": 0}]}],
     }
     return scenario_from(data, "calm", rulebook=rulebook)
 
@@ -129,9 +130,7 @@ def scenario_from(
                 chosen = load_rulebook(name if shipped else _beside(folder, name))
         opens = catalog.schedule.stocks_open
         start = _time("start", file.start, None, opens)
-        end = None if file.end is None else _time("end", file.end, start, None)
-        if end is not None and end <= start:
-            raise UserError(f"end: {_text(end)} is not after the start, {_text(start)}")
+        end = None if file.end is None else time_after("end", file.end, start)
         setup = Setup(
             start=start,
             rulebooks=shipped_rulebooks() if chosen is None else [chosen],
@@ -162,6 +161,24 @@ def scenario_from(
         events=sorted(events, key=lambda event: event.time),
         paths=paths,
     )
+
+
+def time_after(key: str, value: Any, start: int) -> int:
+    """A date and time, or the first such time of day, after a start. The key begins any error."""
+    moment = _time(key, value, start, None)
+    if moment <= start:
+        raise UserError(f"{key}: {_text(moment)} is not after the start, {_text(start)}")
+    return moment
+
+
+def last_moment(scenario: Scenario) -> int:
+    """Its end or, if it has none, the close of the last trade date for which it has plans."""
+    if scenario.end is not None:
+        return scenario.end
+    setup = scenario.setup
+    plans = [event.time for event in scenario.events] + [path.times[-1] for path in scenario.paths]
+    calendar = Calendar(setup.catalog.schedule, setup.holidays)
+    return calendar.day(calendar.trade_date(max([setup.start, *plans]))).closes
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """When the crowd acts."""
 
 from collections.abc import Callable
-from typing import Final
 
 from exchange.engine.engine import Engine
 from exchange.model.commands import Command

@@ -31,9 +31,9 @@ class Ladder(Trader):
         self.attend()
 
     def guard(self) -> None:
-        """The index has moved: get out of the way if it has left an order on the wrong side."""
+        """The index has moved: get out of the way if it has jumped as far as these orders."""
         centre = self.centre()
-        if self.market.bid >= centre or self.market.ask <= centre:
+        if self.market.bid >= centre + self.half or self.market.ask <= centre - self.half:
             self.attend()
 
     def attend(self) -> None:
@@ -102,6 +102,11 @@ class Maker(Ladder):
         most = _MOST_SKEW * self.gap
         skew = self.position(self.market) * self.gap // (3 * self.size)
         return self.worth.fair() - min(max(skew, -most), most)
+
+    def guard(self) -> None:
+        centre = self.centre()
+        if self.market.bid >= centre or self.market.ask <= centre:
+            self.attend()
 
     def act(self) -> None:
         """Now and then an order is pulled and entered again, so that queues move."""

@@ -26,8 +26,7 @@ class Pit:
 
     def orders(self, owner: str) -> list[Order]:
         """Oldest first, however the engine came by them."""
-        found = self.engine._floor.owners.get(owner)
-        working = {} if found is None else found.orders
+        working = self.engine.working(owner)
         return [working[order_id] for order_id in sorted(working)]
 
     def keenest(self, market: Market, sign: int) -> int:

@@ -43,7 +43,9 @@ class Quoter(Trader):
         return held
 
     def half(self, worth: Worth, fair: int) -> int:
-        return max(worth.tick, fair // 2500 if worth.market.is_future else 0) * self.width
+        if worth.market.is_future:
+            return max(worth.tick, fair // 2000) * self.width
+        return worth.tick * self.width // 2
 
     def quote(self, worth: Worth, orders: list[Order]) -> None:
         market = worth.market
@@ -53,8 +55,7 @@ class Quoter(Trader):
         half = self.half(worth, fair)
         sides = 0
         for order in orders:
-            away = order.sign * (fair - order.price)
-            if half <= 4 * away <= 8 * half and market.book.within_limits(order.price):
+            if _is_good(market, order, fair, half):
                 sides += 1
         if sides == 2:
             return
@@ -81,15 +82,15 @@ class Quoter(Trader):
                 self.cancel(market, order)
         elif order is None:
             self.rest(market, sign, rank, self.pit.lots(self.size))
-        else:
-            drift = sign * order.price - rank
-            outside = not market.book.within_limits(order.price)
-            if outside or 4 * drift > 3 * half or -drift > half or 4 * _away(order, fair) < half:
-                self.move(market, order, rank, self.pit.lots(self.size))
+        elif sign * order.price != rank and not _is_good(market, order, fair, half):
+            self.move(market, order, rank, self.pit.lots(self.size))
 
 
-def _away(order: Order, fair: int) -> int:
-    return order.sign * (fair - order.price)
+def _is_good(market: Market, order: Order, fair: int, half: int) -> bool:
+    away = order.sign * (fair - order.price)
+    return half // 4 < away <= 2 * half + market.grid.tick and market.book.within_limits(
+        order.price
+    )
 
 
 class Chain:
@@ -122,7 +123,7 @@ class Chain:
 
 
 class OptionQuoter(Quoter):
-    """Quotes the chains near the money, and any option in which a user has an order or a position."""
+    """Quotes near the money, and any option in which a user has an order or a position."""
 
     def __init__(
         self,

@@ -27,25 +27,34 @@ class Roster:
         }
         primaries = engine.overview().primary
         leads = [futures[symbol] for symbol in primaries.values()]
-        for place, lead in enumerate(leads):
-            self._add_pit(lead, place == 0)
-
         trading = [each for each in futures.values() if each.market.state != "expired"]
+        main = leads[0]
+        # After the roll, the expiring month keeps its market makers to the end.
+        leads += [
+            each
+            for each in trading
+            if each.market.instrument.product == main.market.instrument.product
+            and each.expires < main.expires
+        ]
+        for lead in leads:
+            self._add_pit(lead, lead is main)
         months: list[Worth] = [each for each in trading if each not in leads]
         size = max(preset.size // 3, 1)
         self.months = Quoter(pit, "MONTHS", months, preset.width, size)
-        bases = Quoter(pit, "BASES", _bases(engine, futures), preset.width, 4 * preset.size)
+        spreads = Quoter(pit, "SPREADS", _spreads(engine, futures), preset.width, 4 * preset.size)
+        btics = Quoter(pit, "BTIC", _btics(engine, futures), preset.width, 4 * preset.size)
         chains = _chains(pit, futures)
         self.options = OptionQuoter(
-            pit, leads[0], chains, futures, preset.width, 2 * size, preset.strikes
+            pit, main, chains, futures, preset.width, 2 * size, preset.strikes
         )
         # These keep to the same few turns a minute, however busy the crowd is.
         minute = self._shares[-1] // preset.day_pace
         self._add(self.months, 4 * minute)
-        self._add(bases, minute)
+        self._add(spreads, minute)
+        self._add(btics, minute)
         self._add(self.options, 8 * minute)
         self._add(Wanderer(pit, self.months), 2 * minute)
-        self._add(Wanderer(pit, bases), minute)
+        self._add(Wanderer(pit, spreads), minute)
         self._add(Wanderer(pit, self.options), minute)
 
     def pick(self) -> Trader:
@@ -56,14 +65,14 @@ class Roster:
         self._shares.append(share + (self._shares[-1] if self._shares else 0))
 
     def _add_pit(self, worth: FutureWorth, main: bool) -> None:
-        """A product's primary month. The first product has most of the crowd."""
+        """A future with market makers. The first product's primary month has most of the crowd."""
         pit = self.pit
         preset = self.preset
-        instrument = worth.market.instrument
         tick = worth.tick
-        half = preset.spread * tick // 2 + (tick // 10 if main else tick // 2)
-        gap = preset.gap * tick
-        near = (preset.spread // 2 + preset.gap) * tick
+        half = preset.spread * tick // 2 + tick // 10
+        fine = worth.fair() > 10_000 * tick  # following so fine a tick takes many orders
+        gap = preset.gap * tick * (2 if fine and not main else 1)
+        near = preset.spread * tick // 2 + gap
         levels = preset.levels if main else preset.levels // 2
         size = preset.size if main else max(preset.size // 2, 1)
         appetite = preset.appetite if main else 1
@@ -71,7 +80,8 @@ class Roster:
 
         deep = Ladder(pit, "VALUE", worth, half + levels * gap, 2 * levels * gap, 5, 5 * size)
         maker = Maker(pit, "MAKER", worth, half, gap, levels, size)
-        maker.may_halt = instrument.product == instrument.family
+        limits = worth.market.limits
+        maker.may_halt = limits is not None and limits.primary
         self.ladders += [deep, maker]
         self._add(deep, 2 * share)
         self._add(maker, 25 * share)
@@ -82,18 +92,20 @@ class Roster:
             self._add(Stops(pit, worth, near, appetite, preset.stops), 3 * share)
 
 
-def _bases(engine: Engine, futures: dict[str, FutureWorth]) -> list[Worth]:
-    """Calendar spreads and BTICs."""
-    found: list[Worth] = []
-    for each in engine.instruments():
-        market = engine.market(each.symbol)
-        if market.state == "expired":
-            continue
-        if each.kind == "spread":
-            found.append(SpreadWorth(market, futures[each.legs[0]], futures[each.legs[1]]))
-        elif each.kind == "btic":
-            found.append(BticWorth(market, futures[each.underlying or ""]))
-    return found
+def _spreads(engine: Engine, futures: dict[str, FutureWorth]) -> list[Worth]:
+    return [
+        SpreadWorth(engine.market(each.symbol), futures[each.legs[0]], futures[each.legs[1]])
+        for each in engine.instruments()
+        if each.kind == "spread" and each.expires_at > engine.now
+    ]
+
+
+def _btics(engine: Engine, futures: dict[str, FutureWorth]) -> list[Worth]:
+    return [
+        BticWorth(engine.market(each.symbol), futures[each.underlying or ""])
+        for each in engine.instruments()
+        if each.kind == "btic" and each.expires_at > engine.now
+    ]
 
 
 def _chains(pit: Pit, futures: dict[str, FutureWorth]) -> list[Chain]:

@@ -44,11 +44,11 @@ def best_against(market: Market, sign: int) -> int:
 
 
 class Value(Taker):
-    """Buys what is cheap, sells what is dear, and queues at a limit when fair value is beyond it."""
+    """Buys what is cheap, sells what is dear, and queues at a limit that fair value has passed."""
 
     def __init__(self, pit: Pit, worth: Worth, near: int, size: int) -> None:
         super().__init__(pit, "VALUE", worth, near, size)
-        self.owner += "-QUEUE"
+        self.owner += "-LIMIT"  # apart from the value traders' standing ladder
 
     def act(self) -> None:
         self._trade(1)
