@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from exchange.model.events import LimitsChanged
 from exchange.model.prices import format_price
 from exchange.model.terms import Reason
 from exchange.model.views import Overview, Status, Upcoming
@@ -39,32 +40,33 @@ class Guidance(Struct, frozen=True):
     next: Upcoming | None
 
 
-def guidance(status: Status, overview: Overview) -> Guidance:
+def guidance(status: Status, limits: LimitsChanged | None, overview: Overview) -> Guidance:
     title, tone, may = _BY_STATE[status.state]
     reason = status.reason
     why = _bare(reason)
     if status.state == "pre_open" and reason.code not in _SCHEDULED:
         title, tone = "Halted: pre-open", "halted"
-    elif status.state == "open" and status.limit_reason:
-        reason = status.limit_reason
+    elif status.state == "open" and limits:
+        reason = limits.reason
         why = _bare(reason)
+        if limits.lower is not None or limits.upper is not None:
+            why = f"price limits: {why}"
         if status.lock:
             title, tone = status.lock.replace("_", " ").capitalize(), "locked"
-            lead, may = _locked(status)
-            why = f"{lead}: {why}"
+            why, may = _locked(status, limits)
         if status.observation_until:
             title, tone = f"{title}: observation interval", "locked"
     return Guidance(title, tone, why[:1].upper() + why[1:], reason.rule, may, _next(overview))
 
 
-def _locked(status: Status) -> tuple[str, str]:
+def _locked(status: Status, limits: LimitsChanged) -> tuple[str, str]:
     if status.lock == "limit_offered":
         price = format_price(status.ask or 0)
         may = f"You may buy at {price} at once, or queue to sell there. Nothing trades lower."
-        return f"{status.ask_quantity} offered at the limit, with no bid", may
+        return f"{status.ask_quantity} offered at {limits.lower_text}, and no bid", may
     price = format_price(status.bid or 0)
     may = f"You may sell at {price} at once, or queue to buy there. Nothing trades higher."
-    return f"{status.bid_quantity} bid at the limit, with no offer", may
+    return f"{status.bid_quantity} bid at {limits.upper_text}, and no offer", may
 
 
 def _bare(reason: Reason) -> str:

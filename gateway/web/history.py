@@ -51,6 +51,7 @@ class History:
             ev.IndexMoved: self._index,
             ev.LimitsChanged: self._limits,
             ev.StateChanged: self._state,
+            ev.LockChanged: self._lock,
             ev.TradeBusted: self._review,
             ev.TradeAdjusted: self._review,
             ev.OptionsSettled: self._options,
@@ -155,14 +156,21 @@ class History:
     def _limits(self, event: ev.LimitsChanged) -> None:
         self._headline(event)
         if not parse_option(event.symbol):
-            step = LimitStep(event.time, event.lower, event.upper)
-            _keep(_track(self.past.instruments, event.symbol).limits, step, CHANGES_KEPT)
+            track = _track(self.past.instruments, event.symbol)
+            track.primary = event.primary
+            _keep(track.limits, LimitStep(event.time, event.lower, event.upper), CHANGES_KEPT)
 
     def _state(self, event: ev.StateChanged) -> None:
         self._headline(event)
         if event.scope == "instrument" and not parse_option(event.symbol):
             step = StateStep(event.time, event.state, event.reason.code)
             _keep(_track(self.past.instruments, event.symbol).states, step, CHANGES_KEPT)
+
+    def _lock(self, event: ev.LockChanged) -> None:
+        """Only a primary month's lock leads anywhere, and a halt that ends one is its own news."""
+        track = _track(self.past.instruments, event.symbol)
+        if track.primary and not (track.states and track.states[-1].state != "open"):
+            self._headline(event)
 
     def _options(self, event: ev.OptionsSettled) -> None:
         if not is_reserved(event.account):
@@ -190,7 +198,8 @@ class History:
     def _statement(self, account: str) -> Statement:
         """The account that has been idle longest makes room for a new one."""
         statements = self.past.statements
-        found = statements[account] = statements.pop(account, None) or Statement()
+        found = statements.pop(account) if account in statements else Statement()
+        statements[account] = found
         if len(statements) > ACCOUNTS_KEPT:
             del statements[next(iter(statements))]
         return found

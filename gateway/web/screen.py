@@ -121,7 +121,7 @@ class Screens:
         return {
             "instrument": engine.instrument(symbol),
             "status": status,
-            "guidance": guidance(status, overview),
+            "guidance": guidance(status, engine.market(symbol).limits, overview),
             "depth": engine.depth(symbol, _LEVELS),
             "fair_value": points(engine.fair_value(symbol)),
             "mark": points(engine.mark(symbol)),

@@ -1,4 +1,4 @@
-"""An account's fills and holdings, as its owner sees them."""
+"""An account's fills, as its owner sees them."""
 
 from typing import Literal
 

@@ -29,8 +29,11 @@ class Browser:
         self.chromium = chromium
 
     @contextmanager
-    def page(self, url, token=None, *, viewport=LAPTOP, tolerate=()):
-        """A fresh profile. `tolerate` lists parts of the errors that the test causes on purpose."""
+    def page(self, url, token=None, *, viewport=LAPTOP, tolerate=(), plotly=True):
+        """A fresh profile. `tolerate` lists parts of the errors that the test causes on purpose.
+
+        Plotly takes seconds to load; without it the console is whole but for the chart.
+        """
         problems = []
 
         def logged(message):
@@ -48,6 +51,8 @@ class Browser:
             page.on("console", logged)
             page.on("pageerror", lambda error: problems.append(error.stack or error.message))
             page.on("request", requested)
+            if not plotly:
+                page.route("**/plotly.min.js", lambda route: route.fulfill(body=""))
             page.goto(f"{url.rstrip('/')}/#token={token}" if token else url)
             yield page
         assert [each for each in problems if not any(part in each for part in tolerate)] == []

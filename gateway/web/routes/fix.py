@@ -1,10 +1,12 @@
 """FIX sessions, their transcripts and the dictionaries. Faults are operator commands."""
 
+import sys
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
+from exchange.model.errors import UserError
 from gateway.fix.dictionary import dictionaries
 from gateway.fix.views import SessionView, entry_json
 from gateway.web.access import Operator
@@ -28,14 +30,14 @@ async def transcript(
     name: str,
     after: Annotated[int, Query(ge=0, description="Only entries with a higher ID")] = 0,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    latest: Annotated[int | None, Query(ge=1, le=10_000, description="The last so many")] = None,
 ) -> Response:
     """Messages both ways, oldest first, with tag names and with passwords hidden."""
-    venue = web.server.fix
-    names = [each.name for each in venue.sessions()]
-    if name not in names:
-        text = f"no FIX session is named {name}; known: {', '.join(names) or 'none yet'}"
-        raise ApiError(404, "unknown_session", text)
-    return await reply_long(map(entry_json, venue.transcript(name, after, limit)))
+    try:
+        entries = web.server.fix.transcript(name, after, sys.maxsize if latest else limit)
+    except UserError as error:
+        raise ApiError(404, "unknown_session", str(error)) from None
+    return await reply_long(map(entry_json, entries[-latest if latest else 0 :]))
 
 
 @router.get("/dictionaries", **documented(reply=list[str]))

@@ -11,6 +11,7 @@ export function startBanner() {
     put($("#state-title"), guidance.title);
     put($("#state-why"), guidance.why);
     put($("#state-rule"), format.rule(guidance.rule));
+    $("#explanation").title = `${guidance.why}\n${guidance.may}`;
     put($("#state-may"), guidance.may);
     const { next } = guidance;
     put($("#next-text"), next && `${format.moment(next.time, clock.time)} · ${format.sentence(next.text)}`);

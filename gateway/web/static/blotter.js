@@ -22,7 +22,7 @@ export function startBlotter() {
 }
 
 function startPositions() {
-  const columns = ["Symbol", number("Net"), number("Break-even"), number("Profit")];
+  const columns = ["Symbol", number("Net"), number("B/even"), number("Mark"), number("Value")];
   const show = table($("#positions .scroll"), columns);
   const money = (value) => ({ text: format.money(value), class: format.direction(value) });
   desk.watch(["account", "viewer"], ({ account }) => {
@@ -32,13 +32,14 @@ function startPositions() {
       cells: [
         pick(each.symbol),
         each.quantity ? { text: format.signed(each.quantity), class: each.quantity > 0 ? "buy" : "sell" } : "Flat",
-        each.break_even == null ? { text: "", title: "" } : format.price(each.break_even),
+        { text: each.cost && each.quantity ? format.price(each.cost / each.quantity) : "", title: "Since the last settlement" },
+        { text: each.quantity ? format.price(each.mark) : "", class: "dim" },
         money(each.profit),
       ],
     }));
     if (account?.cash) {
       const title = "Premiums paid and received, and variation from daily settlements";
-      rows.push({ key: "", cells: [{ text: "Cash", class: "dim", title }, "", "", money(account.cash)] });
+      rows.push({ key: "", cells: [{ text: "Cash", class: "dim", title }, "", "", "", money(account.cash)] });
     }
     show(rows, account ? "No positions." : SIGN_IN);
   });

@@ -50,7 +50,7 @@ function boardRow(row, chosen) {
       row.indicative_price == null
         ? format.price(price, row.tick) || "—"
         : { text: `◆${format.price(price, row.tick)}`, class: "warn", title: "Indicative opening price" },
-      change != null && { text: format.signed(change, row.tick), class: format.direction(change) } || "",
+      change == null ? "" : { text: format.signed(change, row.tick), class: format.direction(change) },
       { text: row.volume ? format.count(row.volume) : "", class: "dim" },
       { text: state, class: tone },
     ],

@@ -7,6 +7,8 @@ import * as format from "./format.js";
 const SPANS = { "5m": 5, "30m": 30, "2h": 120, "1d": 1440 };
 const PAUSES = { closed: "Closed", pre_open: "Pre-open", no_cancel: "Pre-open", pause: "Pause" };
 const NEAR = 0.6; // a limit within this share of the prices' range is brought into view
+const MARGIN = { l: 8, r: 52, t: 6, b: 22 };
+const TAG_HEIGHT = 17;
 
 const plot = $("#plot");
 const colour = (name) => getComputedStyle(plot).getPropertyValue(`--${name}`).trim();
@@ -34,7 +36,7 @@ function startDrawing() {
     due = true;
     requestAnimationFrame(() => {
       due = false;
-      if (desk.state.chart && plot.clientHeight > 0) draw(desk.state);
+      if (window.Plotly && desk.state.chart && plot.clientHeight > 0) draw(desk.state);
     });
   };
   desk.watch(["chart", "viewer"], redraw);
@@ -61,21 +63,23 @@ function draw({ chart, account }) {
   const layout = {
     width: plot.clientWidth,
     height: plot.clientHeight,
-    margin: { l: 8, r: 58, t: 24, b: 22 },
+    margin: { ...MARGIN },
     paper_bgcolor: colour("panel"),
     plot_bgcolor: colour("panel"),
     font: { color: colour("dim"), size: 11, family: getComputedStyle(plot).fontFamily },
     xaxis: { ...axis, type: "date", range: times, rangeslider: { visible: false }, tickformat: span < 400 ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S", nticks: 7 },
     yaxis: { ...axis, range, side: "right", tickformat: "~f", hoverformat: ".2~f", ticklabelstandoff: 4 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false, bgcolor: "rgba(0,0,0,0)" },
-    showlegend: true,
+    showlegend: false,
     hovermode: "closest",
     dragmode: false,
     hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text") } },
     shapes: chart.pauses.map(shade),
     annotations: [...pauseLabels(chart, span), ...priceTags(chart, range)],
   };
-  const traces = [candles(chart), indexLine(chart), ...limitLines(chart, times[1]), fillMarks(fills)];
+  put($("#legend-price"), chart.symbol);
+  put($("#legend-index"), chart.index.length ? chart.index_name : "");
+  put($("#legend-fills"), fills.length ? "Your fills" : "");
+  const traces = [...limitLines(chart, times[1]), indexLine(chart), restingLine(chart), candles(chart), fillMarks(fills)];
   window.Plotly.react(plot, traces.filter((trace) => trace.x.length), layout, { displayModeBar: false });
 }
 
@@ -96,6 +100,7 @@ function candles(chart) {
   const column = (name) => chart.candles.map((each) => each[name]);
   return {
     type: "candlestick",
+    zorder: 1,
     name: chart.symbol,
     x: chart.candles.map((each) => shifted(each.time, chart.candle_seconds / 2)),
     open: column("open"),
@@ -108,8 +113,20 @@ function candles(chart) {
   };
 }
 
+/** The last price while the market is open and nothing moves it, as in a lock. Candles show little there. */
+function restingLine({ candles, pauses, end, candle_seconds: seconds }) {
+  const pieces = candles.flatMap((candle, place) => {
+    const ends = [candles[place + 1]?.time ?? end, ...pauses.map((pause) => pause.start)].map(wall);
+    const until = ends.filter((time) => time > wall(candle.time)).sort()[0];
+    const from = candle.high === candle.low ? wall(candle.time) : shifted(candle.time, seconds);
+    return until > from ? [[from, candle.close], [until, candle.close], [until, null]] : [];
+  });
+  const line = { color: colour("text"), width: 1.6 };
+  return { name: "Last", mode: "lines", line, x: pieces.map(([time]) => time), y: pieces.map(([, price]) => price) };
+}
+
 function indexLine({ index, index_name: name }) {
-  const line = { color: "#b9a5ff", width: 1.4, shape: "hv" };
+  const line = { color: colour("index"), width: 1.4, shape: "hv" };
   return { name, mode: "lines", line, x: index.map((each) => wall(each.time)), y: index.map((each) => each.value) };
 }
 
@@ -123,7 +140,6 @@ function limitLines({ limits }, end) {
     return {
       name: "Limit",
       mode: "lines",
-      showlegend: side === "lower",
       line: { color: colour("warn"), width: 1.4, dash: "5px,3px" },
       x: pieces.map(([time]) => time),
       y: pieces.map(([, price]) => price),
@@ -134,6 +150,7 @@ function limitLines({ limits }, end) {
 function fillMarks(fills) {
   return {
     name: "Your fills",
+    zorder: 2,
     mode: "markers",
     x: fills.map((fill) => wall(fill.time)),
     y: fills.map((fill) => fill.price),
@@ -169,24 +186,23 @@ function pauseLabels({ pauses }, span) {
     }));
 }
 
-/** Tags on the price axis. Where two would overlap, the later in the list is on top. */
+/** Tags on the price axis, pushed apart where they would overlap. */
 function priceTags({ candles, index, limits }, [low, high]) {
   const tags = [
-    [limits.at(-1)?.lower, colour("warn")],
-    [limits.at(-1)?.upper, colour("warn")],
-    [index.length ? Math.round(index.at(-1).value) : null, "#b9a5ff"],
-    [candles.at(-1)?.close, colour("text")],
-  ];
+    [candles.at(-1)?.close, "text"],
+    [limits.at(-1)?.lower, "warn"],
+    [limits.at(-1)?.upper, "warn"],
+    [index.length ? Number(index.at(-1).value.toFixed(high > 5000 ? 0 : 1)) : null, "index"],
+  ].filter(([price], place, all) => price > low && price < high && all.findIndex(([first]) => first === price) === place);
+  const pixelsPerPoint = (plot.clientHeight - MARGIN.t - MARGIN.b) / (high - low);
+  let free = -Infinity;
   return tags
-    .filter(([price]) => price != null && price > low && price < high)
-    .map(([y, bgcolor]) => ({
-      text: format.price(y),
-      font: { color: colour("bg") },
-      bgcolor,
-      xref: "paper",
-      x: 1,
-      xanchor: "left",
-      y,
-      showarrow: false,
-    }));
+    .filter(([price]) => price != null)
+    .sort(([a], [b]) => a - b)
+    .map(([y, tone]) => {
+      const yshift = Math.max(free - y * pixelsPerPoint, 0);
+      free = y * pixelsPerPoint + yshift + TAG_HEIGHT;
+      const where = { xref: "paper", x: 1, xanchor: "left", y, yshift, showarrow: false };
+      return { text: format.price(y), font: { color: colour("bg") }, bgcolor: colour(tone), borderpad: 2, ...where };
+    });
 }

@@ -59,6 +59,7 @@ export function table(parent, columns, emptyText = "") {
       row.cells.forEach((cell, column) => putCell(node.children[column], cell, specs[column][1]));
     });
     empty.hidden = rows.length > 0 || !whenEmpty;
+    head.hidden = !rows.length;
     put(empty, whenEmpty);
   };
 }

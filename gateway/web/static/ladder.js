@@ -8,7 +8,7 @@ import { cancel, cancelAll, enter, flatten, move } from "./orders.js";
 import { quantity, setPrice, setQuantity } from "./ticket.js";
 
 const RUNG_HEIGHT = 19;
-const EDGE = 2; // the market may come this near an end before the ladder follows it
+const EDGE = 3; // the market may come this near an end before the ladder follows it
 const LOTS = [1, 2, 5, 10, 25];
 const CELLS = ["mine buy", "bid", "price", "ask", "mine sell"];
 
