@@ -1,0 +1,164 @@
+"""The debrief: the score, the trainee's actions on the chart, and each mistake with its rule."""
+
+import json
+from bisect import bisect_right
+from html import escape
+from itertools import pairwise
+from pathlib import Path
+from textwrap import wrap
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly import graph_objects as go
+
+from exchange.model.prices import DOLLAR, POINT
+from exchange.model.times import clock_time, to_datetime
+from exchange.simulation.backtest import chart
+from exchange.simulation.backtest.rows import format_money
+from gateway.training.card import Action, Card, Mistake
+from gateway.training.judge import Sheet
+from gateway.training.plan import Round
+from gateway.training.progress import paragraphs
+from gateway.training.run import Run
+from gateway.training.score import mistakes, score, shortfall, worded
+
+_MARKS = {
+    ("order", "replace", "trigger"): ("Order", "circle-open", chart.INK),
+    ("cancel",): ("Cancel", "square-open", chart.DIM),
+    ("buy",): ("Bought", "triangle-up", chart.BLUE),
+    ("sell",): ("Sold", "triangle-down", chart.ORANGE),
+    ("refused",): ("Refused", "x", chart.RED),
+    ("review", "clearing"): ("By the exchange", "diamond", chart.PURPLE),
+}
+_SKIPPED_SPEED = 100  # a stretch that flew by this fast is cut out of the time axis
+_MOST_NUMBERED = 30
+
+_templates = Environment(
+    loader=PackageLoader("gateway.training"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters["clock"] = clock_time
+
+
+def page(run: Run, account: str) -> str:
+    """One file, which needs no network."""
+    rounds = _rounds(run, account)
+    for number, each in enumerate(rounds):
+        each["chart"] = Markup(chart.figure_html(each["figure"], f"chart-{number}"))
+    style = (Path(__file__).parent / "static" / "debrief.css").read_text(encoding="utf-8")
+    head = Markup(f"<style>{style}</style>{chart.plotly_script()}")
+    return _render(run, account, rounds, head)
+
+
+def parts(run: Run, account: str) -> dict[str, Any]:
+    """For the console, which allows no script in a page and draws the figures itself."""
+    rounds = _rounds(run, account)
+    figures = [json.loads(each["figure"].to_json()) for each in rounds]
+    return {"html": _render(run, account, rounds, Markup()), "figures": figures}
+
+
+def _render(run: Run, account: str, rounds: list[dict[str, Any]], head: Markup) -> str:
+    result = score(run, account)
+    return _templates.get_template("debrief.html").render(
+        drill=run.plan.drill,
+        score=result,
+        profit=format_money(result.profit / DOLLAR),
+        rewinds=run.rewinds,
+        lessons=paragraphs(run.plan.drill.debrief),
+        rounds=rounds,
+        head=head,
+    )
+
+
+def _rounds(run: Run, account: str) -> list[dict[str, Any]]:
+    pairs = zip(run.plan.rounds, run.sheets, strict=True)
+    return [
+        _round(played, sheet, sheet.cards.get(account) or Card(account)) for played, sheet in pairs
+    ]
+
+
+def _round(played: Round, sheet: Sheet, card: Card) -> dict[str, Any]:
+    drill = played.drill
+    found = mistakes(drill, sheet, card)
+    objectives = []
+    for number, goal in enumerate(drill.objective):
+        verdict = card.verdicts.get(number)
+        detail = shortfall(goal, verdict.value) if verdict else "not there"
+        objectives.append({"goal": goal, "met": bool(verdict and verdict.met), "detail": detail})
+    questions = []
+    for asked in sheet.asked:
+        question, answer = drill.question[asked.number], card.answers.get(asked.number)
+        key = asked.keys.get(card.account)
+        questions.append(
+            {
+                "question": question,
+                "right": bool(answer and answer.right),
+                "given": worded(question, answer.given) if answer else "no answer",
+                "answer": worded(question, key.value) if key else "",
+            }
+        )
+    return {
+        "rulebook": played.rulebook,
+        "day": f"{to_datetime(played.start):%A %Y-%m-%d}",
+        "figure": _figure(played, sheet, card, found),
+        "chart": "",
+        "mistakes": found,
+        "objectives": objectives,
+        "questions": questions,
+        "actions": card.actions,
+    }
+
+
+def _figure(played: Round, sheet: Sheet, card: Card, found: list[Mistake]) -> Any:
+    figure = chart.price_figure(sheet.prices, played.end, ["Exposure"])
+    held = chart.steps(card.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
+    figure.add_trace(held.update(fill="tozeroy", showlegend=False, line_width=1.3), row=2, col=1)
+    low, high = figure.layout.yaxis.range
+    market = sheet.prices.prices.points() or sheet.prices.index.points()
+
+    def height(action: Action) -> float:
+        """A price off the chart (an option's, say) is drawn where the market was."""
+        if action.price is not None and low <= action.price / POINT <= high:
+            return action.price / POINT
+        place = bisect_right(market, action.time, key=lambda point: point[0])
+        return market[max(place - 1, 0)][1] / POINT
+
+    for kinds, (name, shape, colour) in _MARKS.items():
+        if actions := [each for each in card.actions if each.kind in kinds]:
+            trace = go.Scatter(
+                x=[chart.x_of(each.time) for each in actions],
+                y=[height(each) for each in actions],
+                text=[_hover(each.text) for each in actions],
+                name=name,
+                mode="markers",
+                marker={"symbol": shape, "color": colour, "size": 11},
+                hovertemplate="%{text}<extra></extra>",
+                cliponaxis=False,
+            )
+            figure.add_trace(trace, row=1, col=1)
+    stacked: dict[int, int] = {}
+    for number, mistake in enumerate(found[:_MOST_NUMBERED], 1):
+        spot = 40 * (mistake.time - played.start) // (played.end - played.start)
+        stacked[spot] = stacked.get(spot, -1) + 1
+        figure.add_annotation(
+            text=f"<b>{number}</b>", hovertext=_hover(mistake.text), showarrow=False,
+            x=chart.x_of(mistake.time), y=0, yref="y domain", yanchor="bottom",
+            yshift=19 * stacked[spot], font={"color": "white", "size": 11}, bgcolor=chart.RED,
+            width=15,
+        )  # fmt: skip
+    skipped = [
+        {"bounds": [chart.x_of(since), chart.x_of(until)]}
+        for (since, speed), (until, _) in pairwise(played.paces())
+        if speed >= _SKIPPED_SPEED
+    ]
+    figure.update_xaxes(rangebreaks=skipped)
+    return figure.update_layout(height=470, hovermode="closest")
+
+
+def _hover(text: str) -> str:
+    """Plotly reads a few HTML tags in its labels."""
+    return "<br>".join(escape(line, quote=False) for line in wrap(text, 70))

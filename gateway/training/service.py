@@ -1,0 +1,107 @@
+"""Drills as a part of the server: at most one at a time, for one trainee or for a class."""
+
+import socket
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gateway.ports import address
+from gateway.training import routes
+from gateway.training.live import LiveDrill
+from gateway.training.plan import Plan, shipped_plans
+from gateway.training.progress import progress
+from gateway.training.room import Room, Seat
+from gateway.web.access import Viewer
+
+if TYPE_CHECKING:
+    from gateway.server import Server
+
+STATIC = Path(__file__).parent / "static"
+
+
+class Training:
+    """Make it before the server starts. A drill is not journalled, so a restart ends it."""
+
+    def __init__(self, server: "Server") -> None:
+        self._server = server
+        self.live: LiveDrill | None = None
+        self.room: Room | None = None
+        server.web.app.state.training = self
+        server.web.app.include_router(routes.router)
+        server.web.add_static("/training", STATIC)
+        server.web.add_script("/training/drill.js")
+        server.web.add_state("drill", self.view)
+        server.sequencer.on_load(self._loaded)
+
+    @cached_property
+    def plans(self) -> dict[str, Plan]:
+        """Those that the console may start. A request never names a file."""
+        return {plan.name: plan for plan in shipped_plans()}
+
+    async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
+        """The name is that of the trainee, where there is no class."""
+        if self.room is None or not as_class or self.room.code is None:
+            self.stop()
+            self.room = Room(self._server, as_class)
+        try:
+            if not as_class:
+                self.room.add(name)
+            self.live = LiveDrill(plan, self._server.sequencer)
+            self.live.run.names = {seat.account: seat.name for seat in self.room.seats.values()}
+            await self.live.next_round()
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        """The market stays as it is, and the trainees' tokens and passwords stop working."""
+        if self.live is not None:
+            self.live.run.abandon()
+        if self.room is not None:
+            self.room.close()
+        self.live = self.room = None
+
+    def view(self, viewer: Viewer) -> dict[str, Any] | None:
+        live, room = self.live, self.room
+        if live is None or room is None or not live.run.sheets:
+            return None
+        seat = room.seats.get(viewer.account or "")
+        if seat is None and viewer.role != "operator":
+            return None
+        view = progress(live.run, viewer.account)
+        view |= {"class": room.code is not None, "paused": live.paused}
+        if seat is not None:
+            return view | {"fix": self.credentials(seat)["fix"]}
+        return view | {"join_link": self.join_link()}
+
+    def join_link(self) -> str | None:
+        if self.room is None or self.room.code is None:
+            return None
+        return f"{self._origin()}/training/join.html#code={self.room.code}"
+
+    def credentials(self, seat: Seat) -> dict[str, Any]:
+        return {
+            "account": seat.account,
+            "name": seat.name,
+            "token": seat.token,
+            "link": f"{self._origin()}/#token={seat.token}",
+            "fix": {
+                "host": self._host(),
+                "port": self._server.fix.port,
+                "sender_comp_id": seat.account,
+                "target_comp_id": "EXCHANGE",
+                "password": seat.password,
+            },
+        }
+
+    def _host(self) -> str:
+        """As a trainee at another machine would name this one."""
+        host = self._server.settings.host
+        return socket.gethostname() if host in ("0.0.0.0", "::") else host
+
+    def _origin(self) -> str:
+        return f"http://{address(self._host(), self._server.web.port)}"
+
+    def _loaded(self) -> None:
+        if self.live is not None and not self.live.loading:
+            self.stop()

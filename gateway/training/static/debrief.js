@@ -1,0 +1,52 @@
+// The debrief in a dialog. The server writes it, from the template of the file that is saved.
+
+import { button, download } from "./widgets.js";
+
+export function createDebrief(desk) {
+  const { el } = desk;
+  const dialog = el("dialog", { id: "drill-dialog", "aria-label": "Debrief" });
+  document.body.append(dialog);
+  let phase = null;
+
+  async function open(account) {
+    const query = account ? `?account=${encodeURIComponent(account)}` : "";
+    const { html, figures } = await desk.api("GET", `/api/drill/debrief${query}`);
+    const page = new DOMParser().parseFromString(html, "text/html").querySelector(".debrief");
+    const save = () => download(desk, `/api/drill/debrief.html${query}`);
+    const bar = el(
+      "div",
+      { class: "drill-row" },
+      el("span", {}, "Debrief"),
+      button(desk, "drill-save", "Save as HTML", save, true),
+      button(desk, "drill-close", "Close", () => dialog.close()),
+    );
+    dialog.querySelectorAll(".js-plotly-plot").forEach((chart) => window.Plotly.purge(chart));
+    dialog.replaceChildren(bar, page);
+    if (!dialog.open) dialog.showModal();
+    await plotly();
+    page.querySelectorAll(".debrief-chart").forEach((chart, round) => {
+      const { data, layout } = figures[round];
+      window.Plotly.newPlot(chart, data, layout, { displaylogo: false, responsive: true });
+    });
+  }
+
+  // The console loads it for its own chart, but perhaps not yet.
+  async function plotly() {
+    if (window.Plotly) return;
+    await new Promise((onload, onerror) => {
+      document.head.append(el("script", { src: "/plotly.min.js", onload, onerror }));
+    });
+  }
+
+  function update(drill) {
+    const now = drill?.phase ?? null;
+    if (now === "finished" && phase !== now && drill.score) {
+      open().catch((error) => desk.notify(error.message, "error"));
+    } else if (now !== "finished" && dialog.open) {
+      dialog.close();
+    }
+    phase = now;
+  }
+
+  return { open, update };
+}

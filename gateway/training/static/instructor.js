@@ -1,0 +1,109 @@
+// The operator's Drills tab: start one, and follow a class.
+
+import { table } from "/static/dom.js";
+import { acting, button, copyable, dollars, download, practice, region, verdict } from "./widgets.js";
+
+export function createInstructor(desk, debrief) {
+  const { el } = desk;
+  const actions = region(el("div", { id: "drill-class" }), (data) => drawActions(desk, data));
+  const link = region(el("div", { id: "drill-own-link" }), ({ name, link }) => [
+    el("p", {}, `The link that signs ${name} in again:`),
+    copyable(desk, "drill-seat", "The trainee's link", link),
+  ]);
+  const board = createBoard(desk, debrief, link);
+  const list = region(el("div", { id: "drill-list" }), (drills) => drawList(desk, drills));
+  let added = false;
+
+  function update(drill, viewer) {
+    if (viewer?.role !== "operator") return;
+    if (!added) {
+      added = true;
+      const parts = [actions, link, board, list].map((part) => part.element);
+      desk.operatorPanel("Drills").append(el("div", { id: "drill-tab" }, ...parts));
+      desk.api("GET", "/api/drills").then(list.show, (error) => desk.notify(error.message, "error"));
+    }
+    actions.show(drill && { title: drill.title });
+    board.show(drill);
+    if (!drill) link.show(null);
+  }
+
+  return { update };
+}
+
+function drawActions(desk, { title }) {
+  const stop = () =>
+    confirm("End the drill? Its scores go, and the trainees are signed out.") && desk.api("DELETE", "/api/drill");
+  return desk.el(
+    "div",
+    { class: "drill-row" },
+    desk.el("h3", {}, `Scoreboard: ${title}`),
+    button(desk, "drill-export", "Export CSV", () => download(desk, "/api/drill/scoreboard.csv")),
+    button(desk, "drill-stop", "End the drill", stop),
+  );
+}
+
+function createBoard(desk, debrief, link) {
+  const element = desk.el("div", { id: "drill-scoreboard" });
+  const figures = ["Score", "Objectives", "Answers", "Mistakes", "Position", "Profit"];
+  const columns = ["Name", "Account", "Result", ...figures.map((name) => [name, "figure"]), "", "", ""];
+  const showRows = table(element, columns, "Nobody has joined yet.");
+
+  function row(each, finished) {
+    const { account, name } = each;
+    const control = (text, action) => ({ text, label: `${text}: ${name}`, press: acting(desk, action) });
+    const showLink = async () => {
+      const seats = await desk.api("GET", "/api/drill/trainees");
+      link.show(seats.find((seat) => seat.account === account));
+    };
+    const remove = () => confirm(`Remove ${name}?`) && desk.api("DELETE", `/api/drill/trainees/${account}`);
+    const cells = [
+      name,
+      account,
+      { text: verdict(each.passed), class: each.passed ? "good" : "bad" },
+      each.score,
+      `${each.objectives_met} of ${each.objectives}`,
+      `${each.answers_right} of ${each.questions}`,
+      each.mistakes,
+      each.position,
+      dollars(each.profit),
+      finished ? control("Debrief", () => debrief.open(account)) : "",
+      control("Link", showLink),
+      control("Remove", remove),
+    ];
+    return { key: account, cells };
+  }
+
+  function show(drill) {
+    element.hidden = !drill;
+    showRows((drill?.scoreboard ?? []).map((each) => row(each, drill.phase === "finished")));
+  }
+
+  return { element, show };
+}
+
+function drawList(desk, drills) {
+  const { el } = desk;
+  const start = (name, asClass) => async () => {
+    await desk.api("POST", "/api/drill", { name, class: asClass });
+    if (!asClass) practice.enter(desk, (await desk.api("GET", "/api/drill/trainees"))[0].token);
+  };
+  const row = ({ name, title, summary, rulebooks, minutes }) =>
+    el(
+      "tr",
+      {},
+      el("td", {}, el("strong", {}, title), el("small", {}, summary)),
+      el("td", {}, rulebooks.join(", ")),
+      el("td", {}, `${Math.round(minutes)}`),
+      el(
+        "td",
+        {},
+        button(desk, `drill-practise-${name}`, "Practise", start(name, false)),
+        button(desk, `drill-teach-${name}`, "Teach a class", start(name, true)),
+      ),
+    );
+  const head = el("tr", {}, ["Drill", "Rules", "Minutes", ""].map((name) => el("th", {}, name)));
+  return [
+    el("h3", {}, "Drills", el("span", {}, "Starting one replaces the market, for everyone connected.")),
+    el("table", {}, el("thead", {}, head), el("tbody", {}, drills.map(row))),
+  ];
+}

@@ -1,0 +1,131 @@
+"""Drills on a plain Simulation. A trainee is a generator that yields moments to wait for."""
+
+from exchange.model.commands import CancelOrder, MassCancel, NewOrder, ReplaceOrder
+from exchange.model.plain import plain
+from exchange.model.prices import to_price
+from exchange.simulation.simulation import Simulation
+from gateway.training.plan import load_plan
+from gateway.training.run import Run
+from gateway.training.score import mistakes, score
+
+# 9 March 2020 with empty books: the limits are 24534 until 8:30 and 24017 after.
+MARKET = """
+title = "A test"
+briefing = "Trade."
+
+[scenario]
+start = 2020-03-09T08:20:00
+end = 08:40:00
+crowd = "none"
+products = ["YM", "MYM"]
+controls = { price_bands = false }
+prior = { index = { DJIA = 25864.78, SPX = 2972.37 }, reference = { YMH0 = 25827 } }
+"""
+
+
+def write(folder, text, head=MARKET):
+    path = folder / "test.toml"
+    path.write_text(head + text, encoding="utf-8")
+    return path
+
+
+def started(path, *accounts):
+    """A run past its briefing, and a desk for each account."""
+    run = Run(load_plan(path))
+    run.names = {account: account for account in accounts}
+    run.begin(Simulation(run.next_round.scenario))
+    run.proceed()
+    return run, *(Desk(run, account) for account in accounts)
+
+
+def advance(run, moment):
+    run.judge.simulation.advance_to(run.judge.when(moment))
+
+
+class Desk:
+    """What a trainee can see and do. Prices are in points."""
+
+    def __init__(self, run, account):
+        self.run, self.account, self.owner = run, account, f"web:{account}"
+
+    @property
+    def engine(self):
+        return self.run.judge.engine
+
+    @property
+    def score(self):
+        return score(self.run, self.account)
+
+    @property
+    def mistakes(self):
+        rounds = zip(self.run.plan.rounds, self.run.sheets, strict=False)
+        return [m for r, s in rounds for m in mistakes(r.drill, s, s.cards[self.account])]
+
+    def sees(self, name, symbol=None):
+        return plain(self.engine.status(symbol or self.run.round.symbol))[name]
+
+    def position(self, symbol=None):
+        return self.engine.position(self.account, symbol or self.run.round.symbol)
+
+    def orders(self):
+        return self.engine.orders(account=self.account)
+
+    def send(self, command):
+        return self.run.judge.simulation.submit(command).events
+
+    def order(self, side, quantity, price=None, symbol=None, **terms):
+        """With no price, at market."""
+        terms |= {"order_type": "market"} if price is None else {"price": to_price(price)}
+        symbol = symbol or self.run.round.symbol
+        return self.send(NewOrder(self.owner, self.account, "", symbol, side, quantity, **terms))
+
+    def buy(self, *terms, **more):
+        return self.order("buy", *terms, **more)
+
+    def sell(self, *terms, **more):
+        return self.order("sell", *terms, **more)
+
+    def replace(self, order, **terms):
+        return self.send(ReplaceOrder(self.owner, order.order_id, **terms))
+
+    def cancel(self, order=None):
+        one = order and CancelOrder(self.owner, order.order_id)
+        return self.send(one or MassCancel(self.owner))
+
+    def flatten(self, symbol=None):
+        if held := self.position(symbol):
+            self.order("sell" if held > 0 else "buy", abs(held), symbol=symbol)
+
+
+def play(plan, trainees, answers):
+    """One market for all. Everyone gives the same answers, each a value or a function of a desk."""
+    run = Run(plan)
+    run.names = {account: account for account in trainees}
+    desks = {account: Desk(run, account) for account in trainees}
+    answers = iter(answers)
+    for _ in plan.rounds:
+        simulation = Simulation(run.next_round.scenario)
+        run.begin(simulation)
+        run.proceed()
+        waiting = {trainee(desks[account]): "start" for account, trainee in trainees.items()}
+        while run.phase in ("running", "question"):
+            if run.phase == "question":
+                answer = next(answers)
+                for account, desk in desks.items():
+                    run.answer(account, str(answer(desk) if callable(answer) else answer))
+                run.proceed()
+            else:
+                _step(run, simulation, waiting)
+    assert next(answers, None) is None, "a question was never asked"
+    return desks
+
+
+def _step(run, simulation, waiting):
+    times = {script: run.judge.when(moment) for script, moment in waiting.items()}
+    due = [script for script, time in times.items() if time is not None and time <= simulation.now]
+    for script in due:
+        waiting[script] = next(script, None)
+        if waiting[script] is None:
+            del waiting[script]
+    if not due:
+        simulation.advance_to(min([simulation.next_time, *filter(None, times.values())]))
