@@ -26,7 +26,9 @@ class Fault(Struct, frozen=True, tag="fault", omit_defaults=True, forbid_unknown
 
     def __post_init__(self) -> None:
         if self.action == "skip" and self.direction == "in":
-            raise ValueError("only our own numbers can be skipped; drop an incoming message instead")
+            raise ValueError(
+                "only our own numbers can be skipped; drop an incoming message instead"
+            )
 
 
 class Armed:

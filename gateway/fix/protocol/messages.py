@@ -26,7 +26,7 @@ _INSTRUMENT: Final = "48 22 461/45 167 200 541/45 205/2 201/24 202 231 969/5 201
 _ORDER_TERMS: Final = f"""
   55*/245 | The symbol, such as `YMH0`, `YMH0-YMM0` or `OYMH0 C24000`
   107*/i | The symbol
-  54*? | 1 buy, 2 sell
+  54*
   38* | Whole lots
   40*? | Market and stop orders carry protection
   44 | Of a limit or stop-limit order, in index points; a spread's may be negative
@@ -140,7 +140,7 @@ e SecurityStatusRequest in 245i | Asks for a SecurityStatus, once or on each cha
   55* | A symbol, or an option group (`C9`, `OL`)
   263*
 
-f SecurityStatus out 245i | A state and its Price Limits. Options halt by group, and expire by series
+f SecurityStatus out 245i | A state and its limits. Options halt by group, and expire by series
   324 55* 1151/5 325* 326*
   332 333 | The upper and the lower limit, where there is one
   31 | The last trade, in the answer to a request

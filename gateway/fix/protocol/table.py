@@ -99,7 +99,7 @@ _Plan = list[tuple[int, str, Any]]  # a tag, its "tag=", and a group's own plan
 
 
 class Dialect:
-    def __init__(self, name: str, letter: str, title: str, begin_string: str, comp_id: str) -> None:
+    def __init__(self, name: DialectName, letter: str, title: str, begin_string: str, comp_id: str):
         self.name = name
         self.letter = letter
         self.title = title
@@ -158,7 +158,7 @@ def _write(plan: _Plan, values: Values, parts: list[str]) -> None:
                     _write(members, entry, parts)
 
 
-DIALECTS: Final = {
+DIALECTS: Final[dict[str, Dialect]] = {
     each.name: each
     for each in (
         Dialect("4.2", "2", "FIX 4.2", "FIX.4.2", "EXCHANGE"),

@@ -1,0 +1,121 @@
+"""Holding a client's application message to the table."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from typing import Final, NamedTuple
+
+from gateway.fix.message import Message, quoted
+from gateway.fix.names import named
+from gateway.fix.protocol.table import FIELDS, Dialect, Slot
+
+MAX_TEXT: Final = 128  # characters of any value that we read
+
+_NUMBER: Final = re.compile(r"-?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})")
+_WHOLE: Final = re.compile(r"[0-9]{1,9}")
+_FORMATS: Final = {
+    "QTY": (_NUMBER, "a number"),
+    "PRICE": (_NUMBER, "a number"),
+    "INT": (_WHOLE, "a whole number"),
+    "NUMINGROUP": (_WHOLE, "a whole number"),
+    "BOOLEAN": (re.compile("[YN]"), "Y or N"),
+    "CHAR": (re.compile("[!-~]"), "one character"),
+    "LOCALMKTDATE": (re.compile("[0-9]{8}"), "a date like 20200320"),
+}
+
+
+class InvalidError(Exception):
+    """Answered with a session Reject. The reason is a value of tag 373."""
+
+    def __init__(self, tag: int, reason: str, problem: str) -> None:
+        super().__init__(f"{named(tag)} {problem}")
+        self.tag = tag
+        self.reason = reason
+
+
+class _Rule(NamedTuple):
+    fits: Callable[[str], object]
+    reason: str
+    wanted: str
+
+
+class _Rules(NamedTuple):
+    required: frozenset[int]
+    of_tag: dict[int, _Rule]
+    single: frozenset[int]
+    groups: list[Slot]
+
+
+def check(dialect: Dialect, message: Message) -> None:
+    """Fields that the table does not name are let through, groups of them included."""
+    rules, values = _rules(dialect, message.type), message.values
+    if not message.plain:
+        _check_unusual(rules, message)
+    if not rules.required <= values.keys():
+        raise InvalidError(min(rules.required - values.keys()), "1", "is required")
+    for tag in rules.of_tag.keys() & values.keys():
+        if not rules.of_tag[tag].fits(values[tag]):
+            raise _misfit(tag, values[tag], rules.of_tag[tag])
+    for group in rules.groups:
+        first = group.members[0].tag
+        found = len(message.all(first))
+        if group.tag in values and int(values[group.tag]) != found:
+            problem = f"is {values[group.tag]}, but {named(first)} comes {found} times"
+            raise InvalidError(group.tag, "16", problem)
+
+
+def _check_unusual(rules: _Rules, message: Message) -> None:
+    seen = Counter(tag for tag, _ in message.fields)
+    for tag, value in message.fields:
+        if tag <= 0:
+            raise InvalidError(tag, "0", "is no tag: they start at 1")
+        if not value:
+            raise InvalidError(tag, "4", "has no value")
+        if seen[tag] > 1 and tag in rules.single:
+            raise InvalidError(tag, "13", "appears more than once")
+        if tag in rules.of_tag:
+            if "\ufffd" in value or not value.isprintable():
+                raise InvalidError(tag, "6", "must be printable text, in ASCII or UTF-8")
+            if not rules.of_tag[tag].fits(value):
+                raise _misfit(tag, value, rules.of_tag[tag])
+
+
+def _misfit(tag: int, value: str, rule: _Rule) -> InvalidError:
+    return InvalidError(tag, rule.reason, f"must be {rule.wanted}, not {quoted(value)}")
+
+
+@cache
+def _rules(dialect: Dialect, message_type: str) -> _Rules:
+    slots = [slot for slot in dialect.slots[message_type] if not slot.ignored]
+    members = [member for slot in slots for member in slot.members]
+    of_tag = {slot.tag: _rule(dialect, slot) for slot in slots + members}
+    if dialect.is_ilink:  # mirrored in replies
+        of_tag |= dict.fromkeys((50, 142), _TEXT)
+    return _Rules(
+        frozenset(slot.tag for slot in slots if slot.required),
+        of_tag,
+        frozenset((8, 9, 35, 34, 49, 56, 52, 10, *(slot.tag for slot in slots))),
+        [slot for slot in slots if slot.members],
+    )
+
+
+def _rule(dialect: Dialect, slot: Slot) -> _Rule:
+    codes = dialect.codes.get(slot.tag)
+    if codes and not slot.lenient:
+        return _Rule(frozenset(codes).__contains__, "5", allowed(dialect, slot.tag))
+    pattern, wanted = _FORMATS.get(FIELDS[slot.tag].kind, (None, ""))
+    return _TEXT if pattern is None else _Rule(pattern.fullmatch, "6", wanted)
+
+
+def allowed(dialect: Dialect, tag: int) -> str:
+    """1 (Buy) or 2 (Sell)"""
+    *most, last = [
+        f"{code.value} ({code.meaning})"
+        for code in FIELDS[tag].codes
+        if dialect.letter in code.dialects and "(refused)" not in code.meaning
+    ]
+    return f"{', '.join(most)} or {last}" if most else last
+
+
+_TEXT: Final = _Rule(lambda value: len(value) <= MAX_TEXT, "5", f"at most {MAX_TEXT} characters")

@@ -1,0 +1,230 @@
+"""The engine's order events as execution reports, to their sessions and to drop copies."""
+
+from typing import Final
+
+from msgspec.structs import replace
+
+from exchange.model import events as ev
+from exchange.model.commands import NewOrder
+from exchange.model.terms import Reason
+from gateway.fix.protocol.codes import CODE_OF, explained
+from gateway.fix.protocol.table import Values
+from gateway.fix.services.desk import Desk
+from gateway.fix.services.records import Context, FixOrder
+from gateway.fix.services.reports import NO_ORDER, cancel_rejection, date_text, price_text
+from gateway.fix.session.session import OWNER_PREFIX, Session
+
+_CANCEL_TEXTS: Final = {
+    "requested": "cancelled from outside this session",
+    "mass_cancel": "cancelled by a mass cancel",
+    "disconnect": "cancelled because the session's connection was lost",
+    "operator": "cancelled by the exchange",
+    "unfilled": "what could not be filled at once was cancelled",
+    "self_match": "cancelled by self-match prevention",
+    "replaced_away": "replaced to no more than had been filled",
+    "scenario_loaded": "cancelled because the exchange loaded a scenario or was rewound",
+}
+_OPPOSITE: Final = {"1": "2", "2": "1"}
+
+
+class Executions:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._records = desk.records
+        self._roster = desk.roster
+
+    def accepted(self, event: ev.OrderAccepted, command: NewOrder, context: Context) -> None:
+        order = FixOrder(
+            f"{self._records.prefix}{event.order_id}",
+            event.order_id,
+            context.session,
+            event.account,
+            [event.client_id],
+            event.symbol,
+            CODE_OF[event.side],
+            event.quantity,
+            event.price,
+            CODE_OF[event.order_type],
+            CODE_OF[event.time_in_force],
+            event.stop_price,
+            date_text(event.expire_date) if event.expire_date else None,
+            event.display_quantity,
+            command.min_quantity,
+            context.echo,
+            "0",
+            event.remaining,
+        )
+        self._records.add(order)
+        self._tell(order, "0", self._desk.report_id(), event.time, None)
+
+    def rejected(
+        self, session: Session, event: ev.OrderRejected, command: NewOrder, context: Context
+    ) -> None:
+        asked: Values = {
+            11: event.client_id,
+            17: self._desk.report_id(),
+            1: event.account,
+            55: event.symbol,
+            54: CODE_OF[command.side],
+            38: command.quantity,
+            40: CODE_OF[command.order_type],
+            44: None if command.price is None else price_text(command.price),
+            99: None if command.stop_price is None else price_text(command.stop_price),
+            59: CODE_OF[command.time_in_force],
+        }
+        asked |= context.echo or {}
+        values = self._desk.reports.rejection(session.dialect, asked, event.reason, event.time)
+        self._desk.report(session, "8", values)
+
+    def change_rejected(self, session: Session, event: ev.CancelRejected, context: Context) -> None:
+        asked: Values = {11: event.client_id, 41: event.original_client_id}
+        asked |= {434: 1 + (event.request == "replace"), **(context.echo or {})}
+        order = self._records.by_number.get(event.order_id)
+        values = cancel_rejection(session.dialect, order, asked, event.reason, event.time)
+        self._desk.report(session, "9", values)
+
+    def replaced(self, order: FixOrder, event: ev.OrderReplaced, context: Context | None) -> None:
+        before = self._rename(order, event.client_id, context)
+        order.account, order.price, order.stop_price = event.account, event.price, event.stop_price
+        order.quantity, order.remaining = event.quantity, event.remaining
+        order.order_type = CODE_OF[event.order_type]
+        order.time_in_force = CODE_OF[event.time_in_force]
+        order.expire_date = date_text(event.expire_date) if event.expire_date else None
+        order.display_quantity = event.display_quantity
+        self._tell(order, "5", self._desk.report_id(), event.time, before)
+
+    def cancelled(self, order: FixOrder, event: ev.OrderCancelled, context: Context | None) -> None:
+        more = self._rename(order, event.client_id, context)
+        self._records.finish(order, "4")
+        if event.cause != "requested" or context is None:
+            more[58] = f"{_CANCEL_TEXTS.get(event.cause, 'cancelled')} [{event.cause}]"
+        self._tell(order, "4", self._desk.report_id(), event.time, more)
+
+    def withdrawn(self, order: FixOrder) -> None:
+        more = {58: f"{_CANCEL_TEXTS['scenario_loaded']} [scenario_loaded]"}
+        self._tell(order, "4", self._desk.report_id(), self._desk.now, more)
+
+    def expired(self, order: FixOrder, event: ev.OrderExpired, context: Context | None) -> None:
+        self._records.finish(order, "C")
+        more = {58: "its day, its date or its instrument ran out [expired]"}
+        self._tell(order, "C", self._desk.report_id(), event.time, more)
+
+    def triggered(self, order: FixOrder, event: ev.OrderTriggered, context: Context | None) -> None:
+        order.order_type, order.price, order.stop_price = "2", event.price, None
+        more = {58: "the stop was triggered, and is now a limit order [triggered]"}
+        self._tell(order, "L", self._desk.report_id(), event.time, more)
+
+    def filled(self, order: FixOrder, event: ev.OrderFilled, context: Context | None) -> None:
+        order.filled, order.remaining, order.status = event.filled, event.remaining, "1"
+        order.cost += event.fill_price * event.fill_quantity
+        if not event.remaining:
+            self._records.finish(order, "2")
+        self._records.note_trader(order.account, order.session)
+        more: Values = {32: event.fill_quantity, 31: price_text(event.fill_price)}
+        more |= {527: event.trade_id, 851: 1 + event.aggressor, 1057: "NY"[event.aggressor]}
+        fill_id = self._fill_id(event.trade_id, order)
+        self._tell_with_legs(order, "F", fill_id, event.time, more, event.legs)
+
+    def block_traded(self, trade: ev.Trade) -> None:
+        for order in self._sides(trade):
+            more: Values = {32: trade.quantity, 31: price_text(trade.price), 527: trade.id}
+            more[58] = "a block trade [block_trade]"
+            self._tell(order, "F", self._fill_id(trade.id, order), trade.time, more)
+
+    def busted(self, event: ev.TradeBusted) -> None:
+        trade = event.trade
+        for order in self._sides(trade):
+            order.filled -= trade.quantity
+            order.cost -= trade.price * trade.quantity
+            if order.remaining:
+                order.quantity -= trade.quantity
+                order.status = "1" if order.filled else "0"
+            elif order.status == "2":
+                order.status = "4"  # the lots do not go back to the book
+            more = self._review(order, trade, trade.price, event.reason)
+            self._tell_with_legs(order, "H", self._desk.report_id(), event.time, more, trade.legs)
+
+    def adjusted(self, event: ev.TradeAdjusted) -> None:
+        trade = event.trade
+        for order in self._sides(trade):
+            order.cost += (event.price - trade.price) * trade.quantity
+            more = self._review(order, trade, event.price, event.reason)
+            self._tell_with_legs(order, "G", self._desk.report_id(), event.time, more, event.legs)
+
+    def btic_priced(self, event: ev.BticPriced) -> None:
+        """A correction of the fill at the basis into one in the future, as clearing has it."""
+        for order in self._sides(event.trade):
+            more = self._review(order, event.trade, event.price, event.reason)
+            future = replace(order, symbol=event.symbol)
+            self._tell(future, "G", self._desk.report_id(), event.time, more | {44: None, 6: "0"})
+
+    def _rename(self, order: FixOrder, client_id: str, context: Context | None) -> Values:
+        before = order.client_ids[-1]
+        if client_id == before:
+            return {}
+        self._records.rename(order, client_id)
+        if context is not None and context.echo:
+            order.echo = (order.echo or {}) | context.echo
+        return {41: before}
+
+    def _fill_id(self, trade_id: int, order: FixOrder) -> str:
+        return f"{self._records.prefix}T{trade_id}{'B' if order.side == '1' else 'S'}"
+
+    def _review(self, order: FixOrder, trade: ev.Trade, price: int, reason: Reason) -> Values:
+        values: Values = {19: self._fill_id(trade.id, order), 527: trade.id}
+        return values | {32: trade.quantity, 31: price_text(price), 58: explained(reason)}
+
+    def _sides(self, trade: ev.Trade) -> list[FixOrder]:
+        """A block trade has no orders, and an old order is forgotten: the trade stands in."""
+        found = []
+        for side, number, owner, account in (
+            ("1", trade.buy_order, trade.buy_owner, trade.buy_account),
+            ("2", trade.sell_order, trade.sell_owner, trade.sell_account),
+        ):
+            if number in self._records.by_number:
+                found.append(self._records.by_number[number])
+                continue
+            order_id = f"{self._records.prefix}{number}" if number else NO_ORDER
+            names = [owner.removeprefix(OWNER_PREFIX)] if owner.startswith(OWNER_PREFIX) else []
+            for name in names if number else [each.name for each in self._desk.holders(account)]:
+                terms = [""], trade.symbol, side, trade.quantity, trade.price
+                order = FixOrder(order_id, number, name, account, *terms, status="2")
+                order.filled, order.cost = trade.quantity, trade.quantity * trade.price
+                found.append(order)
+        return found
+
+    def _tell_with_legs(
+        self,
+        order: FixOrder,
+        exec_type: str,
+        exec_id: str,
+        time: int,
+        more: Values,
+        legs: tuple[ev.Leg, ...],
+    ) -> None:
+        if legs:
+            more |= {442: "3", 393: len(legs)}
+        self._tell(order, exec_type, exec_id, time, more)
+        for place, leg in enumerate(legs, 1):
+            side = CODE_OF[leg.side] if order.side == "1" else _OPPOSITE[CODE_OF[leg.side]]
+            of_leg = more | {442: "2", 393: None, 31: price_text(leg.price), 44: None, 6: "0"}
+            if 19 in more:
+                of_leg[19] = f"{more[19]}-{place}"
+            as_leg = replace(order, symbol=leg.symbol, side=side)
+            self._tell(as_leg, exec_type, f"{exec_id}-{place}", time, of_leg)
+
+    def _tell(
+        self, order: FixOrder, exec_type: str, exec_id: str, time: int, more: Values | None
+    ) -> None:
+        desk, roster = self._desk, self._roster
+        session = roster.sessions.get(order.session)
+        if session is not None:
+            values = desk.reports.execution(session.dialect, order, exec_type, exec_id, time)
+            if more:
+                values |= more
+            desk.report(session, "8", values)
+        if roster.drop_copies:
+            for copy in roster.copies_of(order.session):
+                values = desk.reports.execution(copy.dialect, order, exec_type, exec_id, time)
+                if copy is not session:
+                    desk.report(copy, "8", values | (more or {}) | {115: order.session, 797: "Y"})

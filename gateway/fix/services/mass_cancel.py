@@ -1,0 +1,84 @@
+"""OrderMassCancelRequest, and OrderMassActionRequest, which does the same."""
+
+from typing import Final
+
+from exchange.model.commands import MassCancel
+from exchange.model.errors import UserError
+from exchange.model.events import MassCancelled
+from gateway.fix.message import Message, quoted, timestamp
+from gateway.fix.names import named
+from gateway.fix.protocol.checks import InvalidError, allowed
+from gateway.fix.protocol.codes import SIDES, explained
+from gateway.fix.protocol.table import Values
+from gateway.fix.services.desk import DeclinedError, Desk
+from gateway.fix.services.orders import echo
+from gateway.fix.services.records import Context
+from gateway.fix.session.session import Session
+
+_SCOPES: Final = {"1": "symbol", "7": "all", "9": "all", "A": "group", "10": "group"}
+_ANSWERS: Final = {"q": "r", "CA": "BZ"}
+
+
+class MassCancels:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+
+    def request(self, session: Session, message: Message, seq: int) -> bool:
+        desk = self._desk
+        read = {slot.tag for slot in session.dialect.slots[message.type] if not slot.ignored}
+        asked = {tag: value for tag, value in message.values.items() if tag in read}
+        asked |= echo(session, message) or {}
+        try:
+            command = self._command(session, message)
+            desk.submit(session, command, Context(session.name, seq, message.type, asked))
+        except DeclinedError as error:
+            why = {"not_supported": "0", "unknown_symbol": "1"}.get(error.reason.code, "99")
+            values = _answer(asked, desk.reply_id(), desk.now)
+            values |= {531: "0", 532: why, 1375: "0", 1376: why, 58: explained(error.reason)}
+            return desk.reply(session, _ANSWERS[message.type], values)
+        return False
+
+    def done(self, session: Session, context: Context, event: MassCancelled) -> None:
+        values = _answer(context.echo or {}, self._desk.report_id(), event.time)
+        values |= {531: values.get(530), 1375: "1", 533: event.cancelled}
+        if event.spared:
+            values[58] = f"{event.spared} more are in a market that takes no cancels now [spared]"
+        self._desk.report(session, _ANSWERS[context.type], values)
+
+    def _command(self, session: Session, message: Message) -> MassCancel:
+        engine, is_ilink = self._desk.engine, session.dialect.is_ilink
+        scope_tag = 530 if message.type == "q" else 1374
+        scope = _SCOPES.get(message[scope_tag])
+        if scope is None:
+            text = f"{named(scope_tag)} must be {allowed(session.dialect, scope_tag)}"
+            raise DeclinedError("not_supported", text)
+        if message.get(54, "1") not in SIDES:
+            raise DeclinedError("bad_side", f"{named(54)} must be {allowed(session.dialect, 54)}")
+        tag = {"symbol": (55, 107), "group": (1151, 55), "all": (11, 11)}[scope][is_ilink]
+        if tag not in message:
+            raise InvalidError(
+                tag, "1", f"is required with {named(scope_tag)} {message[scope_tag]}"
+            )
+        if scope == "symbol":
+            try:
+                engine.instrument(message[tag])
+            except UserError as error:
+                raise DeclinedError("unknown_symbol", str(error)) from None
+        if scope == "group":
+            groups = {each.group for each in engine.instruments()}
+            groups |= {each.group for each in engine.series()}
+            if message[tag] not in groups:
+                text = f"{quoted(message[tag])} is none of the groups {', '.join(sorted(groups))}"
+                raise DeclinedError("unknown_symbol", text)
+        return MassCancel(
+            session.owner,
+            message[11],
+            symbol=message[tag] if scope == "symbol" else None,
+            group=message[tag] if scope == "group" else None,
+            side=SIDES[message[54]] if 54 in message else None,
+            account=message.get(1),
+        )
+
+
+def _answer(asked: dict[int, str], report_id: str, time: int) -> Values:
+    return {**asked, 37: report_id, 1369: report_id, 60: timestamp(time)}

@@ -1,0 +1,175 @@
+"""What the venue remembers of its clients' orders, beyond what the engine does.
+
+These structs are stored. A field may be added at the end, with a default; none may move.
+"""
+
+from collections import deque
+from typing import Final
+
+from msgspec import Struct, msgpack
+
+# Of orders that are done, this many that traded and as many that did not are remembered.
+REMEMBERED: Final = 50_000
+_CLIENT_IDS_KEPT: Final = 8  # an order's first, and its latest
+_NOTICES_KEPT: Final = 1000
+_CONTEXT_MARK: Final = b"fix:"
+
+
+class Context(Struct, gc=False, array_like=True):
+    """Journalled with a command: the message that it came from."""
+
+    session: str
+    seq: int
+    type: str
+    echo: dict[int, str] | None = None  # fields that the replies carry back
+
+
+class FixOrder(Struct, gc=False, array_like=True):
+    """Side, type, time in force and status are FIX codes. Prices are the engine's."""
+
+    id: str
+    number: int  # the engine's ID for it
+    session: str
+    account: str
+    client_ids: list[str]  # the present one last
+    symbol: str
+    side: str
+    quantity: int
+    price: int
+    order_type: str = "2"
+    time_in_force: str = "0"
+    stop_price: int | None = None
+    expire_date: str | None = None
+    display_quantity: int = 0
+    min_quantity: int = 0
+    echo: dict[int, str] | None = None
+    status: str = "0"
+    remaining: int = 0
+    filled: int = 0
+    cost: int = 0  # the sum of price times quantity over its fills
+
+
+class Saved(Struct):
+    step: int
+    loads: int
+    orders: list[FixOrder]  # of this run
+    earlier: list[FixOrder]  # of the runs before it
+    traders: dict[str, list[str]]
+    notices: dict[str, list[str]]
+    withdrawn: list[FixOrder]  # by a load at this very step, and perhaps not yet reported
+
+
+_encode: Final = msgpack.Encoder().encode
+_decode_context: Final = msgpack.Decoder(Context).decode
+
+
+def pack(context: Context) -> bytes:
+    return _CONTEXT_MARK + _encode(context)
+
+
+def unpack(data: bytes) -> Context | None:
+    """None for another gateway's."""
+    return _decode_context(data[4:]) if data.startswith(_CONTEXT_MARK) else None
+
+
+class Records:
+    def __init__(self) -> None:
+        self.loads = 0
+        self.prefix = ""  # keeps IDs apart across loads, when the engine's start again
+        self.by_number: dict[int, FixOrder] = {}
+        self.traders: dict[str, list[str]] = {}  # the sessions that have traded for an account
+        self._working: dict[str, dict[int, FixOrder]] = {}
+        self._by_client_id: dict[tuple[str, str], FixOrder] = {}
+        self._done: tuple[deque[FixOrder], deque[FixOrder]] = deque(), deque()
+        self._notices: dict[str, list[str]] = {}
+
+    def add(self, order: FixOrder) -> None:
+        self.by_number[order.number] = order
+        self._by_client_id[order.session, order.client_ids[0]] = order
+        self._working.setdefault(order.session, {})[order.number] = order
+
+    def rename(self, order: FixOrder, client_id: str) -> None:
+        if client_id != order.client_ids[-1]:
+            if len(order.client_ids) == _CLIENT_IDS_KEPT:
+                self._forget_client_id(order, order.client_ids.pop(1))
+            order.client_ids.append(client_id)
+            self._by_client_id[order.session, client_id] = order
+
+    def finish(self, order: FixOrder, status: str) -> None:
+        order.status, order.remaining = status, 0
+        working = self._working[order.session]
+        del working[order.number]
+        if not working:
+            del self._working[order.session]
+        done = self._done[order.filled > 0]
+        done.append(order)
+        if len(done) > REMEMBERED:
+            oldest = done.popleft()
+            if self.by_number.get(oldest.number) is oldest:
+                del self.by_number[oldest.number]
+            for client_id in oldest.client_ids:
+                self._forget_client_id(oldest, client_id)
+
+    def find(self, session: str, client_id: str | None) -> FixOrder | None:
+        return None if client_id is None else self._by_client_id.get((session, client_id))
+
+    def with_id(self, order_id: str | None) -> FixOrder | None:
+        """Any session's, of this run."""
+        digits = (order_id or "").removeprefix(self.prefix)
+        order = self.by_number.get(int(digits)) if digits.isascii() and digits.isdigit() else None
+        return order if order is not None and order.id == order_id else None
+
+    def working(self, session: str) -> list[FixOrder]:
+        return list(self._working.get(session, {}).values())
+
+    def count_working(self, session: str) -> int:
+        return len(self._working.get(session, ()))
+
+    def note_trader(self, account: str, session: str) -> None:
+        if session not in self.traders.setdefault(account, []):
+            self.traders[account].append(session)
+
+    def note_notice(self, session: str, notice_id: str) -> None:
+        self._notices[session] = [*self._notices.get(session, [])[1 - _NOTICES_KEPT :], notice_id]
+
+    def has_notice(self, session: str, notice_id: str) -> bool:
+        return notice_id in self._notices.get(session, ())
+
+    def start_run(self) -> list[FixOrder]:
+        """Returns the orders that were working, now cancelled."""
+        withdrawn = [order for name in list(self._working) for order in self.working(name)]
+        for order in withdrawn:
+            self.finish(order, "4")
+        self._set_loads(self.loads + 1)
+        self.by_number, self.traders, self._notices = {}, {}, {}
+        return withdrawn
+
+    def save(self, step: int, withdrawn: list[FixOrder]) -> bytes:
+        done = [*self._done[0], *self._done[1]]
+        earlier = [order for order in done if self.by_number.get(order.number) is not order]
+        orders = [order for order in done if self.by_number.get(order.number) is order]
+        orders += [order for name in self._working for order in self.working(name)]
+        return _encode(
+            Saved(step, self.loads, orders, earlier, self.traders, self._notices, withdrawn)
+        )
+
+    def restore(self, data: bytes) -> Saved:
+        saved = msgpack.decode(data, type=Saved)
+        self._set_loads(saved.loads)
+        self.traders, self._notices = saved.traders, saved.notices
+        self.by_number = {order.number: order for order in saved.orders}
+        for order in saved.earlier + saved.orders:
+            self._by_client_id |= {(order.session, each): order for each in order.client_ids}
+            if order.remaining:
+                self._working.setdefault(order.session, {})[order.number] = order
+            else:
+                self._done[order.filled > 0].append(order)
+        return saved
+
+    def _set_loads(self, loads: int) -> None:
+        self.loads = loads
+        self.prefix = f"{loads + 1}-" if loads else ""
+
+    def _forget_client_id(self, order: FixOrder, client_id: str) -> None:
+        if self._by_client_id.get((order.session, client_id)) is order:
+            del self._by_client_id[order.session, client_id]

@@ -1,0 +1,157 @@
+"""Security lists and definitions."""
+
+from collections.abc import Iterator
+from typing import Final
+
+from msgspec.structs import replace
+
+from exchange.engine import Engine
+from exchange.model.errors import UserError
+from exchange.model.instruments import Instrument
+from exchange.model.times import format_time, to_datetime
+from exchange.rules.futures import security_id
+from exchange.rules.options import parse_option
+from gateway.fix.message import Message, quoted
+from gateway.fix.names import named
+from gateway.fix.protocol.checks import InvalidError, allowed
+from gateway.fix.protocol.table import Dialect, Values
+from gateway.fix.services.desk import Desk
+from gateway.fix.services.reports import date_text, price_text
+from gateway.fix.session.session import Session
+
+FRAGMENT: Final = 100
+
+_TYPES: Final = {"future": "FUT", "btic": "FUT", "spread": "MLEG", "option": "OPT"}
+_CFI: Final = {"future": "FFICSX", "btic": "FFICSX", "spread": "FMXXSX"}
+
+
+class Reference:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+
+    def security_list(self, session: Session, message: Message, seq: int) -> bool:
+        dialect, scope = session.dialect, message[559]
+        head: Values = {320: message[320], 322: self._desk.reply_id()}
+        if scope not in dialect.codes[559]:
+            session.send("y", head | {560: "1"})
+            return True
+        tag = {"0": 55, "1": 167}.get(scope)
+        if tag is not None and tag not in message:
+            raise InvalidError(tag, "1", f"is required with {named(559)} {scope}")
+        found = self._select(
+            dialect, *((message.get(55), message.get(167)) if tag else (None, None))
+        )
+        if not found:
+            session.send("y", head | {560: "2", 393: 0, 893: "Y"})
+        for start in range(0, len(found), FRAGMENT):
+            end = start + FRAGMENT
+            last = "Y" if end >= len(found) else "N"
+            session.send("y", head | {560: "0", 393: len(found), 893: last, 146: found[start:end]})
+        return True
+
+    def definition(self, session: Session, message: Message, seq: int) -> bool:
+        dialect, scope, engine = session.dialect, message[321], self._desk.engine
+        head: Values = {320: message[320], 322: self._desk.reply_id(), 393: 0}
+        if scope not in dialect.codes[321]:
+            text = f"{named(321)} must be {allowed(dialect, 321)} [not_supported]"
+            session.send("d", head | {323: "5", 58: text})
+            return True
+        if scope == "3":
+            found = self._select(dialect, message.get(55), message.get(167))
+            why = f"nothing listed matches {quoted(message.get(55) or message.get(167) or '')}"
+        elif 55 not in message:
+            raise InvalidError(55, "1", f"is required with {named(321)} {scope}")
+        else:
+            try:
+                found = [_describe(dialect, engine.instrument(message[55]), _primaries(engine))]
+            except UserError as error:
+                found, why = [], str(error)
+        if not found:
+            session.send("d", head | {323: "6", 55: message.get(55), 58: f"{why} [unknown_symbol]"})
+        answer = dialect.code(323, "4", "1") if scope == "3" else "1"
+        for values in found:
+            session.send("d", head | values | {323: answer, 393: len(found)})
+        return True
+
+    def _select(self, dialect: Dialect, name: str | None, kind: str | None) -> list[Values]:
+        """A product or a group of futures does not bring its options, unless OPT is asked for."""
+        engine = self._desk.engine
+        found = [
+            each
+            for each in engine.instruments()
+            if name in (None, each.symbol, each.product)
+            and kind in (None, _security_type(dialect, each))
+            and each.expires_at > engine.now
+        ]
+        if kind in (None, "OPT"):
+            for series in engine.series():
+                names = [None, series.symbol, series.group, series.product if kind else None]
+                if name in names and series.expires_at > engine.now:
+                    found += _options(engine, series.symbol)
+            if name and parse_option(name) and engine.is_listed(name):
+                found.append(engine.instrument(name))
+        primaries = _primaries(engine)
+        return [_describe(dialect, each, primaries) for each in found]
+
+
+def _options(engine: Engine, series: str) -> Iterator[Instrument]:
+    """Asking the engine for each would make thousands of books."""
+    symbols = engine.option_symbols(series)
+    model = engine.instrument(symbols[0]) if symbols else None
+    for symbol in symbols:
+        if model and (parts := parse_option(symbol)):
+            yield replace(
+                model,
+                symbol=symbol,
+                security_id=security_id(symbol),
+                right=parts[1],
+                strike=parts[2],
+            )
+
+
+def _primaries(engine: Engine) -> set[str]:
+    return set(engine.overview().primary.values())
+
+
+def _security_type(dialect: Dialect, instrument: Instrument) -> str | None:
+    return dialect.code(167, _TYPES[instrument.kind], "FUT")
+
+
+def _describe(dialect: Dialect, instrument: Instrument, primaries: set[str]) -> Values:
+    last_day = to_datetime(instrument.expires_at).date()
+    facts = [
+        f"kind={instrument.kind}",
+        f"product={instrument.product}",
+        f"group={instrument.group}",
+        f"tick={price_text(instrument.tick)}",
+        f"expires={format_time(instrument.expires_at)}",
+    ]
+    values: Values = {
+        55: instrument.symbol,
+        48: instrument.security_id,
+        22: "8",
+        461: _CFI.get(instrument.kind),
+        167: _security_type(dialect, instrument),
+        200: instrument.month,
+        541: date_text(last_day),
+        205: last_day.day,
+        231: price_text(instrument.multiplier),  # cents, as prices are hundredths
+        969: price_text(instrument.tick),
+        207: "XCBT",
+        15: "USD",
+    }
+    if instrument.underlying:
+        values[711] = [{311: instrument.underlying}]
+        facts.append(f"underlying={instrument.underlying}")
+    if instrument.legs:  # buying the spread sells the nearer month
+        values[555] = [
+            {600: leg, 624: side} for leg, side in zip(instrument.legs, "21", strict=True)
+        ]
+    if instrument.strike is not None:
+        is_call, is_american = instrument.right == "call", instrument.style == "american"
+        values |= {201: int(is_call), 202: price_text(instrument.strike)}
+        values[461] = f"O{'PC'[is_call]}{'EA'[is_american]}FPS"
+    if instrument.symbol in primaries:
+        facts.append("primary=Y")
+    values[58] = " ".join(facts)
+    return values

@@ -1,0 +1,190 @@
+"""One QuickFIX acceptor session, which runs the FIX session protocol for one connection.
+
+The acceptor is never started. Started, it would listen on every interface, take messages of any
+size, queue without limit and, when polled, leak two descriptors. So the door hands it whole
+messages and takes what it sends: it has no port, no thread and no files.
+
+An exception in a callback would end the process, so the callbacks only copy what they are shown.
+"""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+import quickfix
+
+from gateway.fix.message import ADMIN_TYPES, SOH, Message, build, printable
+from gateway.fix.protocol.table import Dialect
+
+# All that the session protocol reads. A message that is not plain is shown to QuickFIX with
+# only these, since without a dictionary it would refuse repeating groups.
+_HEADER: Final = frozenset((35, 34, 49, 56, 52, 43, 122, 97))
+_ADMIN: Final = _HEADER | {98, 108, 141, 789, 1137, 112, 7, 16, 45, 123, 36}
+
+# Used only to see whether the session is within its hours, and these sessions never stop.
+_ANY_TIME: Final = quickfix.UtcTimeStamp()
+
+
+class _Callbacks(quickfix.Application):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__()
+        self.up = True
+        self.accepted: list[int] = []
+        self.made: list[str] = []
+        self.expected: Callable[[], int] = int
+
+    def onCreate(self, session_id: Any) -> None:
+        pass
+
+    def onLogon(self, session_id: Any) -> None:
+        pass
+
+    def onLogout(self, session_id: Any) -> None:
+        self.up = False
+
+    def toAdmin(self, message: Any, session_id: Any) -> None:
+        self.made.append(message.toString())
+
+    def toApp(self, message: Any, session_id: Any) -> None:
+        pass
+
+    def fromAdmin(self, message: Any, session_id: Any) -> None:
+        pass
+
+    def fromApp(self, message: Any, session_id: Any) -> None:
+        self.accepted.append(self.expected())
+
+
+class Link:
+    """`emit` is given each session message that QuickFIX makes, in order."""
+
+    def __init__(
+        self,
+        dialect: Dialect,
+        name: str,
+        numbers: tuple[int, int],
+        max_latency: int | None,
+        emit: Callable[[Message], None],
+    ) -> None:
+        options = {
+            "ConnectionType": "acceptor",
+            "SocketAcceptPort": "1",
+            "NonStopSession": "Y",
+            "UseDataDictionary": "N",
+            "DefaultApplVerID": "9",
+            "ValidateLengthAndChecksum": "N",  # the door has done it
+            "ValidateFieldsOutOfOrder": "N",  # iLink 2 clients put 50, 57 and 142 in the body
+            "CheckLatency": "Y" if max_latency else "N",
+            "MaxLatency": str(max_latency or 120),
+        }
+        section = quickfix.Dictionary()
+        for key, value in options.items():
+            section.setString(key, value)
+        session_id = quickfix.SessionID(dialect.begin_string, dialect.comp_id, name)
+        settings = quickfix.SessionSettings()
+        settings.set(session_id, section)
+        self._callbacks = _Callbacks()
+        # What was sent is kept by the venue, with the journal, and resent at the client's pace.
+        store = quickfix.NullStoreFactory()
+        self._acceptor = quickfix.SocketAcceptor(self._callbacks, store, settings)
+        self._session = self._acceptor.getSession(session_id)  # lives as long as the acceptor
+        self._session.setNextTargetMsgSeqNum(numbers[0])
+        self._session.setNextSenderMsgSeqNum(numbers[1])
+        self._callbacks.expected = self._session.getExpectedTargetNum
+        self._emit = emit
+        self._carriers: dict[tuple[str, str], tuple[Any, int]] = {}
+        self.ahead: dict[int, Message] = {}  # beyond a gap, until it is filled
+        self.ahead_bytes = 0
+
+    @property
+    def up(self) -> bool:
+        return self._callbacks.up
+
+    @property
+    def logged_on(self) -> bool:
+        return bool(self._session.isLoggedOn())
+
+    @property
+    def next_in(self) -> int:
+        number: int = self._session.getExpectedTargetNum()
+        return number
+
+    @property
+    def next_out(self) -> int:
+        number: int = self._session.getExpectedSenderNum()
+        return number
+
+    def skip_to(self, number: int) -> None:
+        self._session.setNextSenderMsgSeqNum(number)
+
+    def receive(self, message: Message, seq: int) -> list[tuple[int, Message]]:
+        """The application messages that are now in sequence, with their numbers."""
+        callbacks = self._callbacks
+        self._session.next(message.raw.decode() if message.plain else _essence(message), _ANY_TIME)
+        if callbacks.made:
+            self._collect()
+        accepted, callbacks.accepted = callbacks.accepted, []
+        if not self.ahead and accepted == [seq]:
+            return [(seq, message)]
+        due = [(n, message if n == seq else self._release(n)) for n in accepted]
+        expected = self.next_in
+        if seq > expected and seq not in self.ahead:
+            self.ahead[seq] = message
+            self.ahead_bytes += len(message.raw)
+        elif seq < expected and self.ahead and max(self.ahead) < expected:
+            self.ahead, self.ahead_bytes = {}, 0
+        return due
+
+    def send(self, message_type: str, body: str) -> bytes | None:
+        """An application message comes back numbered. A session message goes to `emit`.
+
+        QuickFIX sorts fields by tag, which would break up groups, and each call into it is
+        slow. So the whole body travels as the value of its first field.
+        """
+        first, _, rest = body.partition("=")
+        carrier, tag = self._carriers.get((message_type, first)) or self._carrier(
+            message_type, first
+        )
+        if body:
+            carrier.setField(tag, rest)
+        self._session.send(carrier)
+        if self._callbacks.made:
+            self._collect()
+            return None
+        text: str = carrier.toString()
+        return text.encode()
+
+    def log_out(self, text: str) -> None:
+        self._session.logout(printable(text))
+        self.tick()
+
+    def tick(self) -> None:
+        """Heartbeats, test requests and timeouts."""
+        self._session.next(_ANY_TIME)
+        self._collect()
+
+    def close(self) -> None:
+        self._callbacks.expected = int
+        del self._session, self._acceptor
+
+    def _carrier(self, message_type: str, first: str) -> tuple[Any, int]:
+        carrier = quickfix.Message()
+        carrier.getHeader().setField(35, message_type)
+        made = self._carriers[message_type, first] = carrier, int(first or 0)
+        return made
+
+    def _release(self, seq: int) -> Message:
+        message = self.ahead.pop(seq)
+        self.ahead_bytes -= len(message.raw)
+        return message
+
+    def _collect(self) -> None:
+        made, self._callbacks.made = self._callbacks.made, []
+        for text in made:
+            self._emit(Message(text.encode(errors="replace")))
+
+
+def _essence(message: Message) -> str:
+    wanted = _ADMIN if message.type in ADMIN_TYPES else _HEADER
+    fields = [(35, printable(message.type))]
+    fields += [(t, printable(v)) for t, v in message.values.items() if t in wanted and t != 35]
+    return build(message[8].replace(SOH, ""), fields).decode()

@@ -1,0 +1,53 @@
+"""The latest of what each session has said and heard."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from time import time_ns
+from typing import Final
+
+from gateway.fix.views import Entry, EntryKind
+
+log = logging.getLogger("limitdown.fix")
+
+_LONGEST_ENTRY: Final = 8192  # bytes; a longer message is kept in part
+
+
+class Transcripts:
+    def __init__(self, length: int, most: int, market_time: Callable[[], int]) -> None:
+        self.by_session: dict[str, deque[Entry]] = {}
+        self._length = length
+        self._most = most
+        self._market_time = market_time
+        self._count = 0
+        self._watchers: tuple[Callable[[Entry], None], ...] = ()
+
+    def open(self, name: str, connected: Callable[[str], bool]) -> None:
+        """Refused Logons have transcripts too, so the oldest idle one may have to make room."""
+        entries = self.by_session.pop(name, None)
+        if entries is None and len(self.by_session) >= self._most:
+            self.by_session.pop(next((n for n in self.by_session if not connected(n)), ""), None)
+        self.by_session[name] = deque(maxlen=self._length) if entries is None else entries
+
+    def add(self, name: str, kind: EntryKind, raw: bytes, note: str = "") -> None:
+        self._count += 1
+        entry = Entry(self._count, time_ns(), self._market_time(), name, kind, raw, note)
+        for watcher in self._watchers:
+            try:
+                watcher(entry)
+            except Exception:
+                log.exception("a watcher of FIX messages failed")
+        if len(raw) > _LONGEST_ENTRY:
+            note = f"{note} (the first {_LONGEST_ENTRY} of {len(raw)} bytes)".lstrip()
+            raw = raw[:_LONGEST_ENTRY]
+            entry = Entry(entry.id, entry.time, entry.market_time, name, kind, raw, note)
+        if name in self.by_session:
+            self.by_session[name].append(entry)
+
+    def watch(self, watcher: Callable[[Entry], None]) -> Callable[[], None]:
+        self._watchers += (watcher,)
+
+        def unwatch() -> None:
+            self._watchers = tuple(each for each in self._watchers if each is not watcher)
+
+        return unwatch

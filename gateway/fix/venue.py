@@ -1,0 +1,261 @@
+"""The FIX venue: its port, and what an operator can do with its sessions."""
+
+import asyncio
+import errno
+import ipaddress
+import socket
+import ssl
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Final
+
+from exchange.model.errors import UserError
+from exchange.runtime.sequencer import Sequencer
+from gateway.fix.faults import Fault
+from gateway.fix.message import SOH, printable
+from gateway.fix.protocol.table import HEADER
+from gateway.fix.services.desk import Desk
+from gateway.fix.services.reporter import Reporter
+from gateway.fix.services.router import Router
+from gateway.fix.session.connection import Connection
+from gateway.fix.session.door import Door
+from gateway.fix.session.roster import Roster
+from gateway.fix.session.session import Line, Session
+from gateway.fix.settings import FixSettings, SessionSettings
+from gateway.fix.views import Entry, SessionView
+
+_TICK: Final = 0.2  # seconds between looks at heartbeats and timeouts
+_GOODBYE: Final = 1.0  # for clients to answer our Logout when we stop
+_COUNTERS: Final = ("connections", "logons_refused", "messages_in", "messages_out", "garbled")
+_HEADER_TAGS: Final = frozenset(slot.tag for slot in HEADER)
+
+
+class Venue:
+    """Make it before the sequencer starts; start it after, and stop it first.
+
+    Use it from the sequencer's event loop.
+    """
+
+    def __init__(self, sequencer: Sequencer, settings: FixSettings, host: str, port: int) -> None:
+        self.port = port
+        self._host = host
+        self._tls = _tls_context(settings)
+        self._roster = Roster(settings, sequencer.data_dir, sequencer.resumed, sequencer.fsync)
+        self._desk = desk = Desk(sequencer, self._roster)
+        self._roster.in_use = lambda name: desk.records.count_working(name) > 0
+        self._reporter = Reporter(desk)
+        self._router = Router(desk, self._reporter, settings.cancel_on_disconnect)
+        self._door = Door(sequencer, settings, self._roster, self._router)
+        self._connections: dict[Connection, None] = {}
+        self._server: asyncio.Server | None = None
+        sequencer.on_load(self._door.settle_soon)
+
+    async def start(self) -> None:
+        listener = _listen(self._host, self.port)
+        address, self.port = listener.getsockname()[:2]
+        self._door.on_loopback = ipaddress.ip_address(address).is_loopback
+        self._reporter.start()
+        self._door.settle()
+        loop = asyncio.get_running_loop()
+        self._server = await loop.create_server(
+            lambda: Connection(self._door, self._connections),
+            sock=listener,
+            backlog=512,
+            ssl=self._tls,
+            ssl_handshake_timeout=self._door.settings.logon_timeout if self._tls else None,
+        )
+        self._timer = loop.call_later(_TICK, self._tick)
+
+    async def stop(self) -> None:
+        """Clients are logged out, and keep their orders."""
+        server, self._server = self._server, None
+        if server is not None:
+            server.close()
+            self._door.stopping = True
+            self._timer.cancel()
+            for line in self._lines():
+                line.log_out("the exchange is stopping")
+            loop = asyncio.get_running_loop()
+            deadline = loop.time() + _GOODBYE
+            while self._lines() and loop.time() < deadline:
+                await asyncio.sleep(0.005)
+            for connection in list(self._connections):
+                connection.drop("the exchange has stopped")
+            self._door.settle()
+        self._roster.close()
+
+    def healthy(self) -> bool:
+        return self._server is not None and self._server.is_serving()
+
+    @property
+    def open_logon(self) -> bool:
+        """Whether any SenderCompID may log on. It can be so only on loopback."""
+        return self._door.open_logon and (self._door.on_loopback or self._server is None)
+
+    @open_logon.setter
+    def open_logon(self, wanted: bool) -> None:
+        self._door.open_logon = wanted
+
+    def sessions(self) -> list[SessionView]:
+        return [self._view(session) for _, session in sorted(self._roster.sessions.items())]
+
+    def transcript(self, name: str, after: int = 0, limit: int = 1000) -> list[Entry]:
+        """The first entries with IDs above `after`, of a session or of a refused SenderCompID."""
+        entries = self._door.transcripts.by_session.get(name)
+        if entries is None:
+            self._roster.find(name)
+        return [entry for entry in entries or () if entry.id > after][:limit]
+
+    def watch(self, watcher: Callable[[Entry], None]) -> Callable[[], None]:
+        """It is given each entry as it is made, and must not call the venue."""
+        return self._door.transcripts.watch(watcher)
+
+    def counters(self) -> dict[str, int]:
+        totals = {f"{name}_total": self._door.counts[f"{name}_total"] for name in _COUNTERS}
+        return totals | {"sessions": len(self._roster.sessions), "logged_on": len(self._lines())}
+
+    def inject(self, fault: Fault) -> None:
+        if fault.session is not None:
+            sessions = [self._roster.find(fault.session)]
+        else:
+            sessions = [each for each in self._roster.sessions.values() if each.line]
+            if not sessions:
+                raise UserError("no FIX session is logged on to take the fault")
+        self._door.settle()
+        for session in sessions:
+            self._apply(fault, session)
+        self._door.settle()
+
+    def release(self, name: str) -> None:
+        """Ends the session's delays now."""
+        if line := self._roster.find(name).line:
+            line.release()
+
+    def allow_reset(self, name: str) -> None:
+        """The next Logon starts both sequences afresh if its MsgSeqNum is 1, in any dialect."""
+        self._roster.find(name).may_reset = True
+
+    def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
+        """Any message, with the session's next number. Header fields may be among the fields."""
+        session = self._roster.find(name)
+        ordered = sorted(fields, key=lambda field: field[0] not in _HEADER_TAGS)
+        self._door.settle()
+        body = SOH.join(f"{tag}={printable(str(value))}" for tag, value in ordered)
+        session.send_body(message_type, body)
+        if message_type == "4":
+            session.skip_to(int(str(dict(ordered)[36])))
+        self._door.settle()
+
+    def logout(self, name: str, text: str) -> None:
+        if line := self._roster.find(name).line:
+            line.log_out(text)
+
+    def end_subscriptions(self, name: str) -> None:
+        session = self._roster.find(name)
+        if session.line is not None:
+            self._reporter.market_data.end(session)
+            self._reporter.statuses.join(session)
+
+    def reserve(self, comp_id: str, password: str, accounts: list[str]) -> None:
+        """Configure a session while running. Whoever had the name without it is cut off."""
+        try:
+            self._roster.configure(SessionSettings(comp_id, password, accounts=accounts))
+        except ValueError as error:
+            raise UserError(str(error)) from None
+        self._cut(comp_id, "the SenderCompID now needs a password")
+
+    def dismiss(self, comp_id: str) -> None:
+        self._roster.unconfigure(comp_id)
+        self._cut(comp_id, "the session is no longer configured")
+
+    def _cut(self, name: str, why: str) -> None:
+        session = self._roster.sessions.get(name)
+        if session is not None and session.line is not None:
+            session.line.log_out(why)
+            session.line.cut(why)
+
+    def _apply(self, fault: Fault, session: Session) -> None:
+        if fault.action == "skip":
+            text = f"a fault skips {fault.count} from {session.next_out}"
+            self._door.transcripts.add(session.name, "note", b"", text)
+            session.skip_to(session.next_out + fault.count)
+        elif fault.action == "reset":
+            session.may_reset = True
+        elif fault.action == "clear":
+            for armed in session.faults.values():
+                armed.waiting.clear()
+            self.release(session.name)
+        elif fault.action == "disconnect" and fault.message_type is None:
+            if session.line is not None:
+                session.line.cut("a fault cut the connection")
+        else:
+            session.faults[fault.direction].add(fault)
+
+    def _lines(self) -> list[Line]:
+        return [session.line for session in self._roster.sessions.values() if session.line]
+
+    def _tick(self) -> None:
+        self._timer = asyncio.get_running_loop().call_later(_TICK, self._tick)
+        for connection in list(self._connections):
+            if connection.conversation is not None:
+                connection.conversation.tick()
+        for session in self._roster.sessions.values():
+            if session.store.failure is not None:
+                session.touch()  # which tries the write again
+        self._router.cancel_for_lost()
+        self._door.settle()
+
+    def _view(self, session: Session) -> SessionView:
+        line = session.line
+        return SessionView(
+            name=session.name,
+            dialect=session.dialect.name,
+            connected=line is not None,
+            address=line.address if line else None,
+            next_in=session.next_in,
+            next_out=session.next_out,
+            heartbeat=line.heartbeat if line else None,
+            accounts=session.settings.accounts,
+            drop_copy=session.settings.drop_copy,
+            cancel_on_disconnect=self._router.cancels_on_disconnect(session),
+            open_orders=self._desk.records.count_working(session.name),
+            faults=[
+                f"{fault.action} {left} {way} {fault.message_type or 'any'}"
+                for way, armed in session.faults.items()
+                for fault, left in armed.waiting
+            ],
+        )
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(
+            host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+        )
+        family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+        return socket.create_server(address, family=family)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise UserError(f"port {port} is in use; choose another with --fix-port") from None
+        raise UserError(
+            f"FIX cannot listen on {host}:{port}: {error.strerror}; see --host and --fix-port"
+        ) from None
+
+
+def _tls_context(settings: FixSettings) -> ssl.SSLContext | None:
+    if settings.tls_certificate is None:
+        return None
+    certificate = Path(settings.tls_certificate).expanduser()
+    key = Path(settings.tls_key or certificate).expanduser()
+    for name, path in (("tls_certificate", certificate), ("tls_key", key)):
+        if not path.is_file():
+            raise UserError(f"fix.{name}: there is no file {path}")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        raise UserError(
+            "fix.tls_certificate and fix.tls_key must be a PEM certificate and its key, "
+            f"with no passphrase: {error.strerror}"
+        ) from None
+    return context
