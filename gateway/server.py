@@ -16,6 +16,7 @@ from gateway.fix.venue import Venue
 from gateway.mqtt.service import MqttService
 from gateway.ports import check_ports
 from gateway.settings import Settings
+from gateway.training.service import Training
 from gateway.web.service import WebService
 
 log = logging.getLogger("limitdown.server")
@@ -44,6 +45,7 @@ class Server:
             self.mqtt = MqttService(self.sequencer, settings) if settings.mqtt else None
             self.fix = Venue(self.sequencer, settings.fix, settings.host, settings.fix_port)
             self.web = WebService(self)
+            self.training = Training(self)
         except BaseException:
             self.sequencer.close()
             raise
@@ -62,8 +64,8 @@ class Server:
                 stack.push_async_callback(self.mqtt.stop)
                 await self.mqtt.start()
                 self.settings = replace(self.settings, mqtt_port=self.mqtt.port)
-            await self.fix.start()
             stack.push_async_callback(self.fix.stop)
+            await self.fix.start()
             self.settings = replace(self.settings, fix_port=self.fix.port)
             await self.web.start()
             stack.push_async_callback(self.web.stop)

@@ -46,6 +46,8 @@ class Served:
     Pass "--no-mqtt" where no broker is needed: it starts faster.
     """
 
+    subcommand = ("serve",)
+
     def __init__(self, *arguments, **popen_options):
         self.arguments = [str(each) for each in arguments]
         self._popen_options = popen_options
@@ -59,7 +61,7 @@ class Served:
             ports.append("--mqtt-port")
         free = [word for flag in ports if flag not in self.arguments for word in (flag, "0")]
         self.process = subprocess.Popen(
-            [*LIMITDOWN, "serve", "--json", *free, *self.arguments],
+            [*LIMITDOWN, *self.subcommand, "--json", *free, *self.arguments],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
