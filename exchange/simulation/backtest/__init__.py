@@ -1,0 +1,1 @@
+"""Running a scenario at full speed, with or without a strategy, and what comes of it."""

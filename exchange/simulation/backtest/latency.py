@@ -1,0 +1,54 @@
+"""The delay between a strategy and the exchange."""
+
+import re
+from decimal import Decimal
+from random import Random
+
+from msgspec import Struct
+
+from exchange.model.errors import UserError
+from exchange.model.times import HOUR, MICROSECOND, MILLISECOND, SECOND
+
+_UNITS = {"ns": 1, "us": MICROSECOND, "\u03bcs": MICROSECOND, "ms": MILLISECOND, "s": SECOND}
+_TIME = rf"(\d+(?:\.\d+)?|\.\d+) *({'|'.join(_UNITS)})?"
+_RANGE = re.compile(rf"{_TIME}(?: *(?:-|\.\.) *{_TIME})?")
+
+
+class Latency(Struct, frozen=True):
+    """One way. Each message's delay is drawn evenly from the range."""
+
+    least: int = 0
+    most: int = 0
+
+    def __str__(self) -> str:
+        low, high = (f"{each / MILLISECOND:g}" for each in (self.least, self.most))
+        return f"{low}ms" if self.least == self.most else f"{low}-{high}ms"
+
+
+def parse_latency(value: object, name: str = "latency") -> Latency:
+    """From "5ms", "250us" or a range such as "2-10ms"."""
+    if str(value).strip() == "0":
+        return Latency()
+    match = _RANGE.fullmatch(str(value).strip().casefold())
+    if match is None or not (match[4] if match[3] else match[2]):
+        raise UserError(f"{name} {value} needs a unit (us, ms or s), like 5ms or 2-10ms")
+    least = int(Decimal(match[1]) * _UNITS[match[2] or match[4]])
+    most = int(Decimal(match[3]) * _UNITS[match[4]]) if match[3] else least
+    if not least <= most <= HOUR:
+        raise UserError(f"{name} {value} must run from less to more, and be at most an hour")
+    return Latency(least, most)
+
+
+class Wire:
+    """When each message arrives. As on one connection, none overtakes another."""
+
+    def __init__(self, latency: Latency, seed: str) -> None:
+        self._least: int = latency.least
+        self._range: int = latency.most - latency.least
+        self._draw = Random(seed).random
+        self._latest = 0
+
+    def arrival(self, sent: int) -> int:
+        delay = self._least + (int(self._draw() * self._range) if self._range else 0)
+        self._latest = max(self._latest, sent + delay)
+        return self._latest

@@ -1,0 +1,109 @@
+"""What is kept of a whole run: its digest, its counts and its timeline."""
+
+import hashlib
+from typing import Any, Final
+
+from msgspec import Struct, msgpack
+
+from exchange.model import events as ev
+from exchange.model.events import OrderAccepted, OrderCancelled, OrderFilled, OrderReplaced, Step
+from exchange.model.terms import Reason
+from exchange.model.timeline import Headline, headline
+from exchange.simulation.backtest.prices import PriceHistory
+
+# Large enough to spread the cost of a call, and small enough to stay in the processor's cache.
+_BATCH: Final = 512
+
+
+class HaltSpan(Struct):
+    start: int
+    end: int | None
+    families: list[str]
+    symbol: str | None
+    reason: Reason
+
+
+class Digest:
+    """SHA-256 of every event in MessagePack, one after another."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+        self._encode = msgpack.Encoder().encode
+        self._waiting: list[Any] = []
+
+    def add(self, events: list[Any]) -> None:
+        self._waiting.extend(events)
+        if len(self._waiting) >= _BATCH:
+            self._flush()
+
+    def hex(self) -> str:
+        self._flush()
+        return self._hash.hexdigest()
+
+    def _flush(self) -> None:
+        # Without the array's own header, so that the digest does not depend on the batches.
+        count = len(self._waiting)
+        header = 1 if count < 2**4 else 3 if count < 2**16 else 5
+        self._hash.update(memoryview(self._encode(self._waiting))[header:])
+        self._waiting = []
+
+
+class Recorder:
+    def __init__(self, prices: PriceHistory) -> None:
+        self.prices = prices
+        self.digest = Digest()
+        self.commands = 0
+        self.trades = 0
+        self.halts: list[HaltSpan] = []
+        self.timeline: list[Headline] = []
+        self._locked_at: int | None = None
+
+    def record(self, step: Step) -> None:
+        events: list[Any] = step.events
+        if step.command is not None:
+            self.commands += 1
+        self.digest.add(events)
+        for event in events:
+            kind = type(event)
+            if not (
+                kind is OrderAccepted
+                or kind is OrderCancelled
+                or kind is OrderReplaced
+                or kind is OrderFilled
+            ):
+                self._note(event)
+
+    def _note(self, event: Any) -> None:
+        self.prices.note(event)
+        if isinstance(event, ev.Trade):
+            self.trades += 1
+        elif isinstance(event, ev.IndexMoved | ev.IndicativePrice | ev.OrderEvent):
+            pass
+        elif isinstance(event, ev.LockChanged):
+            # A market can touch and leave one limit thousands of times; the first is the news.
+            if event.symbol == self.prices.symbol and event.price not in (None, self._locked_at):
+                self._locked_at = event.price
+                self._note_rare(event)
+        elif not isinstance(event, ev.OrderRejected | ev.CancelRejected):
+            self._note_rare(event)
+
+    def _note_rare(self, event: Any) -> None:
+        line = headline(event)
+        if line is not None:
+            self.timeline.append(line)
+        if isinstance(event, ev.TradingHalted):
+            key = event.time, event.symbol, event.reason.code
+            for halt in self.halts[-4:]:
+                if (halt.start, halt.symbol, halt.reason.code) == key:
+                    halt.families.append(event.family)
+                    return
+            self.halts.append(
+                HaltSpan(event.time, None, [event.family], event.symbol, event.reason)
+            )
+        elif isinstance(event, ev.TradingResumed):
+            for halt in self.halts:
+                if halt.end is None and (halt.families[0], halt.symbol) == (
+                    event.family,
+                    event.symbol,
+                ):
+                    halt.end = event.time

@@ -1,0 +1,138 @@
+"""One backtest, from a scenario that is ready to a result."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from msgspec import Struct
+
+from exchange.clearing.ledger import HOUSE
+from exchange.model.errors import UserError
+from exchange.model.times import MINUTE, to_datetime
+from exchange.rules.calendar import Calendar
+from exchange.simulation.backtest import rows
+from exchange.simulation.backtest.latency import Latency, Wire
+from exchange.simulation.backtest.link import Link
+from exchange.simulation.backtest.prices import price_history
+from exchange.simulation.backtest.recorder import Recorder
+from exchange.simulation.backtest.result import Result
+from exchange.simulation.scenario import Scenario
+from exchange.simulation.simulation import Simulation
+from exchange.simulation.strategy import base
+from exchange.simulation.strategy import parameters as strategy_parameters
+from exchange.simulation.strategy.base import Strategy
+from exchange.simulation.strategy.trader import Trader
+
+ACCOUNT = "STRATEGY"
+_OWNER = "strategy"
+
+
+class Seat(Struct, frozen=True):
+    """Where a strategy stands toward the exchange."""
+
+    account: str = ACCOUNT
+    out: Latency = Latency()
+    back: Latency = Latency()
+
+    def __post_init__(self) -> None:
+        name = self.account
+        if not (name.strip() and name.isprintable()) or name == HOUSE or name.startswith("CROWD"):
+            raise UserError(f"account {name!r} is empty, or is the crowd's or the house's")
+
+    def latency(self) -> str:
+        return (
+            f"{self.out} each way" if self.out == self.back else f"{self.out} out, {self.back} back"
+        )
+
+
+def end_of(scenario: Scenario) -> int:
+    """Its own end, or the close of the last trade date on which it has anything scripted."""
+    if scenario.end is not None:
+        return scenario.end
+    setup = scenario.setup
+    times = [each.time for each in scenario.events] + [path.times[-1] for path in scenario.paths]
+    last = max([setup.start + 1, *times])
+    calendar = Calendar(setup.catalog.schedule, setup.holidays)
+    return calendar.day(calendar.trade_date(last - 1)).closes
+
+
+def backtest(
+    scenario: Scenario,
+    strategy: type[Strategy] | Strategy | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    seat: Seat | None = None,
+    prepare: Callable[[Simulation], None] | None = None,
+    on_progress: Callable[[int], None] | None = None,
+    on_log: Callable[[int, str], None] | None = None,
+) -> Result:
+    """prepare may add participants. on_progress gets the time after each simulated minute."""
+    seat, setup, end = seat or Seat(), scenario.setup, end_of(scenario)
+    simulation = Simulation(scenario)
+    engine = simulation.engine
+    if prepare is not None:
+        prepare(simulation)
+    trader = Trader(_OWNER, seat.account, setup.seed)
+    trader.on_log = on_log
+    link, player, values = None, None, {}
+    if strategy is None:
+        if parameters:
+            raise UserError("parameters need a strategy")
+        primaries = engine.overview().primary
+        symbol = primaries.get((setup.products or ["YM"])[0]) or next(iter(primaries.values()))
+    else:
+        player = strategy_parameters.build(strategy, parameters or {})
+        out, back = Wire(seat.out, f"out {setup.seed}"), Wire(seat.back, f"back {setup.seed}")
+        link = Link(simulation, trader, out, back)
+        link.catch_up()
+        symbol = base.attach(player, trader)
+        values = strategy_parameters.values_of(player)
+    recorder = Recorder(price_history(engine, symbol))
+    simulation.listeners.append(recorder.record)
+    simulation.advance_to(setup.start)
+    if link is not None and player is not None:
+        callbacks = strategy_parameters.callbacks(player)
+        link.feed.watch(symbol, base.DEPTH)
+        link.catch_up()
+        link.feed.prints = "on_trade" in callbacks
+        trader.start(callbacks)
+
+    going = True
+    while going:
+        until = min(simulation.now + MINUTE, end)
+        if link is None:
+            simulation.advance_to(until)
+        going = (link is None or link.run_until(until)) and until < end
+        if on_progress is not None:
+            on_progress(simulation.now)
+    if link is not None:
+        trader.stopped = True  # news still on its way completes the account, and calls nothing
+        link.catch_up()
+        trader.stop()
+
+    names = dict.fromkeys([*engine.accounts(), *([seat.account] if player else [])])
+    return Result(
+        scenario=scenario.name,
+        title=scenario.title,
+        rulebook=engine.rulebook.name,
+        seed=setup.seed,
+        crowd=scenario.crowd,
+        start=to_datetime(setup.start),
+        end=to_datetime(simulation.now),
+        digest=recorder.digest.hex(),
+        commands=recorder.commands,
+        trades=recorder.trades,
+        halts=[rows.halt_row(halt) for halt in recorder.halts],
+        accounts={name: rows.account_row(engine.account(name)) for name in names},
+        timeline=[rows.Line(to_datetime(h.time), h.subject, h.text) for h in recorder.timeline],
+        notes=[
+            f"the scenario's {each.command} event at {to_datetime(each.time):%Y-%m-%d %H:%M:%S} "
+            f"was refused: {each.reason.text}"
+            for each in simulation.refused
+        ],
+        strategy=type(player).__name__ if player else None,
+        account=seat.account,
+        parameters=values,
+        latency=seat.latency(),
+        _prices=recorder.prices,
+        _blotter=trader.blotter,
+    )

@@ -1,0 +1,1 @@
+"""Runs a strategy over FIX against a running exchange."""
