@@ -57,9 +57,7 @@ def main() -> None:
         for resting in (100_000, 1_000_000):
             actions = pool.submit(make_flow, resting).result()
             times[resting], size = pool.submit(large_book, resting, actions).result()
-            print(
-                f"{resting:>9,} resting: {times[resting] * 1e9:,.0f} ns, {size:.0f} bytes an order"
-            )
+            print(f"{resting:>9,} resting: {times[resting] * 1e9:,.0f} ns, {size:.0f} bytes each")
         print(f"time a command, 1,000,000 over 100,000: {times[1_000_000] / times[100_000]:.2f} x")
         early, late = pool.submit(long_run).result()
     print(f"memory after 1,000,000 commands {early / 1e6:.0f} MB, after 10,000,000 ", end="")

@@ -110,7 +110,7 @@ def _check_qualifiers(floor: Floor, market: Market, order: Order, minimum: int) 
         return refuse("bad_qualifier", "", f"{duration} is no time in force")
     if order.waiting and not market.is_future:
         text = f"Globex takes stop orders for futures only, and {market.symbol} is no future"
-        return refuse("bad_order_type", "", text)
+        return refuse("bad_order_type", "27A01" if market.is_option else "542", text)
     if not 0 <= minimum <= order.quantity:
         text = f"minimum quantity {minimum} is not between 0 and the quantity, {order.quantity}"
         return refuse("bad_quantity", "", text)

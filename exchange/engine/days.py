@@ -27,11 +27,11 @@ def start_day(floor: Floor) -> None:
     """List and schedule the trade date that the state now names."""
     state, day = floor.state, floor.state.day
     floor.events.append(TradeDateChanged(floor.now, day.date, state.rulebook))
-    forget_day(floor)
     symbols = listing.list_futures(floor)
     listing.choose_primaries(floor)
     series = chain.list_options(floor)
     listing.sync_markets(floor)
+    forget_day(floor)
     if symbols or series:
         floor.events.append(Listed(floor.now, tuple(symbols), tuple(series)))
 

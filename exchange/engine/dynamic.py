@@ -49,6 +49,10 @@ class DynamicLimits:
             if trade.id >= self.first_trade:
                 self.add(trade.time, trade.price)
 
+    def drop_old(self, now: int) -> None:
+        self.highs.since(now - self.look_back)
+        self.lows.since(now - self.look_back)
+
     def lower(self, now: int) -> int:
         return self.highs.since(now - self.look_back) - self.width
 

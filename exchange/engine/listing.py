@@ -108,7 +108,8 @@ def derived_settlement(floor: Floor, market: Market) -> int:
     if market.is_option:
         return market.grid.nearest(settled_value(floor, instrument).price)
     if market.is_spread:
-        near, far = (floor.markets[leg].settlement for leg in instrument.legs)
+        settlements = floor.state.prior.settlement | floor.state.today.settlement
+        near, far = (settlements[leg] for leg in instrument.legs)
         return market.grid.nearest(far - near)
     return market.grid.nearest(floor.state.basis[instrument.underlying or ""])
 

@@ -68,9 +68,10 @@ class Matcher(Listener):
         lock = market.current_lock()
         if lock != market.lock:
             market.lock = lock
-            price = market.ask if lock == "limit_offered" else market.bid
+            price = None if lock is None else market.ask if lock == "limit_offered" else market.bid
+            primary = market is floor.primary(market.instrument.family)
             floor.events.append(
-                LockChanged(floor.now, market.symbol, lock, price if lock else None)
+                LockChanged(floor.now, market.symbol, lock, price, primary, market.is_open)
             )
             floor.alerts.append(market)
         if market.is_pre_open:

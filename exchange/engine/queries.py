@@ -18,6 +18,7 @@ from exchange.model.views import (
     Upcoming,
 )
 from exchange.rules import options
+from exchange.rules.limits import percent_text
 
 _UPCOMING = {
     "series_end": "trading in {} ends",
@@ -34,7 +35,6 @@ _UPCOMING = {
     "second_lock_check": "the second check: a market still at its limit halts",
     "observation_end": "the observation interval of {} ends",
     "halt_end": "the halt ends",
-    "phase": "the {} limits begin",
     "close": "the trading day ends",
 }
 _SESSION = {
@@ -192,6 +192,14 @@ def _upcoming(floor: Floor, timer: Timer) -> Upcoming | None:
             -1
         ]
         return Upcoming(timer.time, state, _SESSION[state])
+    if timer.kind == "phase":
+        percent = standing.lower_percent(
+            floor, next(iter(floor.state.families)), standing.phase_at(floor, timer.time)
+        )
+        text = (
+            f"the lower limit moves to {percent_text(percent)}%" if percent else "the limits change"
+        )
+        return Upcoming(timer.time, timer.kind, text)
     stale = timer.kind == "halt_end" and all(halt.until != timer.time for halt in floor.state.halts)
     if stale or timer.kind == "stocks_check" or (timer.kind == "future_end" and not timer.key):
         return None

@@ -82,7 +82,7 @@ def save(floor: Floor) -> Snapshot:
         floor.index,
         floor.next_order_id,
         floor.next_trade_id,
-        {symbol: _save_market(market) for symbol, market in floor.markets.items()},
+        {symbol: _save_market(market, floor.now) for symbol, market in floor.markets.items()},
         accounts,
         {name: owner.client_ids for name, owner in floor.owners.items() if owner.client_ids},
     )
@@ -133,11 +133,12 @@ def place(floor: Floor, market: Market, order: Order) -> None:
     market.book.rest(order)
 
 
-def _save_market(market: Market) -> SavedMarket:
+def _save_market(market: Market, now: int) -> SavedMarket:
     tape = market.tape
     limits = market.dynamic
     dynamic = None
     if limits is not None:
+        limits.drop_old(now)
         seen = list(limits.highs.seen), list(limits.lows.seen)
         dynamic = SavedDynamic(
             limits.width, limits.look_back, limits.start, limits.first_trade, *seen

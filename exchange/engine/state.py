@@ -30,12 +30,12 @@ TimerKind = Literal[
     "first_lock_check",
     "second_lock_check",
     "observation_end",
-    "halt_end",
     "stocks_resume",
     "stocks_open",
     "session",
     "phase",
     "close",
+    "halt_end",  # after the close, which asks whether a halt was in effect
     "stocks_check",
 ]
 

@@ -188,6 +188,8 @@ class LockChanged(BaseEvent, frozen=True):
     symbol: str
     lock: Lock | None
     price: Price | None
+    primary: bool = True  # whether this is its family's primary month
+    open: bool = True  # False where the lock ends only because trading has stopped
 
 
 class IndicativePrice(BaseEvent, frozen=True):

@@ -24,7 +24,7 @@ def headline(event: ev.Event) -> Headline | None:
             return _line(event, event.symbol, event.reason)
         case ev.TradingHalted() | ev.TradingResumed():
             return _line(event, event.symbol or event.family, event.reason)
-        case ev.LockChanged():
+        case ev.LockChanged(primary=True, open=True):
             return _line(event, event.symbol, _lock_reason(event))
         case ev.StockMarketChanged():
             return _line(event, "stocks", event.reason)

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
+from exchange.model.errors import UserError
 from exchange.model.prices import format_price, round_down, round_nearest, to_price
 from exchange.rules.products import Catalog
 from exchange.rules.rulebook import Rulebook
@@ -46,6 +47,11 @@ class LimitTable:
         self._level = level
         self._published_overnight = published_overnight
         self.step = to_price(self._rules.rounding.get(self._family, self._tick))
+        if self.step % to_price(self._tick):
+            raise UserError(
+                f"rulebook {rulebook.name}: the rounding of {self._family}, "
+                f"{format_price(self.step)}, is not a multiple of its tick, {self._tick}"
+            )
         self.base = round_down(price, self.step) if self._rules.basis == "daily" else price
 
     def offset(self, percent: Decimal) -> int:
