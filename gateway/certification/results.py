@@ -1,0 +1,88 @@
+"""What a run found. These structs are results.json: a field may be added, none may change."""
+
+from collections import Counter
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+
+# "inconclusive": the case never reached the point at which it could be judged.
+Verdict = Literal["passed", "failed", "inconclusive", "not_applicable"]
+
+LABELS = {
+    "passed": "passed",
+    "failed": "failed",
+    "inconclusive": "not judged",
+    "not_applicable": "not applicable",
+}
+
+
+class Field(Struct, frozen=True):
+    tag: str
+    name: str
+    value: str
+    meaning: str = ""
+
+
+class Line(Struct, kw_only=True, omit_defaults=True):
+    """One line of a case's record: a message, a prompt, or something that the exchange did."""
+
+    seconds: float  # since the case began
+    source: Literal["client", "exchange", "prompt", "note"]
+    text: str
+    raw: str = ""  # the message, with | between its fields
+    fields: list[Field] = []
+    fault: str = ""
+
+
+class Check(Struct, kw_only=True):
+    """One step's verdict."""
+
+    verdict: Verdict
+    expected: str
+    seen: str
+    line: int | None = None  # the place in the case's lines of the message that decided it
+
+
+class CaseResult(Struct, kw_only=True):
+    id: str
+    suite: str
+    title: str
+    precondition: str
+    action: str
+    expected: str
+    verdict: Verdict
+    detail: str = ""  # why it did not pass
+    seconds: float = 0.0
+    checks: list[Check] = []
+    lines: list[Line] = []
+    client_output: str = ""  # kept for a case that did not pass
+
+
+class Results(Struct, kw_only=True):
+    passed: bool
+    counts: dict[str, int]
+    client: str | None  # its SenderCompID
+    dialect: str | None
+    version: str  # of limitdown
+    seed: int
+    date: date  # the market's
+    started: str
+    seconds: float
+    available: int  # how many cases there are, chosen or not
+    cases: list[CaseResult]
+
+
+def count(cases: list[CaseResult]) -> dict[str, int]:
+    found = Counter[str](case.verdict for case in cases)
+    return {verdict: found[verdict] for verdict in LABELS}
+
+
+def all_passed(counts: dict[str, int]) -> bool:
+    """A run in which nothing could be tried has proved nothing."""
+    return counts["passed"] > 0 and counts["failed"] == counts["inconclusive"] == 0
+
+
+def summary(counts: dict[str, int]) -> str:
+    """61 passed, 2 failed"""
+    return ", ".join(f"{n} {LABELS[verdict]}" for verdict, n in counts.items() if n)
