@@ -125,8 +125,9 @@ class Matcher(Listener):
         if wanted and limits is not None and limits.dynamic_width > 0 and rules is not None:
             look_back = rules.look_back_minutes * MINUTE
             price = market.band_reference(self.floor.index)
+            first = market.tape.trades[-1].id + 1 if market.tape.trades else 0
             market.dynamic = DynamicLimits(
-                limits.dynamic_width, look_back, self.floor.now, price, self.floor.next_trade_id
+                limits.dynamic_width, look_back, self.floor.now, price, first
             )
 
     def move_index(self, values: dict[str, int]) -> None:

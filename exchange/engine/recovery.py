@@ -26,7 +26,7 @@ def recover(floor: Floor, matcher: Matcher, step: ev.Step) -> None:
         listing.sync_markets(floor, drop=False)
     touched: dict[str, Market] = {}
     for event in step.events:
-        if event.time != floor.now:
+        if event.time != floor.now or _starts_command(event):
             _catch_up(floor, matcher, touched)
             floor.set_time(event.time)
         if isinstance(event, ev.OrderEvent):
@@ -45,6 +45,12 @@ def recover(floor: Floor, matcher: Matcher, step: ev.Step) -> None:
     floor.set_time(step.time)
     if step.checkpoint:
         listing.sync_markets(floor)
+
+
+def _starts_command(event: ev.Event) -> bool:
+    """Timers may have run in the same step, and their books were whole before the command."""
+    requested = isinstance(event, ev.OrderCancelled) and event.cause == "requested"
+    return requested or isinstance(event, ev.OrderAccepted | ev.OrderReplaced)
 
 
 def _catch_up(floor: Floor, matcher: Matcher, touched: dict[str, Market]) -> None:
