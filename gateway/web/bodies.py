@@ -66,7 +66,12 @@ def reply(value: Any, status: int = 200) -> Response:
 
 
 async def reply_long(values: Iterable[Any]) -> Response:
-    """A list that may take a while to write. Matching gets its turn every few milliseconds."""
+    rows = await encode_long(values)
+    return Response(msgspec.json.encode(rows), media_type="application/json")
+
+
+async def encode_long(values: Iterable[Any]) -> list[msgspec.Raw]:
+    """A list that may take a while to make. Matching gets its turn every few milliseconds."""
     rows: list[msgspec.Raw] = []
     turn_ends = time.monotonic() + _TURN_SECONDS
     for value in values:
@@ -74,7 +79,7 @@ async def reply_long(values: Iterable[Any]) -> Response:
         if time.monotonic() > turn_ends:
             await asyncio.sleep(0)
             turn_ends = time.monotonic() + _TURN_SECONDS
-    return Response(msgspec.json.encode(rows), media_type="application/json")
+    return rows
 
 
 def documented(*, body: Any = None, reply: Any = None, example: Any = None) -> dict[str, Any]:

@@ -16,9 +16,10 @@ from starlette.types import ASGIApp
 from exchange.model.errors import UserError
 from gateway.web.settings import WebSettings
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("limitdown.web")
 
 LARGEST_STREAM_MESSAGE = 4096
+MOST_UNSENT = 4 * 1024 * 1024  # bytes, for one WebSocket
 
 
 class _Server(uvicorn.Server):
@@ -93,12 +94,16 @@ class Listener:
             waits = ((each, _waiting_for(each)) for each in self._connections())
             since = {wait: since.get(wait, now) for wait in waits if wait[1] is not None}
             for (connection, _), start in since.items():
-                if now - start >= bound:
-                    log.warning(
-                        "HTTP client %s stalled for %g s: cut off", connection.client, bound
-                    )
+                if now - start >= bound or _is_swamped(connection):
+                    log.warning("The HTTP client at %s stalled, and is cut off", connection.client)
                     self.cut_off += 1
                     connection.transport.abort()
+
+
+def _is_swamped(connection: Any) -> bool:
+    """We queue one frame at most, but a client that pings and does not read queues our pongs."""
+    unsent: int = connection.transport.get_write_buffer_size()
+    return not hasattr(connection, "cycle") and unsent > MOST_UNSENT
 
 
 def _waiting_for(connection: Any) -> object:

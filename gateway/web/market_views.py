@@ -1,5 +1,6 @@
 """Public views of the market that both the routes and the WebSocket give."""
 
+from collections.abc import Iterator
 from datetime import date
 from heapq import merge
 from itertools import islice, takewhile
@@ -11,7 +12,7 @@ from exchange.engine.market import Market
 from exchange.model import events as ev
 from exchange.model.instruments import Series
 from exchange.model.prices import Price
-from exchange.model.terms import Side, State
+from exchange.model.terms import Right, Side, State
 from exchange.model.times import MINUTE, SECOND, Time
 from exchange.rules.options import option_symbol
 from exchange.runtime.sequencer import Sequencer
@@ -117,15 +118,28 @@ def prints(markets: list[Market], latest: int, after: int = 0) -> list[Print]:
     ][::-1]
 
 
-def chain(engine: Engine, past: Past, series: Series, nearest: int | None) -> Chain:
-    """With `nearest`, only so many strikes around the future's price."""
-    price = engine.mark(series.underlying)
-    strikes = engine.strikes(series.symbol)
-    state = engine.market(option_symbol(series.symbol, "call", strikes[0])).state
-    strikes = sorted(sorted(strikes, key=lambda strike: abs(strike - price))[:nearest])
-    used = set(engine.used_symbols())
+def chain(engine: Engine, past: Past, series: Series, rows: list[Strike]) -> Chain:
+    any_option = option_symbol(series.symbol, "call", engine.strikes(series.symbol)[0])
+    fixing = next((each for each in reversed(past.fixings) if each.series == series.symbol), None)
+    deferral = past.deferrals.get(series.symbol)
+    awaited = series.style == "european" and fixing is None
+    return Chain(
+        series=series,
+        state=engine.market(any_option).state,
+        underlying_price=engine.mark(series.underlying),
+        fixing_window=_window(engine, series, deferral) if awaited else None,
+        deferral=deferral,
+        fixing=fixing,
+        strikes=rows,
+    )
 
-    def quote(symbol: str) -> Quote:
+
+def strike_rows(engine: Engine, series: Series, nearest: int | None) -> Iterator[Strike]:
+    """Lowest first. With `nearest`, only so many strikes around the future's price."""
+    price, used = engine.mark(series.underlying), set(engine.used_symbols())
+
+    def quote(right: Right, strike: int) -> Quote:
+        symbol = option_symbol(series.symbol, right, strike)
         value = engine.fair_value(symbol)
         if symbol not in used:
             return Quote(symbol, None, 0, None, 0, None, 0, value)
@@ -133,25 +147,9 @@ def chain(engine: Engine, past: Past, series: Series, nearest: int | None) -> Ch
         top = now.bid, now.bid_quantity, now.ask, now.ask_quantity
         return Quote(symbol, *top, now.last_price, now.volume, value)
 
-    fixing = next((each for each in past.fixings if each.series == series.symbol), None)
-    deferral = past.deferrals.get(series.symbol)
-    awaited = series.style == "european" and fixing is None
-    return Chain(
-        series=series,
-        state=state,
-        underlying_price=price,
-        fixing_window=_window(engine, series, deferral) if awaited else None,
-        deferral=deferral,
-        fixing=fixing,
-        strikes=[
-            Strike(
-                strike,
-                quote(option_symbol(series.symbol, "call", strike)),
-                quote(option_symbol(series.symbol, "put", strike)),
-            )
-            for strike in strikes
-        ],
-    )
+    strikes = sorted(engine.strikes(series.symbol), key=lambda strike: abs(strike - price))
+    for strike in sorted(strikes[:nearest]):
+        yield Strike(strike, quote("call", strike), quote("put", strike))
 
 
 def _window(engine: Engine, series: Series, deferral: ev.FixingDeferred | None) -> Window:

@@ -45,6 +45,7 @@ class Screens:
     def __init__(self, web: "WebService") -> None:
         self._web = web
         self._moment: object = None
+        self._overview = web.sequencer.engine.overview()
         self._made: dict[object, bytes] = {}
         self._slow: dict[object, tuple[object, float, bytes]] = {}
 
@@ -53,11 +54,11 @@ class Screens:
         sequencer, past = web.sequencer, web.history.past
         engine, now = sequencer.engine, sequencer.simulation.now
         sequencer.flush()  # nothing is shown before it is journalled
-        moment = sequencer.run, sequencer.events, now
+        moment = sequencer.run, sequencer.commands, sequencer.events, now
         if moment != self._moment:
-            self._moment, self._made = moment, {}
+            self._moment, self._made, self._overview = moment, {}, engine.overview()
         viewer = web.access.viewer(wanted.token)
-        overview = engine.overview()
+        overview = self._overview
         symbol = wanted.symbol if wanted.symbol and engine.is_listed(wanted.symbol) else None
         market = engine.market(symbol or next(iter(overview.primary.values())))
         symbol = market.symbol
@@ -134,10 +135,13 @@ class Screens:
         chosen += [each for each in listed if each.expires_at > engine.now]
         if not chosen:
             return b"null"
-        return self._now_and_then(
-            ("chain", chosen[0].symbol),
-            lambda: views.chain(engine, self._web.history.past, chosen[0], _STRIKES),
-        )
+        series = chosen[0]
+
+        def make() -> views.Chain:
+            rows = list(views.strike_rows(engine, series, _STRIKES))
+            return views.chain(engine, self._web.history.past, series, rows)
+
+        return self._now_and_then(("chain", series.symbol), make)
 
     def _account(self, name: str) -> dict[str, Any]:
         engine, statement = self._web.sequencer.engine, self._web.history.statement(name)

@@ -92,7 +92,7 @@ async def trades(
 @router.get("/timeline", **documented(reply=list[Headline]))
 async def timeline(web: Web, limit: Limit = None) -> Response:
     """Limit changes, locks, halts, fixings and reviews so far, each with its rule. Oldest first."""
-    return reply(web.history.past.timeline[-limit if limit else 0 :])
+    return await reply_long(web.history.past.timeline[-limit if limit else 0 :])
 
 
 def _symbols(

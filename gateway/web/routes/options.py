@@ -9,9 +9,10 @@ from msgspec import Struct
 from exchange.model import events as ev
 from exchange.model.commands import Exercise
 from exchange.model.instruments import Series
+from exchange.model.plain import plain
 from gateway.web import market_views as views
 from gateway.web.access import Trader
-from gateway.web.bodies import documented, read, reply
+from gateway.web.bodies import documented, encode_long, read, reply
 from gateway.web.context import Web, execute, find_series
 from gateway.web.routes.trading import Account, Name, owner_of
 
@@ -48,7 +49,9 @@ async def chain(
 ) -> Response:
     """One expiry's calls and puts by strike, with its fixing or the window that will give it."""
     engine = web.sequencer.engine
-    return reply(views.chain(engine, web.history.past, find_series(engine, symbol), nearest))
+    found = find_series(engine, symbol)
+    head = plain(views.chain(engine, web.history.past, found, []))
+    return reply(head | {"strikes": await encode_long(views.strike_rows(engine, found, nearest))})
 
 
 @router.get("/fixings", **documented(reply=list[ev.FixingPriceSet]))

@@ -15,7 +15,21 @@ export function showView(view) {
   document.dispatchEvent(new Event("view"));
 }
 
-export const setClock = (change) => desk.attempt("POST", "/api/clock", change);
+let steps = 0; // under way: hours of a busy market take a while, and Stop ends them
+
+export async function setClock(change) {
+  const isStep = !("speed" in change);
+  steps += isStep;
+  showPause();
+  await desk.attempt("POST", "/api/clock", change);
+  steps -= isStep;
+  showPause();
+}
+
+function showPause() {
+  const runs = desk.state.clock?.speed > 0;
+  put($("#pause"), steps ? "■ Stop" : runs ? "❚❚ Pause" : "▶ Run", steps || runs ? "" : "primary");
+}
 
 export function startHeader() {
   for (const button of $$("#top nav button")) button.onclick = () => showView(button.dataset.view);
@@ -46,7 +60,7 @@ function startSignIn() {
 
 function startTransport() {
   const select = $("#speed");
-  $("#pause").onclick = () => setClock({ speed: desk.state.clock.speed ? 0 : Number(select.value) });
+  $("#pause").onclick = () => setClock({ speed: steps || desk.state.clock.speed ? 0 : Number(select.value) });
   $("#skip").onclick = () => setClock({ skip: true });
   select.onchange = () => desk.state.clock.speed && setClock({ speed: Number(select.value) });
   let shown = null;
@@ -57,7 +71,7 @@ function startTransport() {
     const speeds = [...new Set([...SPEEDS, chosen])].sort((a, b) => a - b);
     putChoices(select, speeds.map((each) => [each, `${each}×`]));
     select.value = chosen;
-    put($("#pause"), speed ? "❚❚ Pause" : "▶ Run", speed ? "" : "primary");
+    showPause();
   });
 }
 

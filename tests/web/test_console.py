@@ -1,0 +1,212 @@
+"""The console in real Chromium. Each test also fails on any error in the browser's console."""
+
+import re
+from contextlib import contextmanager
+
+import pytest
+
+from tests.support.browser import browser, expect  # noqa: F401
+from tests.support.fix import RawClient
+from tests.support.web import EMPTY, Exchange
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def console(browser, exchange):  # noqa: F811
+    """Opens the console, as the operator by default. Plotly is slow to load, so few tests do."""
+
+    @contextmanager
+    def opened(token=exchange.token, chart=False):
+        with browser.page(exchange.url, token, plotly=chart) as page:
+            expect(page.locator("#link")).to_have_text("● Live")
+            yield page
+
+    return opened
+
+
+def rung(page, price, cell=""):
+    return page.locator(f'#rungs [data-price="{price}"] {cell}')
+
+
+def notice(page, text):
+    expect(page.locator("#notices")).to_contain_text(text)
+
+
+def working(exchange):
+    return [
+        (o["side"], o["remaining"], o["stop_price"] or o["price"])
+        for o in exchange.get("/api/orders")
+    ]
+
+
+def test_trading_from_the_ladder_through_the_825_halt_and_the_830_open(console, exchange):
+    exchange.ask("POST", "/api/scenario", {"name": "2020-03-09"})
+    with console(chart=True) as page:
+        state = page.locator("#state-title")
+        expect(state).to_have_text("Limit offered")
+        expect(page.locator("#state-rule")).to_have_text("Rule 27102.D.2")
+        expect(page.locator("#countdown")).to_have_text("03:00")
+        expect(rung(page, 24534)).to_have_class(re.compile("lower-limit"))
+        assert "token" not in page.url
+
+        rung(page, 24533, ".ask").click()
+        notice(page, "price 24533 is below the 5% limit 24534")
+        page.locator("#lots").get_by_text("2", exact=True).click()
+        rung(page, 24534, ".bid").click()
+        expect(page.locator("#ladder-facts")).to_contain_text("Long 2")
+
+        for time in ("08:23:00", "08:25:00"):
+            page.locator("#skip").click()
+            expect(page.locator("#clock-time")).to_have_text(time)
+        expect(state).to_have_text("Halted: pre-open")
+        expect(page.locator("#countdown")).to_have_text("05:00")
+        page.locator("#flatten").click()
+        notice(page, "takes only limit and stop orders")
+        page.locator("#ticket [name=price]").fill("24017")
+        page.locator("#ticket [data-side=sell]").click()
+        expect(page.get_by_role("tab", name="Orders (1)")).to_be_visible()
+
+        exchange.advance_to("08:29:59.999")
+        opening = exchange.get("/api/instruments/YMH0")["indicative_price"]
+        expect(page.locator("#rungs .indicative .price")).to_have_text(str(opening))
+        expect(page.locator("#ladder-facts")).to_contain_text(f"Indicative{opening}Volume")
+        page.keyboard.press("n")
+        expect(state).to_have_text("Open")
+        expect(page.locator("#ladder-facts")).to_contain_text("Lower limit24017")
+        expect(page.locator("#ladder-facts")).to_contain_text("Flat")
+        expect(page.locator("#profit")).to_have_text(f"\u2212${(24534 - opening) * 2 * 5:,}")
+        expect(page.locator("#plot .annotation", has_text="Halt")).to_be_visible()
+        expect(page.locator("#tape tbody tr").first).to_contain_text(str(opening))
+        size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+        assert page.evaluate(size) == [1366, 650]
+
+
+def test_orders_are_placed_moved_and_cancelled_by_pointer_and_by_keys(console, exchange):
+    exchange.trade("A", "B", 1, 25000)
+    with console(exchange.trainee("ANN")) as page:
+        rung(page, 24998, ".bid").click()
+        expect(rung(page, 24998, ".mine.buy")).to_have_text("1")
+        rung(page, 24998, ".mine.buy").drag_to(rung(page, 24996, ".mine.buy"))
+        expect(rung(page, 24996, ".mine.buy")).to_have_text("1")
+        rung(page, 24997, ".ask").click(modifiers=["Shift"])
+        expect(rung(page, 24997, ".mine.sell")).to_have_text("1 stp")
+        assert working(exchange) == [("buy", 1, 24996), ("sell", 1, 24997)]
+        rung(page, 24996, ".mine.buy").click()
+        expect(rung(page, 24996, ".mine.buy")).to_be_empty()
+
+        for key in ("l", "c", "+", "ArrowUp", "ArrowUp", "s"):
+            page.keyboard.press(key)
+        expect(rung(page, 25002, ".mine.sell")).to_have_text("2")
+        page.keyboard.press("Delete")
+        expect(rung(page, 25002, ".mine.sell")).to_be_empty()
+        assert working(exchange) == [("sell", 1, 24997)]
+        page.keyboard.press("Shift+X")
+        notice(page, "Orders cancelled: 1")
+
+        page.keyboard.press("3")
+        expect(page.locator("#controls")).to_be_hidden()
+        expect(page.locator("#pause")).to_be_hidden()
+        expect(page.locator("#account")).not_to_be_editable()
+
+
+def test_an_option_is_traded_from_the_chain_exercised_and_fixed(console, exchange):
+    exchange.order("B", "sell", 5, 300, "OYMH0 C25800")
+    with console() as page:
+        page.keyboard.press("2")
+        expect(page.locator("#fixing")).to_contain_text("Fri 13 Mar 14:59:30 to 15:00:00")
+        page.locator("#series").select_option("OYMH0")
+        page.get_by_role("button", name="Trade OYMH0 C25800").click()
+        expect(page.locator("#ladder-symbol")).to_have_text("OYMH0 C25800")
+        rung(page, 300, ".bid").click()
+        page.get_by_role("button", name="Exercise", exact=True).click()
+        notice(page, "Exercised 1 OYMH0 C25800: +1 YMH0 at 25800")
+
+        page.locator("#series").select_option("YM2H0")
+        exchange.advance_to("2020-03-13T14:59:40")
+        exchange.trade("A", "B", 4, 25810)
+        expect(page.locator("#fixing")).to_contain_text(
+            "4 lots so far, averaging 25810. 00:20 left"
+        )
+        exchange.advance_to("2020-03-13T15:00:00")
+        expect(page.locator("#fixing")).to_contain_text("Fixing Price 25810")
+
+
+def test_the_operator_runs_the_market_and_others_text_stays_text(console, exchange, tmp_path):
+    file = tmp_path / "mine.toml"
+    file.write_text(EMPTY.replace("A secret title", MARKUP), encoding="utf-16")
+    with console() as page:
+        press = lambda name: page.get_by_role("button", name=name, exact=True).click()  # noqa: E731
+        press("Operator")
+        page.locator("#scenario-file").set_input_files(file)
+        expect(page.locator("#scenario-title")).to_have_text(MARKUP)
+        page.get_by_label("Time to step to").fill("9:00")
+        page.keyboard.press("Enter")
+        expect(page.locator("#clock-time")).to_have_text("09:00:00")
+        press("+10 s")
+        expect(page.locator("#clock-time")).to_have_text("09:00:10")
+        press("\u22122%")
+        expect(page.locator("#indexes")).to_contain_text("25347.48")
+
+        exchange.trade(MARKUP, "B", 1, 24100)
+        page.get_by_role("tab", name="Trade review").click()
+        page.get_by_role("cell", name=MARKUP).click()
+        press("Bust")
+        notice(page, "is busted")
+
+        with RawClient(exchange.server.fix.port, "WEB-TEST") as client:
+            client.order("YMH0", "buy", 1, 24600, {11: MARKUP})
+            page.get_by_role("tab", name="FIX sessions (1)").click()
+            press("NewOrderSingle")
+            expect(page.locator(".transcript > :last-child")).to_contain_text(f"ClOrdID{MARKUP}")
+            press("Drop")
+            expect(page.locator(".sessions")).to_contain_text("drop")
+            press("Disconnect")
+            expect(page.locator(".sessions")).to_contain_text("Off")
+
+        case = {"id": "ORD-01", "title": "An order", "verdict": "failed", "detail": MARKUP}
+        exchange.server.web.certification = lambda: {"client": "C", "cases": [case]}
+        page.get_by_role("tab", name="Certification (1/1)").click()
+        expect(page.get_by_role("row", name="ORD-01")).to_contain_text(f"FailedAn order{MARKUP}")
+        exchange.server.web.certification = None
+
+        press("Level 1")
+        expect(page.locator("#state-title")).to_have_text("Halted: pre-open")
+        page.locator("#monitor").get_by_role("tab", name="Timeline").click()
+        expect(page.locator("#monitor .timeline")).to_contain_text("Rule 27102.D.3.a")
+        press("▶ Run")
+        expect(page.locator("#pause")).to_contain_text("Pause")
+        assert page.locator("img[src=x]").count() == 0
+
+
+def test_a_guest_watches_and_then_signs_in(console, exchange):
+    with console(None) as page:
+        expect(page.locator("#ticket [data-side=buy]")).to_be_disabled()
+        for token, shown in [("stale", "#alarm"), (exchange.token, "#pause")]:
+            page.locator("#sign-in-open").click()
+            page.get_by_label("Token").fill(token)
+            page.keyboard.press("Enter")
+            expect(page.locator(shown)).to_be_visible()
+        expect(page.locator("#alarm")).to_be_hidden()
+
+
+def test_a_lost_connection_is_announced_and_recovered(browser, tmp_path):  # noqa: F811
+    settings = {"data_dir": tmp_path, "token": "kept"}
+    first = Exchange(**settings).__enter__()
+    first.order("TRADER", "buy", 1, 25780)
+    with browser.page(first.url, "kept", plotly=False, tolerate=["WebSocket connection"]) as page:
+        expect(page.get_by_role("tab", name="Orders (1)")).to_be_visible()
+        first.__exit__()
+        expect(page.locator("#alarm")).to_contain_text("Connection lost")
+        page.locator("#ticket [data-side=buy]").click()
+        notice(page, "Not sent")
+        with Exchange(http_port=first.port, **settings) as second:
+            second.order("TRADER", "buy", 1, 25779)
+            expect(page.get_by_role("tab", name="Orders (2)")).to_be_visible()
+            expect(page.locator("#alarm")).to_be_hidden()
+
+
+def test_the_api_page_works_offline(browser, running):  # noqa: F811
+    with browser.page(f"{running.url}/docs") as page:
+        page.get_by_text("/api/commands").first.click()
+        expect(page.get_by_text("regulatory_halt").first).to_be_visible()
