@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from typing import Final, cast
@@ -181,6 +182,10 @@ class Engine:
     def option_symbols(self, series: str) -> list[str]:
         return queries.option_symbols(self._floor, series)
 
+    def option_statuses(self, series: str) -> Iterator[Status]:
+        """As status() of each of option_symbols(), only quicker."""
+        return queries.option_statuses(self._floor, series)
+
     def used_symbols(self) -> list[str]:
         """Everything that has a book: all but the options that nobody has used."""
         return list(self._floor.markets)
@@ -226,16 +231,20 @@ class Engine:
             queries.order_view(self._floor, order) for order in self.market(symbol).book.orders()
         ]
 
-    def orders(self, owner: str | None = None, account: str | None = None) -> list[OrderView]:
-        """Working orders, oldest first."""
+    def orders(
+        self, owner: str | None = None, account: str | None = None, latest: int | None = None
+    ) -> list[OrderView]:
+        """Working orders, oldest first: all of them, or only so many of the latest."""
         found = [
-            queries.order_view(self._floor, order)
+            order
             for name, each in self._floor.owners.items()
             if owner is None or name == owner
             for order in each.orders.values()
             if account is None or order.account == account
         ]
-        return sorted(found, key=lambda view: view.order_id)
+        found.sort(key=lambda order: order.id)
+        shown = found if latest is None else found[max(len(found) - latest, 0) :]
+        return [queries.order_view(self._floor, order) for order in shown]
 
     def working(self, owner: str) -> dict[int, Order]:
         """An owner's live orders by ID, for quick reading. Their order in it means nothing."""

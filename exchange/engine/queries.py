@@ -1,13 +1,18 @@
 """Views of the market as it stands. Nothing here changes it."""
 
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
 from exchange.engine import standing
 from exchange.engine.floor import Floor
+from exchange.engine.listing import find_market
 from exchange.engine.market import Market
 from exchange.engine.position_limits import reportable_families
 from exchange.engine.state import Timer
-from exchange.engine.valuation import mark
+from exchange.engine.valuation import mark, settled_value
 from exchange.model.views import (
     AccountView,
     Holding,
@@ -161,6 +166,25 @@ def option_symbols(floor: Floor, series: str) -> list[str]:
         for strike in strikes
         for right in ("call", "put")
     ]
+
+
+def option_statuses(floor: Floor, series: str) -> Iterator[Status]:
+    """Unused options of one series differ only in their values, so they share the rest."""
+    rules = floor.rulebook.options
+    first: Market | None = None
+    template: Status | None = None
+    for symbol in option_symbols(floor, series):
+        if symbol in floor.markets or first is None or template is None:
+            market = find_market(floor, symbol)
+            assert isinstance(market, Market)
+            view = status(floor, market)
+            if symbol not in floor.markets and not (rules and rules.premium_limits):
+                first, template = market, view
+            yield view
+        else:
+            _, right, strike = options.parse_option(symbol) or (None, None, None)
+            value = settled_value(floor, replace(first.instrument, right=right, strike=strike))
+            yield replace(template, symbol=symbol, settlement_price=first.grid.nearest(value.price))
 
 
 def primaries(floor: Floor) -> dict[str, str]:

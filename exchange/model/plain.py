@@ -17,14 +17,17 @@ _UNITS: dict[str, _Convert] = {"price": points, "money": dollars, "time": format
 
 def plain(value: Any, unit: _Convert | None = None) -> Any:
     """A tagged struct (a command or an event) gains its tag as "type"."""
+    if value is None or type(value) is str:
+        return value
+    if type(value) is int:
+        return unit(value) if unit else value
     if isinstance(value, Struct):
         tag = value.__struct_config__.tag
         result = {"type": tag} if tag else {}
         for name, field_unit in _fields(type(value)):
-            result[name] = plain(getattr(value, name), field_unit)
+            item = getattr(value, name)
+            result[name] = item if item is None or type(item) is str else plain(item, field_unit)
         return result
-    if isinstance(value, int):
-        return unit(value) if unit else value
     if isinstance(value, dict):
         return {key: plain(item, unit) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,6 +1,7 @@
 """Simulated time: nanoseconds since the Unix epoch inside, Chicago time at the edges."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Annotated, Final
 from zoneinfo import ZoneInfo
 
@@ -51,6 +52,7 @@ def parse_time(text: str) -> int:
         raise UserError(f"{text!r} is not a time; write it like 2020-03-09T08:25:00") from None
 
 
+@lru_cache(maxsize=1024)
 def format_time(moment: int) -> str:
     """ISO 8601 with Chicago's offset."""
     return to_datetime(moment).isoformat()

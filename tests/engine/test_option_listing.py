@@ -196,3 +196,11 @@ def test_an_option_settles_at_black_76():
     assert m.status("OYMM0 C25000")["settlement_price"] == pytest.approx(
         0.3989 * 25000 * 0.2 * years**0.5, abs=1.5
     )
+
+
+@pytest.mark.parametrize("rulebook", ["2015", "2019"])
+def test_a_whole_series_reads_as_its_options_do_one_by_one(rulebook):
+    m = Market(rulebook=rulebook)
+    m.trade(1, 100, "YM2H0 C26000")
+    one_by_one = [m.engine.status(symbol) for symbol in m.engine.option_symbols("YM2H0")]
+    assert list(m.engine.option_statuses("YM2H0")) == one_by_one
