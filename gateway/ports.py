@@ -3,6 +3,7 @@
 import errno
 import os
 import socket
+from ipaddress import ip_address
 
 from exchange.model.errors import UserError
 from gateway.settings import Settings
@@ -26,6 +27,10 @@ def check_ports(settings: Settings) -> None:
 def reachable(host: str) -> str:
     """The address by which this machine reaches a server that listens on the host."""
     return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+
+
+def is_loopback(host: str) -> bool:
+    return all(ip_address(each[4][0]).is_loopback for each in socket.getaddrinfo(host, None))
 
 
 def address(host: str, port: int) -> str:

@@ -1,6 +1,5 @@
 """How a server is set up: the defaults, then a settings file, then flags."""
 
-import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,7 +22,6 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     mqtt: bool = True
     mqtt_port: _Port = 1883  # of the embedded broker
     mqtt_url: str | None = None  # another broker, in its place
-    mqtt_password: str | None = None  # for that broker, where the URL should not carry it
     token: str | None = None  # the operator's; made afresh where not given
     data_dir: Path | None = None
     fsync: bool = False
@@ -43,9 +41,9 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
     """A flag that is not None overrides the file."""
     data: dict[str, Any] = {}
     if path is not None:
-        data = _expand(files.read_toml(path.expanduser()), path, "")
-        if isinstance(folder := data.get("data_dir"), str):
-            data["data_dir"] = path.parent / Path(folder).expanduser()
+        path = path.expanduser()
+        data = files.read_toml(path)
+        _anchor(data, path.parent)
         files.convert(data, Settings, str(path))
     if flags.get("mqtt_port") is not None:
         if flags.get("mqtt_url") is not None:
@@ -55,13 +53,11 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
     return files.convert(data, Settings, "options")
 
 
-def _expand(value: Any, path: Path, key: str) -> Any:
-    """A text that is all "${NAME}" comes from the environment, which keeps secrets out of files."""
-    if isinstance(value, dict):
-        return {name: _expand(item, path, f"{key}.{name}") for name, item in value.items()}
-    if isinstance(value, list):
-        return [_expand(item, path, f"{key}[{place}]") for place, item in enumerate(value)]
-    found = re.fullmatch(r"\$\{(\w+)\}", value) if isinstance(value, str) else None
-    if found and not os.environ.get(found[1]):
-        raise UserError(f"{path}: {key[1:]}: the environment variable {found[1]} is not set")
-    return os.environ[found[1]] if found else value
+def _anchor(data: dict[str, Any], folder: Path) -> None:
+    """Paths in a file are from that file's folder."""
+    if isinstance(data.get("data_dir"), str):
+        data["data_dir"] = folder / Path(data["data_dir"]).expanduser()
+    fix = data.get("fix")
+    for key in ("tls_certificate", "tls_key"):
+        if isinstance(fix, dict) and isinstance(fix.get(key), str):
+            fix[key] = str(folder / Path(fix[key]).expanduser())

@@ -47,6 +47,10 @@ class JournalFile:
         for payload in payloads:
             yield self._decode(decoder, payload)
 
+    def check(self) -> None:
+        for _ in self.payloads():
+            pass
+
     def payloads(self) -> Iterator[memoryview]:
         try:
             data = self.path.read_bytes()
@@ -92,6 +96,7 @@ def latest(folder: Path) -> tuple[JournalFile, Opening] | None:
     while files:
         file = files.pop()
         if opening := file.opening():
+            file.check()
             _check_recent(files)
             return file, opening
         if not files and file.number > 1:
@@ -198,5 +203,4 @@ def _check_recent(files: list[JournalFile]) -> None:
         budget -= file.path.stat().st_size
         if budget < 0:
             return
-        for _ in file.payloads():
-            pass
+        file.check()

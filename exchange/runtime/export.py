@@ -74,10 +74,8 @@ def _rows(run: Run) -> Iterator[tuple[str, Row]]:
 
 def _is_crowd_only(row: Row) -> bool:
     sides = row.get("details", row)
-    owners = (
-        [row["owner"]] if row.get("owner") else [sides.get("buy_owner"), sides.get("sell_owner")]
-    )
-    return all(owner and owner.startswith("CROWD") for owner in owners)
+    names = [row.get("owner"), row.get("account"), sides.get("buy_owner"), sides.get("sell_owner")]
+    return any(names) and all(name.startswith("CROWD") for name in names if name)
 
 
 def _writer(file: TextIO, form: Format, columns: tuple[str, ...]) -> Callable[[Row], object]:

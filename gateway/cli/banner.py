@@ -8,7 +8,7 @@ from exchange.model.events import IndexMoved, OrderEvent, Step, Trade
 from exchange.model.timeline import Headline, headline
 from exchange.model.times import format_time, to_datetime
 from exchange.runtime.sequencer import Sequencer
-from gateway.ports import address, reachable
+from gateway.ports import address, is_loopback, reachable
 
 if TYPE_CHECKING:
     from gateway.server import Server
@@ -113,7 +113,14 @@ def _when(time: int) -> str:
 
 
 def _senders(server: "Server") -> str:
-    return "any SenderCompID"
+    fix = server.settings.fix
+    if fix.open_logon and is_loopback(server.settings.host):
+        return "any SenderCompID"
+    names = [each.comp_id for each in fix.sessions]
+    if not names:
+        return "but nobody can log on until --config gives a [[fix.session]] with a password"
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return f"SenderCompID {', '.join(names[:8])}{more}"
 
 
 def _journal(sequencer: Sequencer) -> str:
