@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from msgspec.structs import asdict
+
 from exchange.engine import Engine
 from exchange.model import events as ev
 from exchange.model.instruments import Instrument, Series
@@ -14,7 +16,8 @@ _STATISTICS = ("last_price", "open_price", "high_price", "low_price", "volume", 
 
 
 def status(event: ev.StateChanged) -> Body:
-    return _pick(event, "state", "until", "reason")
+    until = event.until and iso(event.until)
+    return {"state": event.state, "until": until, "reason": asdict(event.reason)}
 
 
 def limits(event: ev.LimitsChanged) -> Body:
@@ -23,7 +26,7 @@ def limits(event: ev.LimitsChanged) -> Body:
         "upper_limit": _price(event.upper),
         "dynamic_width": _price(event.dynamic_width or None),
         "primary": event.primary,
-        "reason": plain(event.reason),
+        "reason": asdict(event.reason),
     }
 
 
@@ -81,7 +84,7 @@ def trade(event: ev.Trade | ev.TradeBusted | ev.TradeAdjusted) -> Body:
         body["legs"] = plain(terms.legs)
     if not isinstance(event, ev.Trade):
         body["action"] = "bust" if isinstance(event, ev.TradeBusted) else "adjust"
-        body |= {"original_price": points(done.price), "reason": plain(event.reason)}
+        body |= {"original_price": points(done.price), "reason": asdict(event.reason)}
     return body
 
 

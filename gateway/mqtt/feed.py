@@ -134,7 +134,8 @@ class Feed:
             for order in engine.book_orders(symbol):
                 listing.book.put(now, order.order_id, order.side, order.price, order.shown, True)
             listing.book.changes.clear()
-        for news in [*saved.news.values(), *engine.overview().fixings]:
+        fixings = {each.series: each for each in engine.overview().fixings}
+        for news in (saved.news | fixings).values():
             self._retain_news(news)
 
     def _list(self) -> None:
@@ -282,9 +283,9 @@ class Feed:
         self, event: ev.SettlementPriceSet | ev.FixingPriceSet | ev.FixingDeferred
     ) -> None:
         if isinstance(event, ev.SettlementPriceSet):
-            self._outbox.retain(event.symbol, "settlement", event.time, bodies.settlement(event))
+            self._outbox.announce(event.symbol, "settlement", event.time, bodies.settlement(event))
         else:
-            self._outbox.retain(event.series, "fixing", event.time, bodies.fixing(event))
+            self._outbox.announce(event.series, "fixing", event.time, bodies.fixing(event))
 
     def _indicate(self, listing: Listing, time: int) -> None:
         body = bodies.indicative(listing.indicative, listing.live)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import secrets
 import socket
 import ssl
@@ -36,7 +37,7 @@ class Endpoint(Struct, frozen=True):
         return f"{'mqtts' if self.tls else 'mqtt'}://{address(self.host, self.port)}"
 
 
-def parse_url(url: str, password: str | None = None) -> Endpoint:
+def parse_url(url: str) -> Endpoint:
     try:
         parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
         port = parts.port or _PORTS[parts.scheme]
@@ -53,7 +54,7 @@ def parse_url(url: str, password: str | None = None) -> Endpoint:
         parts.hostname,
         port,
         parts.username and unquote(parts.username),
-        unquote(parts.password) if parts.password else password,
+        unquote(parts.password) if parts.password else os.environ.get("LIMITDOWN_MQTT_PASSWORD"),
         parts.scheme in ("mqtts", "ssl"),
     )
 

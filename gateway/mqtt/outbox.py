@@ -58,7 +58,11 @@ class Outbox:
     def retain(self, symbol: str, channel: str, when: int, body: Body) -> None:
         """Nothing is sent where nothing has changed."""
         if body != self.last(symbol, channel):
-            self._retained[symbol, channel] = body, self._put(symbol, channel, when, body, True)
+            self.announce(symbol, channel, when, body)
+
+    def announce(self, symbol: str, channel: str, when: int, body: Body) -> None:
+        """Retained, and news even where it says the same as the last."""
+        self._retained[symbol, channel] = body, self._put(symbol, channel, when, body, True)
 
     def stream(self, symbol: str, channel: str, when: int, body: Body) -> None:
         self._put(symbol, channel, when, body, False)

@@ -43,7 +43,7 @@ class MqttService:
             host, password = reachable(settings.host), self._broker.password
             self._endpoint = link.Endpoint(host, settings.mqtt_port, "exchange", password)
         else:
-            self._endpoint = link.parse_url(settings.mqtt_url, settings.mqtt_password)
+            self._endpoint = link.parse_url(settings.mqtt_url)
         self._outbox = Outbox()
         self._memory = Memory()
         self._feed: Feed | None = None

@@ -1,6 +1,7 @@
 """A real MQTT subscriber on its own thread, and a real Mosquitto."""
 
 import json
+import os
 import socket
 import subprocess
 import threading
@@ -8,8 +9,8 @@ from typing import NamedTuple
 
 import paho.mqtt.client as paho
 
-from tests.support.needs import program
-from tests.support.server import PATIENCE, wait_for
+from tests.support.needs import ROOT, program
+from tests.support.server import PATIENCE, free_port, wait_for
 
 
 class Received(NamedTuple):
@@ -63,14 +64,18 @@ class Subscriber:
 
 
 class Mosquitto:
-    """It can be stopped and started again on the same port."""
+    """With the shipped settings, by the shipped script. It can be started again on its port."""
 
-    def __init__(self, settings_file, port):
-        self.command = [program("mosquitto"), "-c", str(settings_file)]
-        self.port = port
+    def __init__(self, scratch, password, script=ROOT / "config/mosquitto/start.sh"):
+        program("mosquitto")
+        self.port, self.password = free_port(), password
+        self._command = ["sh", script, "127.0.0.1", str(self.port)]
+        self._environment = os.environ | {"MQTT_PASSWORD": password, "TMPDIR": str(scratch)}
 
     def start(self):
-        self.process = subprocess.Popen(self.command, stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(
+            self._command, env=self._environment, stderr=subprocess.DEVNULL
+        )
         wait_for(self._listens, "Mosquitto")
         return self
 
