@@ -47,7 +47,7 @@ class _Watcher:
         if step.command is None:
             self.symbol = self.engine.primary(self.product)
         for event in step.events:
-            if isinstance(event, ev.Trade):
+            if type(event) is ev.Trade:
                 if event.symbol == self.symbol:
                     self._traded(event.price)
             elif not isinstance(event, ev.OrderEvent):

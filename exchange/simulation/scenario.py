@@ -178,7 +178,7 @@ def last_moment(scenario: Scenario) -> int:
     setup = scenario.setup
     plans = [event.time for event in scenario.events] + [path.times[-1] for path in scenario.paths]
     calendar = Calendar(setup.catalog.schedule, setup.holidays)
-    return calendar.day(calendar.trade_date(max([setup.start, *plans]))).closes
+    return calendar.day(calendar.trade_date(max([setup.start + 1, *plans]) - 1)).closes
 
 
 @contextmanager

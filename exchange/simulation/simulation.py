@@ -210,4 +210,5 @@ class Simulation:
 
 
 def _is_order_entry(command: Command) -> bool:
-    return isinstance(command, (NewOrder, CancelOrder, ReplaceOrder, MassCancel))
+    kind: object = type(command)  # a failing isinstance() is slow on a struct
+    return kind is NewOrder or kind is CancelOrder or kind is ReplaceOrder or kind is MassCancel

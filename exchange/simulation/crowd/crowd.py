@@ -71,7 +71,15 @@ class Crowd:
 
     def take_turn(self) -> None:
         self.skip_to(self._engine.now)
-        self._ready().pick().act()
+        roster = self._ready()
+        gaping = False
+        for maker in roster.makers:
+            if maker.is_gaping():
+                gaping = True
+                maker.attend()
+        if gaping:
+            roster.months.attend()
+        roster.pick().act()
 
     def _ready(self) -> Roster:
         now = self._engine.now

@@ -108,6 +108,12 @@ class Maker(Ladder):
         if self.market.bid >= centre or self.market.ask <= centre:
             self.attend()
 
+    def is_gaping(self) -> bool:
+        """Whether a sweep, or a jump that the bands held back, has left a hole in the market."""
+        market = self.market
+        hole = 2 * (self.half + self.levels * self.gap)
+        return market.is_open and market.lock is None and market.ask - market.bid > hole
+
     def act(self) -> None:
         """Now and then an order is pulled and entered again, so that queues move."""
         orders = self.pit.orders(self.owner)

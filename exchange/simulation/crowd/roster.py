@@ -18,6 +18,7 @@ class Roster:
         self.traders: list[Trader] = []
         self._shares: list[int] = []  # running totals
         self.ladders: list[Ladder] = []
+        self.makers: list[Maker] = []
 
         engine = pit.engine
         futures = {
@@ -83,6 +84,7 @@ class Roster:
         limits = worth.market.limits
         maker.may_halt = limits is not None and limits.primary
         self.ladders += [deep, maker]
+        self.makers.append(maker)
         self._add(deep, 2 * share)
         self._add(maker, 25 * share)
         self._add(Value(pit, worth, near, size), 8 * share)
