@@ -156,12 +156,15 @@ class Flow:
     def _unseen_in_auction(self, auction: Aggressor) -> Iterator[Action]:
         """Stops and reserves took part, though the book never showed them."""
         seen: Counter[Side] = Counter()
+        prices = [auction.limit]
         for fill in auction.fills:
             if resting := self._book.orders.get(fill.order):
                 seen[resting.side] += min(fill.size, resting.size)
-        for side in OPPOSITE:
+                prices.append(resting.price)
+        # They were filled, so their limits were as good as any that was.
+        for side, price in zip(OPPOSITE, (max(prices), min(prices)), strict=True):
             if seen[side] < auction.quantity:
-                yield self._stand_in(side, auction.limit, auction.quantity - seen[side])
+                yield self._stand_in(side, price, auction.quantity - seen[side])
 
     def _settle(self, trade: Aggressor) -> Iterator[Action]:
         """What really traded leaves the book, also where another's order took its fill."""

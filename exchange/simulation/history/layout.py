@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import Counter
 
 from msgspec import Struct
 
@@ -68,9 +67,7 @@ class Layout(Struct, kw_only=True):
 
 
 def find_layout(table: Table, options: BarOptions) -> Layout:
-    rows = [cells for _, cells in table.bars]
-    width = Counter(map(len, rows)).most_common(1)[0][0]
-    rows = [cells for cells in rows if len(cells) == width]
+    rows, width = [cells for _, cells in table.bars], table.width
     above = [row for row in table.sample if row[0] < table.bars[0][0]]
     line, header, tickers = _header(above, width)
     if options.columns is not None:
@@ -206,8 +203,8 @@ def _time_columns(header: list[str], rows: list[list[str]], line: int) -> tuple[
         return 2 * sum(map(bool, passed)) >= len(passed)
 
     stamps = [n for n in named if mostly([to_stamp(row[n]) for row in rows])]
-    stamps = stamps or [n for n in places if mostly([is_time(row[n], n) for row in rows])][:1]
-    if not stamps or (not named and re.match(r"\d{5}\b", rows[0][stamps[0]])):
+    stamps = stamps or [n for n in places if mostly([is_time(row[n]) for row in rows])][:1]
+    if not stamps:
         raise UserError(f"line {line}: no column holds dates; {COLUMNS_ADVICE}")
     for n in stamps:
         if any(stamp and stamp.clock for stamp in (to_stamp(row[n]) for row in rows)):

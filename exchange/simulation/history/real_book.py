@@ -70,7 +70,7 @@ def events(path: Path, instrument: int) -> Iterator[Event]:
             continue
         flags, action = raw.flags, str(raw.action)
         snapshot = bool(flags & _SNAPSHOT)
-        if event.records and snapshot != event.snapshot:
+        if event.records and (snapshot != event.snapshot or action == "R"):
             yield event
             event = Event(event.time, [], False)
         # A snapshot's orders keep the times at which they last changed.

@@ -31,11 +31,7 @@ class Replay:
         flow = Flow(Calendar(setup.catalog.schedule, setup.holidays))
         self._actions = flow.actions(events(file.path, file.instrument), simulation.now)
         self._next: tuple[int, Action] | None = next(self._actions, None)
-
-    @property
-    def next_wake(self) -> int:
-        due = NEVER if self._next is None else self._next[0]
-        return min(due, self._simulation.engine.next_timer) if self._waiting else due
+        self.next_wake = simulation.now
 
     def wake(self, simulation: Simulation) -> None:
         if self._waiting and self._takes_orders():
@@ -51,6 +47,9 @@ class Replay:
             else:
                 self._take(action)
             self._next = next(self._actions, None)
+        self.next_wake = NEVER if self._next is None else self._next[0]
+        if self._waiting:
+            self.next_wake = min(self.next_wake, simulation.engine.next_timer)
 
     def _place(self, action: Place) -> None:
         old = self._simulation.engine.order(self._ids.get(action.order, 0))

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice
+from statistics import multimode
 
 from exchange.model.errors import UserError
 from exchange.simulation.history.findings import quote
@@ -14,6 +15,7 @@ from exchange.simulation.history.text import Text
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 SAMPLE = 200  # lines
+_LONGEST_CELL = 4000
 
 Row = tuple[int, list[str]]
 
@@ -29,27 +31,55 @@ _INNER_SPACE = re.compile(
 class Table:
     def __init__(self, text: Text, separator: str | None) -> None:
         self._text = text
-        lines = list(islice((each for each in text if each[1].strip(' \t,;|"')), SAMPLE))
+        lines = list(
+            islice((each for each in _whole_rows(text) if each[1].strip(' \t,;|"')), SAMPLE)
+        )
         if not lines:
             raise UserError("it is empty")
         self.separator = _named(separator) if separator else _likeliest(lines)
         self.sample: list[Row] = [(n, split(line, self.separator)) for n, line in lines]
-        self.bars = [row for row in self.sample if is_bar(row[1])]
-        if not self.bars:
+        bars = [row for row in self.sample if is_bar(row[1])]
+        if not bars:
             number, line = lines[min(1, len(lines) - 1)]
+            if len(lines) == 1 and not re.search(r"\d", line):
+                raise UserError(f"no bars were found: it has only line {number}, {quote(line)}")
             raise UserError(
                 f"no bars were found: line {number}, {quote(line)}, has no date with prices beside "
                 f"it. A row looks like 2020-03-09 08:30,24992,25001,24950,24970; "
                 f"{FLAG} separator=CHARACTER names an unusual separator"
             )
+        # A title may hold a date and a number too, but seldom in as many cells.
+        self.width = max(multimode(len(cells) for _, cells in bars))
+        self.bars = [row for row in bars if len(row[1]) == self.width]
 
     def rows(self, after: int) -> Iterator[Row]:
         """Those after this line that are neither blank nor comments."""
-        for number, line in self._text:
+        for number, line in _whole_rows(self._text):
             if number > after and not line.startswith(("# ", "//")):
                 cells = split(line, self.separator)
                 if any(cells):
                     yield number, cells
+
+
+def _whole_rows(text: Text) -> Iterator[tuple[int, str]]:
+    """A quoted cell may run over several lines. A stray quote must not swallow bars."""
+    unclosed: list[tuple[int, str]] = []
+    for number, line in text:
+        odd = line.count('"') % 2 == 1
+        if unclosed and (
+            sum(len(part) for _, part in unclosed) + len(line) > _LONGEST_CELL
+            or any(is_bar(split(line, separator)) for separator in SEPARATORS)
+        ):
+            yield from unclosed
+            unclosed = []
+        if unclosed and odd:
+            yield unclosed[0][0], " ".join([*(part for _, part in unclosed), line])
+            unclosed = []
+        elif unclosed or odd:
+            unclosed.append((number, line))
+        else:
+            yield number, line
+    yield from unclosed
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -75,13 +105,14 @@ def is_bar(cells: list[str]) -> bool:
     """Whether it has a time and, in another cell, a number."""
     numbers = [place for place, cell in enumerate(cells) if is_number(cell)]
     return any(
-        numbers not in ([], [place]) and is_time(cell, place) for place, cell in enumerate(cells)
+        numbers not in ([], [place]) and (is_time(cell) or (place == numbers[0] and to_stamp(cell)))
+        for place, cell in enumerate(cells)
     )
 
 
-def is_time(cell: str, place: int) -> bool:
-    """A spreadsheet's count of days looks like the Dow, so it counts only in the first column."""
-    return to_stamp(cell) is not None and (place == 0 or not re.match(r"\d{5}\b", cell))
+def is_time(cell: str) -> bool:
+    """But for a spreadsheet's count of days, which looks like the Dow until a header names it."""
+    return to_stamp(cell) is not None and not re.match(r"\d{5}\b", cell)
 
 
 def _likeliest(lines: list[tuple[int, str]]) -> str:

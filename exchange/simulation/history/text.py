@@ -19,7 +19,7 @@ from exchange.simulation.history import dbn
 from exchange.simulation.history.findings import Findings, listed, quote
 from exchange.simulation.history.options import FLAG
 
-MAX_BYTES = 512 * 2**20  # unpacked
+MAX_BYTES = 256 * 2**20  # unpacked
 MAX_LINE = 100_000
 
 _CHUNK = 1 << 20
@@ -40,7 +40,8 @@ _NOT_TEXT = {
 }
 # Byte-order marks where files were joined, zero-width marks from pages, and padding.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\0"))
-_PLAIN = _INVISIBLE | dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f"), " ")
+_FULL_WIDTH = {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
+_PLAIN = _INVISIBLE | _FULL_WIDTH | dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f"), " ")
 
 
 class Text:

@@ -30,6 +30,7 @@ from exchange.simulation.history.table import Table
 
 _VENDOR_ZONES = {"NinjaTrader": UTC, "Kibot": zones.NEW_YORK, "Databento": UTC}
 _DATABENTO_LENGTHS = {"32": SECOND, "33": MINUTE, "34": HOUR, "35": DAY}  # by rtype
+_MANY_STEPS = 20  # enough to tell bars by volume or range from bars by time
 _LONGER_RUN = 8  # so many equal steps in a row are bars of another length, not missing bars
 
 
@@ -106,7 +107,6 @@ class Timing:
                 f"its rows are at least {duration_text(min(steps))} apart, and bars longer than a "
                 f"day cannot drive a market; if each is one day, give {FLAG} interval=1d"
             )
-        # Of steps that are about as common the longer is safe: it brings no close too early.
         most = max(steps.values(), default=0)
         usual = [step for step, count in steps.items() if 2 * count > most]
         if undated or (usual and min(usual) >= DAY - HOUR):
@@ -118,6 +118,9 @@ class Timing:
                 f"line {self._rows.lines[0]}: one bar does not show how long it is; "
                 f"give {FLAG} interval=1m or the like"
             )
+        if steps.total() >= _MANY_STEPS and 10 * most < steps.total():
+            self._findings.say("the bars have no common length, so each lasts until the next")
+            return max((step for step in steps if step < zones.BREAK), default=min(usual))
         return min(usual)
 
     def _time_days(self, walls: list[int]) -> None:

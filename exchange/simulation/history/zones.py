@@ -5,15 +5,18 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from exchange.model.errors import UserError
-from exchange.model.times import CHICAGO, DAY, HOUR, MICROSECOND, MINUTE, to_datetime
+from exchange.model.times import CHICAGO, DAY, HOUR, MICROSECOND, MINUTE, NEVER, to_datetime
+from exchange.rules.calendar import SUNDAY
 from exchange.simulation.history.findings import quote
 from exchange.simulation.history.stamps import EPOCH_ZONE
 
 NEW_YORK = ZoneInfo("America/New_York")
+BREAK = 45 * MINUTE
 
 _REGIONS = {
     **dict.fromkeys(("et", "eastern", "ny"), "America/New_York"),
@@ -41,8 +44,8 @@ _MENTION = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+][0-9:]{1,5})?|(?:america|europe|asia|us)/[a-z_]+"
     r"|[ec][sd]?t|eastern|central|chicago|new[ _]york)(?![a-z])"
 )
-_OPENINGS = (time(17), time(8, 30))  # Globex and stocks, in Chicago
-_BREAK = 45 * MINUTE
+# When Globex and the stock market open in Chicago, and the least that each has been closed.
+_OPENINGS = {time(17): BREAK, time(8, 30): 8 * HOUR}
 _ORIGIN = datetime(1970, 1, 1)
 
 
@@ -96,18 +99,15 @@ def zone_by_openings(walls: Sequence[int], lateness: int) -> Guess | None:
 
     Where a bar is stamped with its end, the first of a session is stamped this much late.
     """
-    starts = [n for n in range(1, len(walls)) if walls[n] - walls[n - 1] > _BREAK + lateness]
-    # A file may be cut anywhere, so its first row counts only at the two telltale times.
+    pauses = {n: b - a for n, (a, b) in enumerate(pairwise(walls), 1) if b - a > BREAK + lateness}
+    # A file may be cut anywhere, so its first row counts only at the telltale times.
     first = _wall_time(walls[0] - lateness)
-    if first.weekday() == 6 or first.time() == time(9, 30):
-        starts.insert(0, 0)
+    if first.weekday() == SUNDAY or first.time() in (*_OPENINGS, time(9, 30)):
+        pauses = {0: DAY} | pauses
     for zone in (CHICAGO, NEW_YORK, UTC):
-        opening = [
-            n
-            for n in starts
-            if to_datetime(instants(walls[n] - lateness, zone)[0]).time() in _OPENINGS
-        ]
-        if 2 * len(opening) > len(starts):
+        clocks = {n: to_datetime(instants(walls[n] - lateness, zone)[0]).time() for n in pauses}
+        opening = [n for n, pause in pauses.items() if pause >= _OPENINGS.get(clocks[n], NEVER)]
+        if 2 * len(opening) > len(pauses):
             return Guess(zone, opening[0])
     return None
 
@@ -120,12 +120,6 @@ def instants(wall: int, zone: tzinfo) -> tuple[int, int]:
     """
     first, second = _offsets(wall // (HOUR // 4), zone)
     return wall - first, wall - second
-
-
-def clock_of(moment: int, zone: tzinfo) -> int:
-    """Nanoseconds into the zone's day."""
-    offset = to_datetime(moment).astimezone(zone).utcoffset() or timedelta()
-    return (moment + _nanoseconds(offset)) % DAY
 
 
 @lru_cache(maxsize=64)

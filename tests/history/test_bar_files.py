@@ -1,0 +1,426 @@
+"""However the same three bars are saved, they read alike. What cannot be read names its line."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+
+import pytest
+
+from exchange.model.errors import UserError
+from exchange.model.times import DAY, MINUTE, SECOND, parse_time
+from exchange.simulation.history import text
+from exchange.simulation.history.bars import parse_bars, read_bars, when
+from exchange.simulation.history.options import BarOptions
+from tests.support.needs import shared
+
+PRICES = [
+    [21000.5, 21010.25, 20990.0, 21005.0],
+    [21005.0, 21020.0, 21001.75, 21015.5],
+    [21015.5, 21016.0, 20950.0, 20960.25],
+]
+TIMES = ["2020-03-16 13:00", "2020-03-16 13:01", "2020-03-16 13:02"]  # in Chicago
+EPOCH = 1584381600  # of the first
+HEADER = "time,open,high,low,close\n"
+
+
+def rows(stamp="2020-03-16 13:0{}", separator=",", number=str):
+    stamps = [stamp(n) if callable(stamp) else stamp.format(n) for n in range(3)]
+    cells = [[each, *map(number, bar)] for each, bar in zip(stamps, PRICES, strict=True)]
+    return "".join(separator.join(row) + "\n" for row in cells)
+
+
+def each_row(pattern):
+    return "".join(pattern.format(n=n, o=o, h=h, l=low, c=c) + "\n" for n, (o, h, low, c) in BARS)
+
+
+BARS = list(enumerate(PRICES))
+CLEAN = HEADER + rows()
+LINES = CLEAN.splitlines(keepends=True)
+
+
+def read(content, **options):
+    data = content.encode() if isinstance(content, str) else content
+    return parse_bars(data, "bars.csv", BarOptions(**options))
+
+
+def prices(bars):
+    return [list(bars.bar(n)) for n in range(len(bars))]
+
+
+def assert_clean(bars):
+    assert [when(start) for start in bars.starts] == TIMES
+    assert [end - start for start, end in zip(bars.starts, bars.ends, strict=True)] == [MINUTE] * 3
+    assert prices(bars) == PRICES
+
+
+def said(bars):
+    return "\n".join(bars.notes)
+
+
+def zipped(**members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def european(price):
+    return f"{price:,.2f}".translate(str.maketrans(",.", ".,"))
+
+
+SAVED = {
+    "clean": CLEAN,
+    "no header": rows(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "spaces": "Date Time Open High Low Close\n" + rows(separator="   "),
+    "quoted": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
+    "each row in one cell": re.sub(r".+", r'"\g<0>"', CLEAN),
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac": CLEAN.replace("\n", "\r"),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "code page": ("Zeit,Eröffnung,Hoch,Tief,Schluss\n" + rows()).encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "zip": zipped(**{"bars.csv": CLEAN, "metadata.json": "{}"}),
+    "title and footer": f"Dow, 1 minute\nExported 2020-03-17\n\n{CLEAN},,,,\nTotal,,,,3\nThe end\n",
+    "dated title": f"2020-03-17,3\n{CLEAN}",
+    "a note over two lines": "time,open,high,low,close,note\n" + rows().replace("\n", ',"a\nb"\n'),
+    "stray quotes": "time,open,high,low,close,note\n" + rows().replace("\n", ',5" tall\n'),
+    "full-width digits": CLEAN.replace("21", "\uff12\uff11"),
+    "spreadsheet days after a symbol": "Symbol,Date,Time,Open,High,Low,Close\n"
+    + rows("YM,43906,13:0{}"),
+    "excel hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "blank rows and comments": "\n,,,,\n# a remark\n".join(LINES),
+    "joined files": "".join([*LINES[:3], "\ufeff" + HEADER, *LINES[2:]]),
+    "newest first": HEADER + "".join(reversed(LINES[1:])),
+    "out of order": "".join(LINES[n] for n in (0, 1, 3, 2)),
+    "other order": "Close,Low,High,Open,Time\n" + each_row("{c},{l},{h},{o},2020-03-16 13:0{n}"),
+    "pandas index": ",time,o,h,l,c\n" + each_row("{n},2020-03-16 13:0{n},{o},{h},{l},{c}"),
+    "r row names": "DJI.Open,DJI.High,DJI.Low,DJI.Close\n" + rows(),
+    "metastock": "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>\n"
+    + each_row("YM,1,20200316,130{n}00,{o},{h},{l},{c}"),
+    "thousands": HEADER + rows(number=lambda price: f'"{price:,.2f}"'),
+    "dollars": HEADER + rows(number=lambda price: f'"${price:,.2f}"'),
+    "decimal commas": rows(separator=";", number=european),
+    "quoted decimal commas": HEADER + rows(number=lambda price: f'"{european(price)}"'),
+    "french": rows(separator=";", number=lambda price: european(price).replace(".", "\u202f")),
+    "swiss": rows(separator=";", number=lambda price: f"{price:,.2f}".replace(",", "'")),
+    "exponents": HEADER + rows(number=lambda price: f"{price:.6E}"),
+    "two columns": "Date,Time,Open,High,Low,Close\n" + rows("2020-03-16,13:0{}:00"),
+    "two bare columns": rows("20200316,130{}"),
+    "seconds": HEADER + rows(lambda n: str(EPOCH + 60 * n)),
+    "float seconds": HEADER + rows(lambda n: f"{EPOCH + 60 * n}.0"),
+    "milliseconds": rows(lambda n: f"{EPOCH + 60 * n}000"),
+    "microseconds": HEADER + rows(lambda n: f"{EPOCH + 60 * n}000000"),
+    "nanoseconds": HEADER + rows(lambda n: f"{EPOCH + 60 * n}000000000"),
+    "spreadsheet days": HEADER + rows(lambda n: f"{43906 + (780 + n) / 1440:.8f}"),
+}
+STAMPS = [
+    "2020-03-16T13:0{}:00-05:00",
+    "2020-03-16T18:0{}:00.000Z",
+    "2020-03-16 14:0{}:00 EDT",
+    "20200316  14:0{}:00 US/Eastern",
+    "16.03.2020 19:0{}:00.000 GMT+0100",
+    "3/16/2020 1:0{} PM",
+    "3/16/20 13:0{}",
+    "16/03/2020 13:0{}",
+    "2020.03.16 13:0{}",
+    "16-Mar-20 13:0{}",
+    '"Mon, March 16, 2020 1:0{}:00 pm"',
+    "20200316130{}",
+    "20200316T130{}00",
+]
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_however_it_is_saved(name):
+    assert_clean(read(SAVED[name]))
+
+
+@pytest.mark.parametrize("stamp", STAMPS)
+def test_however_times_are_written(stamp):
+    assert_clean(read(HEADER + rows(stamp)))
+
+
+VENDORS = {
+    "yfinance": "Price,Close,High,Low,Open,Volume\nTicker,^DJI,^DJI,^DJI,^DJI,^DJI\nDatetime,,,,,\n"
+    + each_row("2020-03-16 18:0{n}:00+00:00,{c},{h},{l},{o},0"),
+    "yfinance by ticker": "Ticker,YM=F,YM=F,YM=F,YM=F\nPrice,Open,High,Low,Close\nDatetime,,,,\n"
+    + rows("2020-03-16 14:0{}:00-04:00"),
+    "kibot": each_row("03/16/2020,14:0{n},{o},{h},{l},{c},120"),
+    "barchart": "Time,Open,High,Low,Last,Change,%Chg,Volume\n"
+    + "".join(reversed(each_row('"03/16/2020 13:0{n}",{o},{h},{l},{c},-1,-0.01%,9').splitlines(1)))
+    + '"Downloaded from Barchart.com as of 03-17-2020 09:52am CDT"\n',
+    "databento": "ts_event,rtype,publisher_id,instrument_id,open,high,low,close,volume,symbol\n"
+    + each_row("2020-03-16T18:0{n}:00.000000000Z,33,1,77,{o},{h},{l},{c},12,YMM0"),
+    "databento raw": "ts_event,rtype,open,high,low,close\n"
+    + rows(lambda n: f"{EPOCH + 60 * n}000000000,33", number=lambda price: f"{price * 1e9:.0f}"),
+    "databento json": each_row(
+        '{{"hd":{{"ts_event":"2020-03-16T18:0{n}:00Z","rtype":33}},'
+        '"open":"{o}","high":"{h}","low":"{l}","close":"{c}"}}'
+    ),
+    "ninjatrader": "".join(
+        f"20200316 180{n + 1}00;{o};{h};{low};{c};50\n" for n, (o, h, low, c) in BARS
+    ),
+}
+
+
+@pytest.mark.parametrize("name", VENDORS)
+def test_vendors(name):
+    assert_clean(read(VENDORS[name]))
+
+
+def test_yahoo_daily_bars_fill_the_stock_markets_hours():
+    bars = read(
+        "Date,Open,High,Low,Close,Adj Close,Volume\n"
+        "2019-11-27,100,103,99,102,51,7\n"
+        "2019-11-28,null,null,null,null,null,null\n"
+        "2019-11-29,102,104,101,103,51.5,7\n"
+    )
+    assert [(when(a), when(b)) for a, b in zip(bars.starts, bars.ends, strict=True)] == [
+        ("2019-11-27 08:30", "2019-11-27 15:00"),
+        ("2019-11-29 08:30", "2019-11-29 12:00"),  # the day after Thanksgiving
+    ]
+    assert prices(bars) == [[100, 103, 99, 102], [102, 104, 101, 103]]
+    assert "having no prices: line 3" in said(bars)
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "2020-03-17 00:00:00-04:00",
+        "2020-03-17T00:00:00Z",
+        "2020-03-16T22:00:00Z",
+        "2020-03-17 16:00",
+    ],
+)
+def test_a_daily_bar_is_dated_by_its_trade_date(first):
+    second = re.sub(r"-(1\d)", lambda day: f"-{int(day[1]) + 1}", first, count=1)
+    bars = read(f"{HEADER}{first},10,11,9,10\n{second},10,11,9,10\n")
+    assert [when(start) for start in bars.starts] == ["2020-03-17 08:30", "2020-03-18 08:30"]
+
+
+def test_databentos_day_closes_at_midnight_utc():
+    bars = read("ts_event,rtype,open,high,low,close\n2020-03-17T00:00:00Z,35,10,11,9,10\n")
+    assert when(bars.ends[0]) == "2020-03-17 19:00"
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "first", "bar", "zone"),
+    [
+        ("bars/dow-cfd-1min-2020-03.csv", 24671, "2020-03-01 17:00", [25090, 25029], "-06:00"),
+        ("bars/sp500-cfd-1min-2020-03.csv", 24719, "2020-03-01 17:00", [2898.5, 2909.05], "-06:00"),
+        ("bars/firstrate-nq.csv", 299, "2023-11-19 17:00", [15895, 15893.25], "America/New_York"),
+        ("bars/ninjatrader-spy.txt", 300, "2011-03-01 03:00", [133.9, 133.98], "UTC"),
+        ("bars/tradingview-es.csv", 299, "2023-05-02 05:00", [4179.75, 4176.75], "UTC"),
+        ("djia-daily.csv", 4584, "2007-12-03 08:30", [13368.22, 13314.57], "none applies"),
+        ("sp500-daily.csv", 4680, "2007-12-03 08:30", [1479.63, 1472.42], "none applies"),
+    ],
+)
+def test_real_files(name, count, first, bar, zone):
+    bars = read_bars(shared(f"data/{name}"))
+    assert (len(bars), when(bars.starts[0])) == (count, first)
+    assert list(bars.bar(0)[::3]) == pytest.approx(bar, abs=0.001)
+    assert bars.notes[1].startswith(f"time zone: {zone}")
+
+
+def test_every_assumption_is_said_with_its_flag():
+    notes = said(read(("é\n" + rows("09.03.2020 13:0{}")).encode("cp1252")))
+    for flag in ("--timezone", "dates=", "stamp=end", "columns=", "encoding="):
+        assert flag in notes
+    assert "time zone: America/Chicago (ASSUMED" in notes
+    assert "titles or footers: line 1" in notes
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (HEADER + rows("2020-03-16 14:0{}"), {"timezone": "America/New_York"}),
+        (HEADER + rows("2020-03-16 14:0{}"), {"timezone": "new york"}),
+        (HEADER + rows("2020-03-16 13:0{}"), {"timezone": "UTC-5"}),
+        (HEADER + rows("2020-03-16 18:0{}Z"), {"timezone": "Asia/Tokyo"}),
+        ("Gmt time,open,high,low,close\n" + rows("2020-03-16 18:0{}"), {}),
+        ("Time zone: Europe/London\n" + HEADER + rows("2020-03-16 18:0{}"), {}),
+        (HEADER + rows(lambda n: f"2020-03-16 13:0{n + 1}"), {"stamp": "end"}),
+        ("close_time,open,high,low,close\n" + rows(lambda n: f"2020-03-16 13:0{n + 1}"), {}),
+        (each_row("2020-03-16 13:0{n},{l},{c},{o},{h}"), {"columns": "time,low,close,open,high"}),
+        (CLEAN.replace(",", "~"), {"separator": "~"}),
+        (CLEAN.encode("cp037"), {"encoding": "cp037"}),
+        (CLEAN + "2020-03-16 13:03,1,x,1,1\n", {"bad_rows": "skip"}),
+    ],
+)
+def test_what_settles_it(content, options):
+    assert_clean(read(content, **options))
+
+
+def test_the_hour_that_comes_twice_is_told_apart_by_order():
+    clocks = ["00:30", "01:00", "01:30", "01:00", "01:30", "02:00"]
+    lines = [f"2020-11-01 {clock},10,11,9,10\n" for clock in clocks]
+    first = parse_time("2020-11-01T00:30-05:00")
+    for content in (lines, reversed(lines)):
+        assert list(read("".join(content)).starts) == [first + n * 30 * MINUTE for n in range(6)]
+
+
+def test_a_weekend_with_a_clock_change_keeps_the_local_times():
+    times = ["2020-03-06 15:58", "2020-03-06 15:59", "2020-03-08 17:00", "2020-03-08 17:01"]
+    bars = read("".join(f"{time},10,11,9,10\n" for time in times))
+    assert bars.starts[2] - bars.ends[1] == 2 * DAY  # 49 hours on the clock, less one
+    assert "America/Chicago" in bars.notes[1]
+
+
+def test_days_that_follow_one_another_settle_the_date_order():
+    times = ["09/03/2020 13:00", "09/03/2020 13:01", "10/03/2020 13:02"]
+    bars = read(HEADER + "".join(f"{time},10,11,9,10\n" for time in times))
+    assert when(bars.starts[2]) == "2020-03-10 13:02"
+    assert "dates are assumed day first" in said(bars)
+
+
+def test_a_missing_bar_does_not_lengthen_the_one_before():
+    minutes = [0, 1, 2, 3, 30]
+    bars = read("".join(f"2020-03-16 13:{n:02},10,11,9,10\n" for n in minutes))
+    assert [when(end)[-2:] for end in bars.ends] == ["01", "02", "03", "04", "31"]
+
+
+def test_longer_bars_in_the_same_file_end_at_their_own_ends():
+    minutes = [*range(0, 45, 5), *range(45, 60)]
+    bars = read("".join(f"2020-03-16 12:{n:02},10,11,9,10\n" for n in minutes))
+    assert list(bars.ends[:-1]) == list(bars.starts[1:])
+
+
+def test_bars_by_volume_last_until_the_next():
+    bars = read("".join(f"{EPOCH + n * n},10,11,9,10\n" for n in range(30)))
+    assert list(bars.ends[:-1]) == list(bars.starts[1:])
+
+
+@pytest.mark.parametrize(
+    ("times", "zone"),
+    [
+        (["16 15:58", "16 15:59", "17 09:30"], "America/New_York"),
+        (["16 20:58", "16 20:59", "16 22:00"], "UTC"),
+        (["16 15:58", "16 15:59", "16 17:00"], "America/Chicago"),
+        (["16 08:00", "16 08:01", "16 09:30"], "America/Chicago"),  # a gap, and no night
+    ],
+)
+def test_where_sessions_start_shows_the_zone(times, zone):
+    bars = read("".join(f"2020-03-{time},10,11,9,10\n" for time in times))
+    assert bars.notes[1].startswith(f"time zone: {zone} (ASSUMED")
+
+
+def test_ticks_hold_from_their_own_times_and_the_last_of_an_instant_wins():
+    bars = read(
+        "time,price\n" + "".join(f"2020-03-16 13:00:0{n // 2},{100 + n}\n" for n in range(4))
+    )
+    assert list(bars.ends) == [parse_time("2020-03-16T13:00") + n * SECOND for n in (0, 1)]
+    assert list(bars.prices[3::4]) == [101, 103]
+
+
+MIXED = "symbol,time,open,high,low,close\n" + each_row(
+    "YMM0,2020-03-16 13:0{n},{o},{h},{l},{c}\nYMH0-YMM0,2020-03-16 13:0{n},-9,-8,-9,-9"
+)
+WIDE = (
+    "Price,Close,Close,High,High,Low,Low,Open,Open\nTicker" + ",^GSPC,^DJI" * 4 + "\nDatetime\n"
+) + each_row("2020-03-16 13:0{n},5,{c},5,{h},5,{l},5,{o}")
+
+
+def test_one_of_several_symbols():
+    assert_clean(read(MIXED, symbol="ymm0"))
+    assert_clean(read(WIDE, symbol="^DJI"))
+    closes = read("Date,SPX,DJIA\n2020-03-16,2386.13,20188.52\n", symbol="DJIA")
+    assert closes.bar(0)[3] == 20188.52
+
+
+def test_contracts_that_follow_one_another_are_joined():
+    bars = read("symbol," + HEADER + "".join(map("{},{}".format, ["H0", "H0", "M0"], LINES[1:])))
+    assert_clean(bars)
+    assert "H0, M0 follow one another" in said(bars)
+
+
+def damaged(line, old, new):
+    return "".join(each.replace(old, new) if n == line else each for n, each in enumerate(LINES, 1))
+
+
+REFUSED = {
+    "empty": ("\n\n", "it is empty"),
+    "header alone": (HEADER, "no bars were found"),
+    "prose": ("Dear sir,\nno prices today.\n", "no bars were found: line 2"),
+    "workbook": (zipped(**{"[Content_Types].xml": ""}), "workbook; save the bars as CSV"),
+    "two in an archive": (zipped(a=CLEAN, b=CLEAN), "unpack one of: a, b"),
+    "cut archive": (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+    "date order": (
+        HEADER + rows("03/09/2020 13:0{}"),
+        "line 2.*dates=mdy for 9 March.*=dmy for 3 S",
+    ),
+    "decimal mark": ("2020-03-16;21.005\n2020-03-17;21.010\n", "line 1.*decimal=point"),
+    "mixed marks": (damaged(4, "21016.0", '"21016,0"'), "line 4.*decimal point"),
+    "a word": (damaged(3, "21020.0", "oops"), "line 3: 'oops' is not a price.*bad-rows=skip"),
+    "infinity": (damaged(3, "21020.0", "1e999"), "line 3: inf cannot be a price"),
+    "zero": (damaged(3, "21001.75", "0"), "line 3: 0 cannot be a price"),
+    "a gap in a row": (damaged(3, "21020.0", ""), "line 3: a price is missing"),
+    "no bar": (damaged(3, "21020.0", "20020.0"), "line 3.*do not make a bar"),
+    "bare thousands": (damaged(3, "21020.0", "21,020.0"), "line 3: it has 6 cells"),
+    "first date": (damaged(2, "03-16", "13-45"), "line 2: '2020-13-45 13:00' is not a date"),
+    "last date": (damaged(4, "13:02", "25:02"), "line 4.*is not a date or a time"),
+    "cut in the time": (CLEAN + "2020-03-1", "line 5"),
+    "cut in the close": (CLEAN[:-6], "line 4.*do not make a bar"),
+    "text among bars": ("".join([*LINES[:2], "lost\n", *LINES[2:]]), "line 3: 'lost'"),
+    "same time": (CLEAN + LINES[1].replace("21005.0", "21006"), "line 5.*time of line 2"),
+    "wild price": (CLEAN + "2020-03-16 13:03,21,21,21,21\n", "line 5: the price jumps"),
+    "skipped hour": (HEADER + rows("2020-03-08 02:0{}"), "line 2: clocks.*--timezone"),
+    "one offset": (damaged(2, "13:00", "13:00-05:00"), "line 3.*--timezone"),
+    "another header": (CLEAN + "time,close,high,low,open\n", "line 5: a second header"),
+    "symbols": (MIXED, r"line 3.*YMM0 \(3 rows\).*symbol=NAME"),
+    "symbols in blocks": (
+        "symbol," + HEADER + rows("A,2020-03-16 13:0{}") + rows("B,2020-03-16 13:0{}"),
+        "line 5.*symbol=NAME",
+    ),
+    "symbols in columns": (WIDE, r"\^GSPC, \^DJI.*symbol=NAME"),
+    "three prices": ("2020-03-16,1,2,3\n", "line 1.*columns="),
+    "close first": (
+        "".join(f"2020-03-{n},{n + 101},{n + 102},{n + 99},{n + 100}\n" for n in range(16, 21)),
+        "close seems to come before the open.*columns=",
+    ),
+    "one bar": ("".join(LINES[:2]), "line 2.*interval="),
+    "weekly": ("".join(f"2020-03-{n},10,11,9,10\n" for n in (13, 20, 27)), "longer than a day"),
+    "long line": ("x" * 200_000, "line 1 is longer"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_refused_with_the_cause(name):
+    content, message = REFUSED[name]
+    with pytest.raises(UserError, match=f"^bars.csv: .*{message}"):
+        read(content)
+
+
+def test_skipped_rows_are_named():
+    bars = read(damaged(3, "21020.0", "oops"), bad_rows="skip")
+    assert prices(bars) == [PRICES[0], PRICES[2]]
+    assert "left out as bad: line 3" in said(bars)
+
+
+def test_the_size_limit_counts_unpacked_bytes(monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
+    with pytest.raises(UserError, match="more than 1 MiB"):
+        read(gzip.compress(CLEAN.encode() + b"\n" * 2**21))
+
+
+def test_a_files_text_cannot_drive_the_terminal():
+    with pytest.raises(UserError) as refusal:
+        read(MIXED.replace("YMM0,", "\x1b[2J,"))
+    assert "\x1b" not in str(refusal.value)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(UserError, match=r"nothing\.csv: No such file"):
+        read_bars(tmp_path / "nothing.csv")
