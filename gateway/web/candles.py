@@ -41,7 +41,6 @@ class Track(Struct):
     coarse: list[Candle] = field(default_factory=list)
     limits: list[LimitStep] = field(default_factory=list)
     states: list[StateStep] = field(default_factory=list)
-    primary: bool = False
 
     def add(self, time: int, price: int, volume: int) -> None:
         _add(self.fine, time - time % FINE, price, volume, FINE_KEPT)

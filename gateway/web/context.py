@@ -1,6 +1,7 @@
 """How a route reaches the service, and the look-ups that many routes share."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 
@@ -12,6 +13,8 @@ from exchange.model.errors import UserError
 from exchange.model.instruments import Series
 from exchange.runtime.sequencer import Sequencer
 from gateway.web.errors import ApiError
+
+T = TypeVar("T")
 
 
 async def _service(request: Request) -> Any:
@@ -41,6 +44,16 @@ def find_series(engine: Engine, symbol: str) -> Series:
         text = f"{symbol} is no option series; listed: {', '.join(listed) or 'none'}"
         raise ApiError(404, "unknown_series", text)
     return listed[symbol]
+
+
+def while_listed(engine: Engine, rows: Iterable[T]) -> Iterator[T]:
+    """A long list is made in slices, and the end of a trade date may delist its rows meanwhile."""
+    day = engine.trade_date
+    for row in rows:
+        yield row
+        if engine.trade_date != day:
+            text = "the trade date changed while the list was being made; ask again"
+            raise ApiError(409, "listings_changed", text)
 
 
 async def execute(sequencer: Sequencer, command: Command) -> ev.Step:

@@ -47,10 +47,12 @@ def guidance(status: Status, limits: LimitsChanged | None, overview: Overview) -
     if status.state == "pre_open" and reason.code not in _SCHEDULED:
         title, tone = "Halted: pre-open", "halted"
     elif status.state == "open" and limits:
-        reason = limits.reason
-        why = _bare(reason)
         if limits.lower is not None or limits.upper is not None:
-            why = f"price limits: {why}"
+            reason, why = limits.reason, f"price limits: {_bare(limits.reason)}"
+        elif status.kind == "future":
+            reason, why = limits.reason, _bare(limits.reason)
+        else:
+            why = "no price limits of its own; it halts with the primary future"
         if status.lock:
             title, tone = status.lock.replace("_", " ").capitalize(), "locked"
             why, may = _locked(status, limits)

@@ -51,7 +51,6 @@ class History:
             ev.IndexMoved: self._index,
             ev.LimitsChanged: self._limits,
             ev.StateChanged: self._state,
-            ev.LockChanged: self._lock,
             ev.TradeBusted: self._review,
             ev.TradeAdjusted: self._review,
             ev.OptionsSettled: self._options,
@@ -157,7 +156,6 @@ class History:
         self._headline(event)
         if not parse_option(event.symbol):
             track = _track(self.past.instruments, event.symbol)
-            track.primary = event.primary
             _keep(track.limits, LimitStep(event.time, event.lower, event.upper), CHANGES_KEPT)
 
     def _state(self, event: ev.StateChanged) -> None:
@@ -165,12 +163,6 @@ class History:
         if event.scope == "instrument" and not parse_option(event.symbol):
             step = StateStep(event.time, event.state, event.reason.code)
             _keep(_track(self.past.instruments, event.symbol).states, step, CHANGES_KEPT)
-
-    def _lock(self, event: ev.LockChanged) -> None:
-        """Only a primary month's lock leads anywhere, and a halt that ends one is its own news."""
-        track = _track(self.past.instruments, event.symbol)
-        if track.primary and not (track.states and track.states[-1].state != "open"):
-            self._headline(event)
 
     def _options(self, event: ev.OptionsSettled) -> None:
         if not is_reserved(event.account):

@@ -74,10 +74,6 @@ class Listener:
                 connection.transport.abort()
 
     @property
-    def serving(self) -> bool:
-        return bool(self._tasks) and not self._tasks[0].done()
-
-    @property
     def connections(self) -> int:
         return len(self._server.server_state.connections)
 

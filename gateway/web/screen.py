@@ -20,7 +20,7 @@ from gateway.web.guidance import guidance
 if TYPE_CHECKING:
     from gateway.web.service import WebService
 
-_LEVELS = 60
+_LEVELS = 500
 _ROWS = 60  # of the tape, fills and the timeline
 _ORDERS = 200
 _STRIKES = 21
@@ -145,13 +145,13 @@ class Screens:
 
     def _account(self, name: str) -> dict[str, Any]:
         engine, statement = self._web.sequencer.engine, self._web.history.statement(name)
-        view, orders = engine.account(name), engine.orders(account=name)
+        view, orders = engine.account(name), engine.orders(account=name, latest=_ORDERS + 1)
         return {
             "name": name,
             "cash": dollars(view.cash),
             "profit": dollars(view.profit),
             "holdings": engine.holdings(name),
-            "order_count": len(orders),
+            "more_orders": len(orders) > _ORDERS,
             "orders": [
                 plain(each) | {"ahead": engine.quantity_ahead(each.order_id)}
                 for each in orders[-_ORDERS:]

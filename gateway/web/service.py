@@ -83,9 +83,6 @@ class WebService:
     def port(self) -> int:
         return self.listener.port
 
-    def healthy(self) -> bool:
-        return self.listener.serving
-
     def link(self, token: str) -> str:
         """The console, signed in. A fragment reaches no log and no other site."""
         host = self.server.settings.host

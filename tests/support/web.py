@@ -101,6 +101,16 @@ class Exchange:
     def get(self, path, **options):
         return self.ask("GET", path, **options)
 
+    def routes(self):
+        """Every method and path of gateway.web, from the OpenAPI document."""
+        ours = {"market data", "trading", "options", "operator", "FIX", "status"}
+        return [
+            (method.upper(), path)
+            for path, operations in self.get("/openapi.json")["paths"].items()
+            for method, operation in operations.items()
+            if ours & set(operation.get("tags", ()))
+        ]
+
     def load(self, text):
         self.ask("POST", "/api/clock", {"speed": 0})
         return self.ask("POST", "/api/scenario", {"text": text})

@@ -179,4 +179,4 @@ def test_openapi_describes_what_really_crosses_the_wire(exchange):
     }
     assert {"index", "regulatory_halt", "halt", "resume", "bust", "adjust", "fault"} <= kinds
     assert commands["security"] == [{"token": []}]
-    assert all(each["description"] for path in paths.values() for each in path.values())
+    assert all(paths[path][method.lower()]["description"] for method, path in exchange.routes())

@@ -22,12 +22,7 @@ TRAINEES = re.compile(r"/api/(orders|fills|exercises|assignments|accounts/).*")
 
 
 def routes(exchange):
-    """Every route of this package, from the OpenAPI document, so that none is forgotten."""
-    ours = {"market data", "trading", "options", "operator", "FIX", "status"}
-    for path, operations in exchange.get("/openapi.json")["paths"].items():
-        for method, operation in operations.items():
-            if ours & set(operation.get("tags", ())):
-                yield method.upper(), re.sub(r"\{\w+\}", "1", path)
+    return [(method, re.sub(r"\{\w+\}", "1", path)) for method, path in exchange.routes()]
 
 
 def test_every_change_and_all_account_data_need_a_token(running):

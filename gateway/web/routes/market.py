@@ -1,5 +1,6 @@
 """Market data. It is public, so it names no account and nothing that is still to come."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -12,7 +13,7 @@ from exchange.model.timeline import Headline
 from exchange.model.views import Depth, Overview, Status
 from gateway.web import market_views as views
 from gateway.web.bodies import documented, reply, reply_long
-from gateway.web.context import Web, find_market, find_series
+from gateway.web.context import Web, find_market, find_series, while_listed
 from gateway.web.errors import ApiError
 
 router = APIRouter(prefix="/api", tags=["market data"])
@@ -38,9 +39,9 @@ async def instruments(
 ) -> Response:
     """Futures, spreads and BTICs. Options come when asked for, by kind, root, series or future."""
     engine = web.sequencer.engine
-    symbols = _symbols(engine, product, kind, series, underlying)
-    # An option may be delisted while the list is being written.
-    return await reply_long(engine.status(each) for each in symbols if engine.is_listed(each))
+    return await reply_long(
+        while_listed(engine, _statuses(engine, product, kind, series, underlying))
+    )
 
 
 @router.get("/instruments/{symbol}", **documented(reply=Status))
@@ -95,13 +96,13 @@ async def timeline(web: Web, limit: Limit = None) -> Response:
     return await reply_long(web.history.past.timeline[-limit if limit else 0 :])
 
 
-def _symbols(
+def _statuses(
     engine: Engine,
     product: str | None,
     kind: Kind | None,
     series: str | None,
     underlying: str | None,
-) -> list[str]:
+) -> Iterator[Status]:
     others = engine.instruments()
     expiries = [find_series(engine, series)] if series else engine.series()
     if underlying:
@@ -112,10 +113,11 @@ def _symbols(
     if product:
         others = [each for each in others if each.product == product]
         expiries = [each for each in expiries if product in (each.product, each.symbol[:-2])]
-    symbols = [] if series else [each.symbol for each in others if kind in (None, each.kind)]
+    if not series:
+        yield from (engine.status(each.symbol) for each in others if kind in (None, each.kind))
     if kind == "option" or (kind is None and (series or underlying or is_root)):
-        symbols += [symbol for each in expiries for symbol in engine.option_symbols(each.symbol)]
-    return symbols
+        for expiry in expiries:
+            yield from engine.option_statuses(expiry.symbol)
 
 
 def _is_root(engine: Engine, name: str) -> bool:

@@ -13,7 +13,7 @@ from exchange.model.plain import plain
 from gateway.web import market_views as views
 from gateway.web.access import Trader
 from gateway.web.bodies import documented, encode_long, read, reply
-from gateway.web.context import Web, execute, find_series
+from gateway.web.context import Web, execute, find_series, while_listed
 from gateway.web.routes.trading import Account, Name, owner_of
 
 router = APIRouter(prefix="/api", tags=["options"])
@@ -51,7 +51,8 @@ async def chain(
     engine = web.sequencer.engine
     found = find_series(engine, symbol)
     head = plain(views.chain(engine, web.history.past, found, []))
-    return reply(head | {"strikes": await encode_long(views.strike_rows(engine, found, nearest))})
+    rows = await encode_long(while_listed(engine, views.strike_rows(engine, found, nearest)))
+    return reply(head | {"strikes": rows})
 
 
 @router.get("/fixings", **documented(reply=list[ev.FixingPriceSet]))

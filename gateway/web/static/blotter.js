@@ -24,7 +24,6 @@ export function startBlotter() {
 function startPositions() {
   const columns = ["Symbol", number("Net"), number("B/even"), number("Mark"), number("Value")];
   const show = table($("#positions .scroll"), columns);
-  const money = (value) => ({ text: format.money(value), class: format.direction(value) });
   desk.watch(["account", "viewer"], ({ account }) => {
     put($("#profit"), account ? format.money(account.profit) : "—", format.direction(account?.profit));
     const rows = (account?.holdings ?? []).map((each) => ({
@@ -34,12 +33,13 @@ function startPositions() {
         each.quantity ? { text: format.signed(each.quantity), class: each.quantity > 0 ? "buy" : "sell" } : "Flat",
         { text: each.cost && each.quantity ? format.price(each.cost / each.quantity) : "", title: "Since the last settlement" },
         { text: each.quantity ? format.price(each.mark) : "", class: "dim" },
-        money(each.profit),
+        // An option's value is no gain: its premium is in the cash.
+        { text: format.money(each.profit), class: each.cost ? format.direction(each.profit) : "" },
       ],
     }));
     if (account?.cash) {
       const title = "Premiums paid and received, and variation from daily settlements";
-      rows.push({ key: "", cells: [{ text: "Cash", class: "dim", title }, "", "", "", money(account.cash)] });
+      rows.push({ key: "", cells: [{ text: "Cash", class: "dim", title }, "", "", "", format.money(account.cash)] });
     }
     show(rows, account ? "No positions." : SIGN_IN);
   });
@@ -49,7 +49,8 @@ function startOrders({ tab, page }) {
   const columns = ["Symbol", "Side", number("Open"), number("Price"), "Type", number("Ahead"), ["", "clipped"], ""];
   const show = table(page, columns);
   desk.watch(["account", "viewer"], ({ account }) => {
-    put(tab, account?.order_count ? `Orders (${account.order_count})` : "Orders");
+    const count = account?.orders.length;
+    put(tab, count ? `Orders (${account.more_orders ? "latest " : ""}${count})` : "Orders");
     const rows = (account?.orders ?? []).toReversed().map((order) => ({
       key: order.order_id,
       cells: [

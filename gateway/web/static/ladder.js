@@ -121,6 +121,7 @@ function startPointer() {
     else if (!Number.isNaN(to)) orders.forEach((order) => move(order, priceAt(to)));
     draw();
   });
+  addEventListener("pointercancel", () => (dragged = null));
   let rolled = 0; // a touchpad sends many small steps
   const scroll = (event) => {
     event.preventDefault();
@@ -175,6 +176,9 @@ function draw() {
   const top = middle + Math.floor(nodes.length / 2);
   const prices = nodes.map((_, place) => priceAt(top - place));
   const largest = Math.max(1, ...prices.flatMap((price) => [bids.get(price) ?? 0, asks.get(price) ?? 0]));
+  const market = marketRung(book);
+  const arrow = market > top ? "▲ " : market <= top - nodes.length ? "▼ " : "";
+  put($("#centre"), `${arrow}Centre`, arrow ? "primary" : "");
   const lowest = ["future", "option"].includes(instrument.kind) ? 0.01 : -Infinity;
   nodes.forEach((node, place) => {
     const [price, rung] = [prices[place], top - place];
