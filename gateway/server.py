@@ -58,18 +58,19 @@ class Server:
             stack.callback(self.sequencer.close)
             if self.mqtt is not None:
                 stack.callback(self.mqtt.close)
-                self.mqtt.launch()  # the broker loads while the run is recovered
+                self.mqtt.launch()  # the broker loads while all else starts
             await stack.enter_async_context(self.sequencer)
             if self.mqtt is not None:
                 stack.push_async_callback(self.mqtt.stop)
-                await self.mqtt.start()
-                self.settings = replace(self.settings, mqtt_port=self.mqtt.port)
             stack.push_async_callback(self.fix.stop)
             await self.fix.start()
             self.settings = replace(self.settings, fix_port=self.fix.port)
             await self.web.start()
             stack.push_async_callback(self.web.stop)
             self.settings = replace(self.settings, http_port=self.web.port)
+            if self.mqtt is not None:
+                await self.mqtt.start()
+                self.settings = replace(self.settings, mqtt_port=self.mqtt.port)
             self._stack = stack.pop_all()
         return self
 

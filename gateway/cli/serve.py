@@ -1,6 +1,7 @@
 """limitdown serve"""
 
 import asyncio
+import gc
 import json
 import logging
 import signal
@@ -94,6 +95,9 @@ def run_server(
     say.start_log(sys.stderr if log_to_stderr else sys.stdout)
 
     async def serve() -> None:
+        # What is made now lives to the end. Collecting it would slow the start by a quarter, and
+        # make every later collection a pause in matching.
+        gc.disable()
         from gateway.server import Server
 
         stopping = _stop_on_signals()
@@ -101,6 +105,8 @@ def run_server(
         if prepare is not None:
             prepare(server)
         async with server:
+            gc.freeze()
+            gc.enable()
             if banner:
                 typer.echo(say.banner(server))
             say.log_timeline(server.sequencer)
@@ -108,8 +114,11 @@ def run_server(
                 await ready(server)
             await stopping.wait()
 
-    with asyncio.Runner(loop_factory=_new_loop) as runner:
-        runner.run(serve())
+    try:
+        with asyncio.Runner(loop_factory=_new_loop) as runner:
+            runner.run(serve())
+    finally:
+        gc.enable()
 
 
 def _choose(

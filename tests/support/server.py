@@ -6,6 +6,7 @@ with Served("--scenario", "2020-03-09", "--speed", "0") as served:
 """
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -51,6 +52,10 @@ class Served:
     def __init__(self, *arguments, **popen_options):
         self.arguments = [str(each) for each in arguments]
         self._popen_options = popen_options
+        # Many servers start in one run; without bytecode each would compile the source again.
+        popen_options["env"] = popen_options.get("env", os.environ) | {
+            "PYTHONDONTWRITEBYTECODE": ""
+        }
         self._lines = []
         self.process = None
 
