@@ -7,8 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gateway.live.runner import run_live
-
     from exchange.model.errors import UserError
     from exchange.simulation.backtest.job import run
     from exchange.simulation.backtest.outcomes import Sweep
@@ -27,6 +25,7 @@ if TYPE_CHECKING:
         Series,
         Trade,
     )
+    from gateway.live.runner import run_live
 
 __all__ = [
     "Assignment", "Correction", "Fill", "Level", "Market", "Order", "Reject", "Result", "Series",

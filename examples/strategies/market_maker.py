@@ -3,12 +3,15 @@
 limitdown run 2020-03-12 --strategy examples/strategies/market_maker.py --latency 2-5ms
 """
 
+from decimal import Decimal
+from typing import Literal
+
 from limitdown import Market, Strategy
 
 
 class MarketMaker(Strategy):
     size = 2
-    edge = 3  # ticks from the midpoint
+    edge = 10  # ticks from the midpoint
     max_position = 6
     margin = 60  # points from a limit at which it stops quoting and gets flat
     seconds = 1.0  # between looks at the market
@@ -27,20 +30,16 @@ class MarketMaker(Strategy):
         if market.mid is None or self.near_limit(market):
             self.step_back(market)
             return
-        centre = market.mid - position * market.tick / 2  # lean toward getting flat
-        bid = market.round(centre - self.edge * market.tick, "down")
-        ask = market.round(centre + self.edge * market.tick, "up")
-        quotes = [
-            ("buy", bid, self.max_position - position),
-            ("sell", ask, self.max_position + position),
-        ]
-        if any(order.price <= bid for order in self.orders(side="sell") if order.price):
-            quotes.reverse()  # move the offer out of the new bid's way first
-        for side, price, room in quotes:
-            if orders := self.orders(side=side):
-                self.replace(orders[0], price=price)
-            elif room > 0:
-                self.send(side, min(self.size, room), price, self_match="cancel_resting")
+        centre = market.mid - position * market.tick  # lean toward getting flat
+        edge = self.edge * market.tick
+        self.quote("buy", market.round(centre - edge, "down"), self.max_position - position)
+        self.quote("sell", market.round(centre + edge, "up"), self.max_position + position)
+
+    def quote(self, side: Literal["buy", "sell"], price: Decimal, room: int) -> None:
+        if orders := self.orders(side=side):
+            self.replace(orders[0], price=price)
+        elif room > 0:
+            self.send(side, min(self.size, room), price, self_match="cancel_resting")
 
     def near_limit(self, market: Market) -> bool:
         limits = [market.lower_limit, market.upper_limit, *(market.dynamic_limits or ())]

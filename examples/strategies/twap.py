@@ -27,10 +27,8 @@ class Twap(Strategy):
             return  # halted, or locked with nobody on the other side
         self.slice = min(self.slice + 1, self.slices)
         due = self.quantity * self.slice // self.slices - self.done
-        if self.side == "buy":
-            price = min(best + self.reach * market.tick, market.upper_limit or best * 2)
-        else:
-            price = max(best - self.reach * market.tick, market.lower_limit or 0)
+        price = best + (self.reach if self.side == "buy" else -self.reach) * market.tick
+        price = min(max(price, market.lower_limit or price), market.upper_limit or price)
         if due > 0:
             # Fill and kill, so that nothing rests in the book if a halt comes.
             self.send(self.side, due, price, time_in_force="fak")

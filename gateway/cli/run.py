@@ -11,7 +11,8 @@ from exchange.model.errors import UserError
 from exchange.model.times import to_datetime
 from exchange.simulation.backtest.job import Job, make_seat, read_files, stage
 from exchange.simulation.backtest.result import Result, writing
-from exchange.simulation.backtest.runner import ACCOUNT, end_of
+from exchange.simulation.backtest.runner import ACCOUNT
+from exchange.simulation.scenario import last_moment
 from gateway.cli import history_options as history
 from gateway.cli import run_options as shared
 from gateway.cli.run_summary import show_run
@@ -120,7 +121,7 @@ def command(
 def _backtest(job: Job) -> Result:
     start = job.scenario.setup.start
     with shared.progress_bar() as bar:
-        task = bar.add_task("", total=end_of(job.scenario) - start)
+        task = bar.add_task("", total=last_moment(job.scenario) - start)
 
         def show(now: int) -> None:
             bar.update(

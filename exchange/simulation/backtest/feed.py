@@ -17,6 +17,8 @@ from exchange.simulation.strategy.news import Indexes, Item, News, Printed, Snap
 # An option is valued by a model, which is too slow to run at every tick of its future.
 OPTION_MARK_INTERVAL: Final = 5 * SECOND
 
+_ORDER_EVENTS: Final[set[object]] = {*OrderEvent.__subclasses__()}  # quicker than isinstance
+
 
 class Watch:
     """A market that the strategy follows, trades or holds."""
@@ -72,7 +74,7 @@ class Feed:
     def note(self, step: Step) -> None:
         events: list[Any] = step.events
         for event in events:
-            if isinstance(event, OrderEvent):
+            if type(event) in _ORDER_EVENTS:
                 symbol: str = event.symbol
                 watch = self._watches.get(symbol)
                 if watch is not None:

@@ -5,18 +5,17 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, time
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from msgspec.structs import replace
 
 from exchange.model.errors import UserError
-from exchange.model.times import format_time
 from exchange.rules.rulebook import load_rulebook
 from exchange.simulation.backtest.latency import parse_latency
 from exchange.simulation.backtest.result import Result
-from exchange.simulation.backtest.runner import ACCOUNT, Seat, backtest, end_of
+from exchange.simulation.backtest.runner import ACCOUNT, Seat, backtest
 from exchange.simulation.history import History, read_history
-from exchange.simulation.scenario import CrowdName, Scenario, load_scenario
+from exchange.simulation.scenario import CROWDS, Scenario, load_scenario, time_after
 from exchange.simulation.strategy import arguments
 from exchange.simulation.strategy.loading import StrategyFile, StrategySource, opened
 
@@ -120,11 +119,11 @@ def stage(
         base = None if source is None else load_scenario(source, rulebook=rulebook, seed=seed)
     scenario, notes = history.scenario(base, rulebook=rulebook, seed=seed)
     if crowd is not None:
-        arguments.choice("the crowd", crowd, get_args(CrowdName))
+        arguments.choice("the crowd", crowd, CROWDS)
         scenario = replace(scenario, crowd=crowd)
     if _is_clock(end):
-        return replace(scenario, end=parse_end(end, scenario.setup.start)), notes
-    return replace(scenario, end=end_of(scenario)), notes
+        scenario = replace(scenario, end=parse_end(end, scenario.setup.start))
+    return scenario, notes
 
 
 def check_seed(seed: int | None) -> None:
@@ -134,13 +133,8 @@ def check_seed(seed: int | None) -> None:
 
 def parse_end(end: object, start: int) -> int:
     """A time of day is the first such after the start."""
-    try:
-        moment = arguments.moment(end, start + 1)
-    except UserError as error:
-        raise UserError(f"--end: {error}") from None
-    if moment <= start:
-        raise UserError(f"--end {end} is not after the start, {format_time(start)[:19]}")
-    return moment
+    short = isinstance(end, str) and end[1:2] == ":"
+    return time_after("--end", f"0{end}" if short else end, start)
 
 
 def _is_clock(end: object) -> bool:

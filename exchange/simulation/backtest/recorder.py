@@ -6,13 +6,19 @@ from typing import Any, Final
 from msgspec import Struct, msgpack
 
 from exchange.model import events as ev
-from exchange.model.events import OrderAccepted, OrderCancelled, OrderFilled, OrderReplaced, Step
 from exchange.model.terms import Reason
 from exchange.model.timeline import Headline, headline
 from exchange.simulation.backtest.prices import PriceHistory
 
 # Large enough to spread the cost of a call, and small enough to stay in the processor's cache.
 _BATCH: Final = 512
+
+_PRIVATE: Final[set[object]] = {
+    *ev.OrderEvent.__subclasses__(),
+    ev.OrderRejected,
+    ev.CancelRejected,
+}
+_PRICES: Final[set[object]] = {ev.IndexMoved, ev.IndicativePrice}
 
 
 class HaltSpan(Struct):
@@ -58,36 +64,26 @@ class Recorder:
         self.timeline: list[Headline] = []
         self._locked_at: int | None = None
 
-    def record(self, step: Step) -> None:
+    def record(self, step: ev.Step) -> None:
         events: list[Any] = step.events
         if step.command is not None:
             self.commands += 1
         self.digest.add(events)
         for event in events:
-            kind = type(event)
-            if not (
-                kind is OrderAccepted
-                or kind is OrderCancelled
-                or kind is OrderReplaced
-                or kind is OrderFilled
-            ):
-                self._note(event)
-
-    def _note(self, event: Any) -> None:
-        self.prices.note(event)
-        if isinstance(event, ev.Trade):
-            self.trades += 1
-        elif isinstance(event, ev.IndexMoved | ev.IndicativePrice | ev.OrderEvent):
-            pass
-        elif isinstance(event, ev.LockChanged):
-            # A market can touch and leave one limit thousands of times; the first is the news.
-            if event.symbol == self.prices.symbol and event.price not in (None, self._locked_at):
-                self._locked_at = event.price
-                self._note_rare(event)
-        elif not isinstance(event, ev.OrderRejected | ev.CancelRejected):
-            self._note_rare(event)
+            kind: object = type(event)
+            if kind not in _PRIVATE:
+                self.prices.note(event)
+                if kind is ev.Trade:
+                    self.trades += 1
+                elif kind not in _PRICES:
+                    self._note_rare(event)
 
     def _note_rare(self, event: Any) -> None:
+        if isinstance(event, ev.LockChanged):
+            # A market can touch and leave one limit thousands of times; the first is the news.
+            if event.symbol != self.prices.symbol or event.price in (None, self._locked_at):
+                return
+            self._locked_at = event.price
         line = headline(event)
         if line is not None:
             self.timeline.append(line)

@@ -8,14 +8,13 @@ from msgspec import Struct
 from exchange.clearing.ledger import HOUSE
 from exchange.model.errors import UserError
 from exchange.model.times import MINUTE, to_datetime
-from exchange.rules.calendar import Calendar
 from exchange.simulation.backtest import rows
 from exchange.simulation.backtest.latency import Latency, Wire
 from exchange.simulation.backtest.link import Link
 from exchange.simulation.backtest.prices import price_history
 from exchange.simulation.backtest.recorder import Recorder
 from exchange.simulation.backtest.result import Result
-from exchange.simulation.scenario import Scenario
+from exchange.simulation.scenario import Scenario, last_moment
 from exchange.simulation.simulation import Simulation
 from exchange.simulation.strategy import base
 from exchange.simulation.strategy import parameters as strategy_parameters
@@ -44,17 +43,6 @@ class Seat(Struct, frozen=True):
         )
 
 
-def end_of(scenario: Scenario) -> int:
-    """Its own end, or the close of the last trade date on which it has anything scripted."""
-    if scenario.end is not None:
-        return scenario.end
-    setup = scenario.setup
-    times = [each.time for each in scenario.events] + [path.times[-1] for path in scenario.paths]
-    last = max([setup.start + 1, *times])
-    calendar = Calendar(setup.catalog.schedule, setup.holidays)
-    return calendar.day(calendar.trade_date(last - 1)).closes
-
-
 def backtest(
     scenario: Scenario,
     strategy: type[Strategy] | Strategy | None = None,
@@ -66,7 +54,7 @@ def backtest(
     on_log: Callable[[int, str], None] | None = None,
 ) -> Result:
     """prepare may add participants. on_progress gets the time after each simulated minute."""
-    seat, setup, end = seat or Seat(), scenario.setup, end_of(scenario)
+    seat, setup, end = seat or Seat(), scenario.setup, last_moment(scenario)
     simulation = Simulation(scenario)
     engine = simulation.engine
     if prepare is not None:

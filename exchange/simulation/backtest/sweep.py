@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -34,12 +35,14 @@ from exchange.simulation.strategy.parameters import convert
 
 MOST_RUNS = 100_000
 
+Staging = Callable[[int], tuple[Scenario, list[str]]]  # given a seed
+
 
 @dataclass(frozen=True)
 class Plan:
     """Each run's place in the table, and what it needs. One with an error cannot be started."""
 
-    runs: list[tuple[Outcome, Scenario | None]]
+    runs: list[tuple[Outcome, Staging | None]]
     strategy: StrategyFile | None
     name: str | None
     history: History
@@ -71,13 +74,11 @@ class Plan:
         return Sweep(self.name, outcomes, self.notes)
 
     def _jobs(self) -> Iterator[tuple[int, Job]]:
-        for number, (row, scenario) in enumerate(self.runs):
-            if scenario is not None:
-                seeded = replace(scenario, setup=replace(scenario.setup, seed=row.seed))
-                yield (
-                    number,
-                    Job(seeded, self.history, [], self.strategy, row.parameters, self.seat),
-                )
+        history = replace(self.history, bars={})  # they are in the scenario by now
+        for number, (row, staging) in enumerate(self.runs):
+            if staging is not None:
+                scenario = staging(row.seed)[0]
+                yield number, Job(scenario, history, [], self.strategy, row.parameters, self.seat)
 
 
 def sweep(
@@ -141,31 +142,32 @@ def plan(
     for seed in seeds:
         check_seed(seed)
     file, name, grid = _grid(strategy, parameters)
-    runs: list[tuple[Outcome, Scenario | None]] = []
+    runs: list[tuple[Outcome, Staging | None]] = []
     notes: dict[str, None] = {}
     for rulebook in rulebooks:
         if rulebook is not None:
             load_rulebook(rulebook if isinstance(rulebook, Path) else str(rulebook))
     for source in scenarios:
-        staged: list[tuple[str, Scenario | UserError]] = []
+        rows: list[tuple[str, Staging | None, str | None]] = []
+        first: Scenario | None = None
         for rulebook in rulebooks:
             label = "" if rulebook is None else Path(str(rulebook)).stem
             try:
-                scenario, said = stage(source, history, rulebook, None, crowd, end)
-                notes |= dict.fromkeys(said)
-                staged.append((label, scenario))
+                base = None if source is None else stage(source, History(), rulebook)[0]
+                rules = rulebook if base is None else None
+                staging = partial(stage, base, history, rules, crowd=crowd, end=end)
+                scenario, said = staging(None)
             except UserError as error:  # it may yet run under another rulebook
-                staged.append((label, error))
-        good = [each for _, each in staged if isinstance(each, Scenario)]
-        if not good:
-            raise UserError(str(staged[0][1]))
-        for (label, each), values, seed in product(staged, grid, seeds):
-            seed = good[0].setup.seed if seed is None else seed
-            row = Outcome(scenario=good[0].name, rulebook=label, parameters=values, seed=seed)
-            if isinstance(each, UserError):
-                runs.append((replace(row, error=str(each)), None))
-            else:
-                runs.append((replace(row, rulebook=label or _rulebook_of(each)), each))
+                rows.append((label, None, str(error)))
+                continue
+            first, notes = first or scenario, notes | dict.fromkeys(said)
+            rows.append((label or _rulebook_of(scenario), staging, None))
+        if first is None:
+            raise UserError(rows[0][2])
+        for (label, ready, fault), values, seed in product(rows, grid, seeds):
+            seed = first.setup.seed if seed is None else seed
+            row = Outcome(scenario=first.name, rulebook=label, parameters=values, seed=seed)
+            runs.append((replace(row, error=fault), ready))
     return Plan(runs, file, name, history, seat, list(notes))
 
 
