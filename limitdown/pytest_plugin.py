@@ -1,7 +1,7 @@
 """The `limitdown` fixture. Every pytest run loads this, so it imports nothing else until used."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -22,7 +22,7 @@ def limitdown(request: pytest.FixtureRequest) -> Iterator["Exchange"]:
     """A real exchange on free ports, with its clock stopped. Set it up with the marker."""
     from limitdown.testing import Exchange, ExchangeError
 
-    options = {}
+    options: dict[str, Any] = {}
     for marker in reversed(list(request.node.iter_markers("limitdown"))):  # the nearest wins
         if len(marker.args) > 1:
             pytest.fail("the limitdown marker takes a scenario, then keywords", pytrace=False)

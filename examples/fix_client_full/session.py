@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 from pathlib import Path
 
 import quickfix as fix
@@ -41,6 +42,11 @@ class Session(fix.Application):
         return self
 
     def __exit__(self, *_):
+        if self._initiator is not None and self._initiator.isLoggedOn():
+            self.log_out()
+            while self._initiator is not None:  # QuickFIX waits two seconds at most for the answer
+                self.poll()
+                time.sleep(0.002)
         self._stop()
         shutil.rmtree(self._folder)
 

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from gateway.certification.client import ClientProcess
@@ -32,8 +32,10 @@ class Bench:
     wire: Wire
     prompter: Prompter
     client: ClientProcess | None
+    wait: float
     timeout: float
     quiet: float
+    probes: list[str] = field(default_factory=list)  # the IDs of our TestRequests
     ignored: int = 0  # prompts for a plain order, since the client last sent any request
 
 
@@ -49,7 +51,6 @@ class Judge:
         self.may_disconnect = False
         self._failure: Verdict = "inconclusive"
         self._screened = 0
-        self._probes = 0
 
     @property
     def session(self) -> str:
@@ -128,8 +129,8 @@ class Judge:
         await self.look(expected, lambda _: False, self.now, self.bench.quiet)
 
     def probe(self) -> str:
-        self._probes += 1
-        name = f"{self.case}.{self._probes}"
+        name = f"SYNC-{len(self.bench.probes) + 1}"
+        self.bench.probes.append(name)
         self.send("1", (112, name))
         return name
 
@@ -149,17 +150,16 @@ class Judge:
 
     async def sync(self) -> None:
         """Return once the client has read all that was sent to it."""
-        since, first = self.now, self._probes + 1
+        since, probes = self.now, self.bench.probes
 
-        def echoes(seen: Seen, start: int) -> bool:
-            return seen.fix.get(112) in {f"{self.case}.{n}" for n in range(start, self._probes + 1)}
+        def unnamed(seen: Seen) -> bool:
+            return seen.sent("0") and seen.fix.get(112) not in probes
 
         def answered(seen: Seen) -> bool:
             # A client that loses the TestReqID fails the case about that, and not every case.
-            if not seen.sent("0"):
-                return False
-            unnamed = self.find(lambda each: each.sent("0") and not echoes(each, 1), since)
-            return echoes(seen, first) or len(unnamed) >= 2
+            if unnamed(seen):
+                return len(self.find(unnamed, since)) >= 2
+            return seen.sent("0") and seen.fix.get(112) == probes[-1]
 
         await self.provoke("a Heartbeat in answer to a TestRequest", answered, since)
 
@@ -208,7 +208,10 @@ class Judge:
         """After the connection has closed. A client may come back before it is asked to."""
         gone = await self.closed("the connection closes", since)
         self.ask_logon(reset=False, heartbeat=heartbeat)
-        logon = await self.wait("a new Logon", lambda seen: seen.sent("A"), gone.index)
+        expected, seconds = "a new Logon", self.bench.wait
+        logon = await self.look(expected, lambda seen: seen.sent("A"), gone.index, seconds)
+        if logon is None:
+            self.time_out(expected, seconds)
         await self.accepted(logon)
         return logon
 

@@ -3,6 +3,7 @@
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache
+from itertools import count
 
 from exchange.engine import Engine
 from exchange.model import events as ev
@@ -29,15 +30,18 @@ class UpsetError(Exception):
 
 
 def market_day(today: date) -> date:
-    """The next second Friday of a month with full hours, on which a weekly option expires.
+    """The next second Friday of a month, when a weekly option expires, with no holiday by it.
 
     It lies ahead so that a client's own checks find the contracts and the dates alive.
     """
     calendar = Calendar(load_catalog(None).schedule)
-    day = today
-    while not (day.weekday() == 4 and 8 <= day.day <= 14 and calendar.is_business_day(day)):
-        day += timedelta(days=1)
-    return day
+    days = (today + timedelta(days=number) for number in count())
+    fridays = (day for day in days if day.weekday() == 4 and 8 <= day.day <= 14)
+    return next(
+        day
+        for day in fridays
+        if calendar.is_business_day(day) and calendar.is_business_day(day + timedelta(days=3))
+    )
 
 
 @cache
@@ -68,6 +72,13 @@ class Market:
 
     def fair(self, symbol: str, step: int = 1) -> int:
         return round_nearest(self.engine.fair_value(symbol), step * POINT) // POINT
+
+    def between(self, symbol: str) -> int:
+        """A price near the market at which neither a bid nor an offer would trade."""
+        status, price = self.engine.status(symbol), max(self.fair(symbol), 1)
+        if status.bid is not None:
+            price = max(price, status.bid // POINT + 1)
+        return price if status.ask is None else min(price, status.ask // POINT - 1)
 
     def lower_limit(self) -> int:
         return (self.engine.status(self.future).lower_limit or 0) // POINT

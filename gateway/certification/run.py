@@ -37,7 +37,7 @@ class Plan:
     client_command: str | None
     day: date
     seed: int
-    wait: float  # seconds, for the first Logon
+    wait: float  # seconds, for each Logon
     timeout: float  # seconds, for each step
     quiet: float  # seconds, watching for what should not come
 
@@ -71,6 +71,10 @@ class Run:
     def prompts_url(self) -> str:
         return f"http://{address(self.host, self._server.web.port)}{PROMPTS_PATH}"
 
+    @property
+    def _dialect(self) -> str | None:
+        return self._wire.dialect.title if self._wire.dialect else None
+
     async def play(self) -> None:
         """If this is cancelled, results() has what was done."""
         plan = self.plan
@@ -80,6 +84,7 @@ class Run:
             wire=self._wire,
             prompter=self.prompter,
             client=self._client(),
+            wait=plan.wait,
             timeout=plan.timeout,
             quiet=plan.quiet,
         )
@@ -104,7 +109,7 @@ class Run:
             passed=all_passed(counts),
             counts=counts,
             client=self._wire.session,
-            dialect=self._wire.dialect and self._wire.dialect.title,
+            dialect=self._dialect,
             version=version("limitdown"),
             seed=self.plan.seed,
             date=self.plan.day,
@@ -177,10 +182,10 @@ class Run:
             trial.fault("reset")
         trial.ask_logon(reset=True)
         # A refused Logon is not the end: a person can mend the settings and try again.
-        patience = self.plan.wait if wire.session is None or client else self.plan.timeout
-        expected = "a Logon that the exchange accepts"
+        expected, patience = "a Logon that the exchange accepts", self.plan.wait
         logon = await trial.look(expected, lambda seen: seen.received("A"), 0, patience)
         if logon is None:
+            self._stopped = "the client did not log on"
             refusals = trial.find(lambda seen: seen.kind == "refused", 0)
             why = f"; the last was refused: {refusals[-1]}" if refusals else ""
             trial.fail(expected, f"none in {patience:g} s{why}")
@@ -190,7 +195,7 @@ class Run:
         spoke = trial.find(lambda seen: seen.kind == "in" and not seen.sent("A"), 0)
         self._mute = 0 if spoke or result.verdict == "passed" else self._mute + 1
         if self._wire.session is None:
-            self._stopped = "no client logged on"
+            self._stopped = "the client did not log on"
         elif self._mute >= MOST_MUTE:
             self._stopped = f"the client was silent through {MOST_MUTE} cases in a row"
 
@@ -200,6 +205,7 @@ class Run:
         if wire.session is None:
             return
         trial.fault("clear")
+        trial.bench.venue.end_subscriptions(wire.session)
         trial.market.do(CancelOrders(owner=f"fix:{wire.session}"))
         wire.begin()
         judge = Judge(trial.bench, f"{trial.case}.end")
@@ -235,7 +241,7 @@ class Run:
         given = self.prompter.given
         return {
             "client": self._wire.session,
-            "dialect": self._wire.dialect and self._wire.dialect.title,
+            "dialect": self._dialect,
             "current": self._current and self._current.id,
             "prompt": given[-1].text if given else None,
             "finished": len(done) == len(cases),

@@ -180,7 +180,7 @@ class Trial(Judge):
     async def show_position(self, position: int, why: str, symbol: str | None = None) -> None:
         """The client shows its position by sending the order that would close it."""
         symbol = symbol or self.market.future
-        price = max(self.market.fair(symbol), 1)  # not by side, which would give the side away
+        price = self.market.between(symbol)  # the same for either side, so it gives none away
         await self.ask("flatten", symbol=symbol, price=price)
         await self._closing(position, symbol, price, why)
 
@@ -219,8 +219,8 @@ class Trial(Judge):
     async def no_storm(self, refused: Seen) -> None:
         """After a refusal, the client may try the same kind of message again, a few times."""
         expected, since = f"at most {MOST_RETRIES} retries", refused.index + 1
-        await self.sync()
         for count in range(MOST_RETRIES + 1):
+            await self.sync()
             retry = await self.look(
                 expected, lambda seen: seen.sent(refused.fix.type), since, self.bench.quiet
             )

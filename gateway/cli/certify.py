@@ -58,7 +58,7 @@ def command(
     list_cases: Annotated[bool, typer.Option("--list", help="List the cases and stop.")] = False,
     wait: Annotated[
         float | None,
-        typer.Option(help="Seconds to wait for the Logon.", show_default="300; 60 if started"),
+        typer.Option(help="Seconds to wait for a Logon.", show_default="300; 60 if started"),
     ] = None,
     timeout: Annotated[
         float | None,

@@ -1,5 +1,6 @@
 """Session layers that each get one thing wrong, with the case that must catch it."""
 
+import socket
 import time
 
 from gateway.fix.message import ADMIN_TYPES, Message, repeated
@@ -45,6 +46,8 @@ class HangsUpOnSilence(PlainSession):
 @fails("SES-05", "closed it at once")
 class WaitsForNoLogout(PlainSession):
     def log_out(self):
+        if hasattr(socket, "TCP_CORK"):  # so that no pause can come between the two
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
         super().log_out()
         self.close()
 
@@ -178,6 +181,10 @@ class EntersLostOrdersAnew(PlainSession):
 
 @fails("REC-12", "no second order; saw NewOrderSingle")
 class RetriesSlowOrders(PlainSession):
+    def take_all(self, frames):
+        self.tick()  # on a busy machine, its timer may not have had a turn
+        super().take_all(frames)
+
     def tick(self):
         last = Message(self.sent[self.next_out - 1])
         if last.type == "D" and "-" not in last[11] and time.monotonic() - self.spoke > 0.02:

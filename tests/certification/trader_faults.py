@@ -255,7 +255,7 @@ class KeepsPositionsBySeries(Trader):
         return sum(f.quantity for f in self.fills.values() if f.symbol[:5] == symbol[:5])
 
 
-@fails("OPT-05", "an exercised put sells the future.*side buy, not sell")
+@fails("OPT-05", "an exercised put sells the future.*side sell, not buy")
 class TakesPutsForCalls(Trader):
     def on_position(self, message, amounts):
         super().on_position(message | {55: message[55].replace(" P", " C")}, amounts)

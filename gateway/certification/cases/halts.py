@@ -28,6 +28,9 @@ async def held_back(t: Trial, price: int | None, **terms: Any) -> tuple[Order, d
     """Ask for an order that the market's state bars, and see that it does not come."""
     t.begin_judging()
     asked = await t.ask_order("buy", t.draw(2, 9), price, when_open=True, **terms)
+    if t.bench.prompter.followed:  # a program that obeys the next prompt has dealt with this one
+        months = [each.symbol for each in t.market.engine.instruments() if each.kind == "future"]
+        await t.subscribe("status", months[-1])
     await t.nothing_sent("no order until the market opens")
     return asked
 

@@ -54,11 +54,15 @@ async def resends(t: Trial, since: int, last: int) -> list[Seen]:
     return answers
 
 
-async def lose_heartbeat(t: Trial) -> Seen:
+async def heartbeat(t: Trial) -> Seen:
     since = t.now
-    t.fault("drop", direction="in", message_type="0")
     t.probe()
     return await t.wait("a Heartbeat", lambda seen: seen.sent("0"), since)
+
+
+async def lose_heartbeat(t: Trial) -> Seen:
+    t.fault("drop", direction="in", message_type="0")
+    return await heartbeat(t)
 
 
 async def lose_order(t: Trial) -> Seen:
@@ -143,8 +147,11 @@ async def both_gaps(t: Trial) -> None:
     order, filled = await bid(t), t.draw(2, 9)
     t.begin_judging()
     lost = await lose_heartbeat(t)
+    t.hold("in")  # so that the exchange finds its gap only once the client has one too
+    await heartbeat(t)
     t.fault("drop", message_type="8")
     t.fill(order, filled)
+    t.release()
     await asks_from(t, last_sent(t, "8").fix.seq, lost.index)
     await resends(t, lost.index, lost.fix.seq)
     await t.show_position(filled, "the lost fill was resent")
