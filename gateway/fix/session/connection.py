@@ -173,7 +173,7 @@ class Connection(asyncio.Protocol):
         door.settle()
         door.counts["logons_refused_total"] += 1
         log.warning("FIX Logon of %s from %s refused: %s", name, self.address, error)
-        door.transcripts.open(name, door.roster.sessions.__contains__)
+        door.transcripts.open(name, door.roster.sessions)
         door.transcripts.add(name, "in", without_secrets(message.raw), "refused")
         door.transcripts.add(name, "out", reply, "refused")
         door.transcripts.add(name, "refused", b"", str(error))

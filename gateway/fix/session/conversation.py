@@ -71,7 +71,7 @@ class Conversation:
         session.link = Link(
             session.dialect, session.name, numbers, door.settings.max_latency, self._emit
         )
-        door.transcripts.open(session.name, door.is_connected)
+        door.transcripts.open(session.name, door.roster.sessions)
         self._record(session.name, "connect", b"", self.address)
         self._record(session.name, "in", without_secrets(logon.raw))
         log.info("FIX %s logged on from %s (%s)", session.name, self.address, session.dialect.title)
@@ -159,6 +159,8 @@ class Conversation:
             return
         if seq == 0:
             return self._hang_up(f"{named(34)} is missing, or is not a number from 1 up")
+        if message.get(49) != session.name or message.get(56) != session.dialect.comp_id:
+            return self._misaddressed(message, seq)
         if message.type in ADMIN_TYPES and not first and not self._screen(message):
             return None
         self._heard += 1
@@ -214,6 +216,17 @@ class Conversation:
             log.warning("FIX %s rejected a message of ours: %s", self._session.name, text)
         return not self._over
 
+    def _misaddressed(self, message: Message, seq: int) -> None:
+        session = self._session
+        tag, wanted = (49, session.name)
+        if message.get(49) == session.name:
+            tag, wanted = (56, session.dialect.comp_id)
+        text = f"{named(tag)} must be {wanted}, as it was in the Logon"
+        self._door.settle()
+        session.send("3", {45: seq, 371: tag, 372: message.type[:16], 373: "9", 58: text})
+        session.next_in += seq == session.next_in
+        self._hang_up(text)
+
     def _finish(self, message: Message) -> None:
         """QuickFIX has ended the session."""
         session = self._session
@@ -247,7 +260,10 @@ class Conversation:
 
     def _emit(self, message: Message) -> None:
         if message.type == "5" and not self._logged_out and self._our_logout is None:
-            self._our_logout = message.get(58) or "a header was rejected", monotonic()
+            if 58 not in message:  # it gives no reason only where the fault is in a time
+                text = f"{named(52)} is too far off, or is before {named(122)}"
+                message = Message(build(message[8], [*message.fields[2:-1], (58, text)]))
+            self._our_logout = message[58], monotonic()
         self._session.emit(message)
 
     def _sent(self, raw: bytes, note: str) -> None:

@@ -35,7 +35,7 @@ class Door:
         self.stopping = False
         self.counts: Counter[str] = Counter()
         self.transcripts = Transcripts(
-            settings.transcript_length, settings.max_sessions, lambda: sequencer.simulation.now
+            settings.transcript_length, lambda: sequencer.simulation.now
         )
         self._sequencer = sequencer
         self._settling = False
@@ -49,10 +49,6 @@ class Door:
         if not self._settling:
             self._settling = True
             asyncio.get_running_loop().call_soon(self._settle_now)
-
-    def is_connected(self, name: str) -> bool:
-        session = self.roster.sessions.get(name)
-        return session is not None and session.line is not None
 
     def _settle_now(self) -> None:
         self._settling = False

@@ -12,13 +12,14 @@ from typing import Any, Final
 
 import quickfix
 
-from gateway.fix.message import ADMIN_TYPES, SOH, Message, build, printable
+from gateway.fix.message import ADMIN_TYPES, Message, printable
 from gateway.fix.protocol.table import Dialect
 
-# All that the session protocol reads. A message that is not plain is shown to QuickFIX with
-# only these, since without a dictionary it would refuse repeating groups.
-_HEADER: Final = frozenset((35, 34, 49, 56, 52, 43, 122, 97))
-_ADMIN: Final = _HEADER | {98, 108, 141, 789, 1137, 112, 7, 16, 45, 123, 36}
+# All that the session protocol reads. Without a dictionary QuickFIX refuses repeating groups, and
+# routing fields in the body, where iLink 2 clients put them. It sees only these of such a message.
+_HEADER: Final = (35, 34, 49, 56, 52, 43, 122, 97)
+_ADMIN: Final = (*_HEADER, 98, 108, 141, 789, 1137, 112, 7, 16, 45, 123, 36)
+_ROUTING: Final = frozenset((50, 57, 97, 115, 116, 128, 129, 142, 143, 144, 145, 347, 369, 1128))
 
 # Used only to see whether the session is within its hours, and these sessions never stop.
 _ANY_TIME: Final = quickfix.UtcTimeStamp()
@@ -72,7 +73,6 @@ class Link:
             "UseDataDictionary": "N",
             "DefaultApplVerID": "9",
             "ValidateLengthAndChecksum": "N",  # the door has done it
-            "ValidateFieldsOutOfOrder": "N",  # iLink 2 clients put 50, 57 and 142 in the body
             "CheckLatency": "Y" if max_latency else "N",
             "MaxLatency": str(max_latency or 120),
         }
@@ -119,7 +119,7 @@ class Link:
     def receive(self, message: Message, seq: int) -> list[tuple[int, Message]]:
         """The application messages that are now in sequence, with their numbers."""
         callbacks = self._callbacks
-        self._session.next(message.raw.decode() if message.plain else _essence(message), _ANY_TIME)
+        self._session.next(_text(message), _ANY_TIME)
         if callbacks.made:
             self._collect()
         accepted, callbacks.accepted = callbacks.accepted, []
@@ -183,8 +183,10 @@ class Link:
             self._emit(Message(text.encode(errors="replace")))
 
 
-def _essence(message: Message) -> str:
+def _text(message: Message) -> str:
+    values = message.values
+    if message.plain and _ROUTING.isdisjoint(values):
+        return message.raw.decode()
     wanted = _ADMIN if message.type in ADMIN_TYPES else _HEADER
-    fields = [(35, printable(message.type))]
-    fields += [(t, printable(v)) for t, v in message.values.items() if t in wanted and t != 35]
-    return build(message[8].replace(SOH, ""), fields).decode()
+    fields = "".join([f"{tag}={printable(values[tag])}\x01" for tag in wanted if tag in values])
+    return f"8={values[8]}\x019=0\x01{fields}10=000\x01"

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from time import time_ns
 from typing import Final
 
@@ -11,23 +11,24 @@ from gateway.fix.views import Entry, EntryKind
 log = logging.getLogger("limitdown.fix")
 
 _LONGEST_ENTRY: Final = 8192  # bytes; a longer message is kept in part
+_STRANGERS_KEPT: Final = 20
 
 
 class Transcripts:
-    def __init__(self, length: int, most: int, market_time: Callable[[], int]) -> None:
+    def __init__(self, length: int, market_time: Callable[[], int]) -> None:
         self.by_session: dict[str, deque[Entry]] = {}
         self._length = length
-        self._most = most
         self._market_time = market_time
         self._count = 0
         self._watchers: tuple[Callable[[Entry], None], ...] = ()
 
-    def open(self, name: str, connected: Callable[[str], bool]) -> None:
-        """Refused Logons have transcripts too, so the oldest idle one may have to make room."""
-        entries = self.by_session.pop(name, None)
-        if entries is None and len(self.by_session) >= self._most:
-            self.by_session.pop(next((n for n in self.by_session if not connected(n)), ""), None)
-        self.by_session[name] = deque(maxlen=self._length) if entries is None else entries
+    def open(self, name: str, sessions: Container[str]) -> None:
+        """Refused Logons have transcripts too, but only the latest few of them."""
+        if name not in self.by_session:
+            strangers = [each for each in self.by_session if each not in sessions]
+            for each in strangers[:-_STRANGERS_KEPT]:
+                del self.by_session[each]
+            self.by_session[name] = deque(maxlen=self._length)
 
     def add(self, name: str, kind: EntryKind, raw: bytes, note: str = "") -> None:
         self._count += 1
