@@ -44,11 +44,9 @@ def price_figure(history: PriceHistory, end: int, panels: Sequence[str] = ()) ->
         figure.add_trace(steps(index, end, POINT, name, color="#9aa5b1", width=1))
     for place, name in ((1, "Lower limit"), (2, "Upper limit")):
         points = [(each[0], each[place]) for each in history.limits]
-        if any(price is not None for _, price in points):
-            trace = steps(points, end, POINT, name, color=RED, width=1.5, dash="dash")
-            figure.add_trace(trace.update(legendgroup="limits", showlegend=False))
-    if figure.data and figure.data[-1].legendgroup == "limits":
-        figure.data[-1].update(showlegend=True)
+        trace = steps(points, end, POINT, "Limits", color=RED, width=1.5, dash="dash")
+        trace.update(legendgroup="limits", showlegend=place == 1, meta=name)
+        figure.add_trace(trace.update(hovertemplate="%{meta}: %{y}<extra></extra>"))
     if indicative := history.indicative.points():
         points = _broken(indicative, [each.end for each in history.pauses if each.end])
         figure.add_trace(
