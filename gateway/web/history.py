@@ -184,8 +184,11 @@ class History:
             del tracks[symbol]
 
     def _parties(self, trade: ev.Trade) -> list[Statement]:
-        accounts = {trade.buy_account, trade.sell_account}
-        return [self._statement(name) for name in sorted(accounts) if not is_reserved(name)]
+        buyer, seller = trade.buy_account, trade.sell_account
+        found = [] if is_reserved(buyer) else [self._statement(buyer)]
+        if seller != buyer and not is_reserved(seller):
+            found.append(self._statement(seller))
+        return found
 
     def _statement(self, account: str) -> Statement:
         """The account that has been idle longest makes room for a new one."""
@@ -205,4 +208,5 @@ def _track(tracks: dict[str, Track], name: str) -> Track:
 
 def _keep(entries: list[T], entry: T, kept: int) -> None:
     entries.append(entry)
-    del entries[:-kept]
+    if len(entries) > kept:
+        del entries[0]

@@ -46,7 +46,7 @@ def test_trading_from_the_ladder_through_the_825_halt_and_the_830_open(console, 
         state = page.locator("#state-title")
         expect(state).to_have_text("Limit offered")
         expect(page.locator("#state-rule")).to_have_text("Rule 27102.D.2")
-        expect(page.locator("#countdown")).to_have_text("03:00")
+        expect(page.locator("#countdown")).to_have_text("3m 00s")
         expect(rung(page, 24534)).to_have_class(re.compile("lower-limit"))
         assert "token" not in page.url
 
@@ -60,7 +60,7 @@ def test_trading_from_the_ladder_through_the_825_halt_and_the_830_open(console, 
             page.locator("#skip").click()
             expect(page.locator("#clock-time")).to_have_text(time)
         expect(state).to_have_text("Halted: pre-open")
-        expect(page.locator("#countdown")).to_have_text("05:00")
+        expect(page.locator("#countdown")).to_have_text("5m 00s")
         page.locator("#flatten").click()
         notice(page, "takes only limit and stop orders")
         page.locator("#ticket [name=price]").fill("24017")
@@ -125,9 +125,7 @@ def test_an_option_is_traded_from_the_chain_exercised_and_fixed(console, exchang
         page.locator("#series").select_option("YM2H0")
         exchange.advance_to("2020-03-13T14:59:40")
         exchange.trade("A", "B", 4, 25810)
-        expect(page.locator("#fixing")).to_contain_text(
-            "4 lots so far, averaging 25810. 00:20 left"
-        )
+        expect(page.locator("#fixing")).to_contain_text("4 lots so far, averaging 25810. 20s left")
         exchange.advance_to("2020-03-13T15:00:00")
         expect(page.locator("#fixing")).to_contain_text("Fixing Price 25810")
 

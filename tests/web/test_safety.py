@@ -4,11 +4,14 @@ import json
 import re
 import socket
 
+import httpx
 import pytest
+from starlette.responses import Response
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from exchange.model.errors import UserError
-from gateway.web.guard import Pace
+from gateway.web.access import Access
+from gateway.web.guard import Guard, Pace
 from gateway.web.listener import _bind
 from gateway.web.settings import WebSettings
 from tests.support.server import PATIENCE, wait_for
@@ -109,6 +112,14 @@ def test_a_rebound_name_is_refused_and_our_own_are_not(running):
 
     assert [status(name) for name in ("localhost", "127.0.0.1", "[::1]")] == [200] * 3
     assert [status(name) for name in ("other.example", "localhost.example", "[")] == [403] * 3
+
+
+@pytest.mark.parametrize(("bound_to", "status"), [("127.0.0.1", 403), ("0.0.0.0", 204)])
+async def test_a_dotless_name_passes_only_off_loopback(bound_to, status):
+    guard = Guard(Response(status_code=204), WebSettings(), Access("token"), bound_to)
+    async with httpx.AsyncClient(transport=httpx.ASGITransport(guard)) as client:  # no socket
+        assert (await client.get("http://exchange:8080/")).status_code == status
+        assert (await client.get("http://exchange.example:8080/")).status_code == 403
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,7 @@ const TAG_HEIGHT = 17;
 
 const plot = $("#plot");
 const colour = (name) => getComputedStyle(plot).getPropertyValue(`--${name}`).trim();
+const plotHeight = () => plot.clientHeight - MARGIN.t - MARGIN.b;
 // Plotly has no time zones, so it is given Chicago's wall clock.
 const wall = (time) => time.replace(/[+-]\d\d:\d\d$/, "").slice(0, 23);
 const shifted = (time, seconds) => new Date(Date.parse(`${wall(time)}Z`) + seconds * 1000).toISOString().slice(0, 23);
@@ -59,6 +60,7 @@ function draw({ chart, account }) {
   const age = format.secondsBetween(chart.start, chart.end);
   const span = Math.max(age, 30 * chart.candle_seconds) + 2 * chart.candle_seconds;
   const times = [shifted(chart.start, 0), shifted(chart.start, span)];
+  const tags = priceTags(chart, range);
   const axis = { gridcolor: "#1b222d", zeroline: false, fixedrange: true };
   const layout = {
     width: plot.clientWidth,
@@ -68,13 +70,13 @@ function draw({ chart, account }) {
     plot_bgcolor: colour("panel"),
     font: { color: colour("dim"), size: 11, family: getComputedStyle(plot).fontFamily },
     xaxis: { ...axis, type: "date", range: times, rangeslider: { visible: false }, tickformat: span < 400 ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S", nticks: 7 },
-    yaxis: { ...axis, range, side: "right", tickformat: "~f", hoverformat: ".2~f", ticklabelstandoff: 4 },
+    yaxis: { ...axis, range, side: "right", ...priceTicks(range, tags), hoverformat: ".2~f", ticklabelstandoff: 4 },
     showlegend: false,
     hovermode: "closest",
     dragmode: false,
     hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text") } },
     shapes: chart.pauses.map(shade),
-    annotations: [...pauseLabels(chart, span), ...priceTags(chart, range)],
+    annotations: [...pauseLabels(chart, span), ...tags],
   };
   put($("#legend-price"), chart.symbol);
   put($("#legend-index"), chart.index.length ? chart.index_name : "");
@@ -186,6 +188,16 @@ function pauseLabels({ pauses }, span) {
     }));
 }
 
+/** Round prices some 45 pixels apart, unlabelled where a tag would cover them. */
+function priceTicks([low, high], tags) {
+  const pixelsPerPoint = plotHeight() / (high - low);
+  const least = Math.min(45, plotHeight() / 4) / pixelsPerPoint;
+  const step = [1, 2, 5, 10].map((each) => each * 10 ** Math.floor(Math.log10(least))).find((each) => each >= least);
+  const tickvals = Array.from({ length: Math.ceil((high - low) / step) }, (_, place) => (Math.ceil(low / step) + place) * step);
+  const covered = (price) => tags.some(({ y, yshift }) => Math.abs((y - price) * pixelsPerPoint + yshift) < TAG_HEIGHT - 2);
+  return { tickvals, ticktext: tickvals.map((price) => (covered(price) ? " " : format.price(price))) };
+}
+
 /** Tags on the price axis, pushed apart where they would overlap. */
 function priceTags({ candles, index, limits }, [low, high]) {
   const tags = [
@@ -194,7 +206,7 @@ function priceTags({ candles, index, limits }, [low, high]) {
     [limits.at(-1)?.upper, "warn"],
     [index.length ? Number(index.at(-1).value.toFixed(high > 5000 ? 0 : 1)) : null, "index"],
   ].filter(([price], place, all) => price > low && price < high && all.findIndex(([first]) => first === price) === place);
-  const pixelsPerPoint = (plot.clientHeight - MARGIN.t - MARGIN.b) / (high - low);
+  const pixelsPerPoint = plotHeight() / (high - low);
   let free = -Infinity;
   return tags
     .filter(([price]) => price != null)

@@ -41,12 +41,14 @@ export const moment = (time, now) =>
 
 export const secondsBetween = (from, to) => (Date.parse(to) - Date.parse(from)) / 1000;
 
+/** With units, so that it is never taken for a time of day. */
 export function countdown(now, until) {
   const seconds = Math.max(Math.ceil(secondsBetween(now, until)), 0);
-  const hours = Math.floor(seconds / 3600);
-  const two = (value) => String(Math.floor(value)).padStart(2, "0");
-  if (hours >= 48) return `${Math.floor(hours / 24)}d ${hours % 24}h`;
-  return `${hours ? `${hours}:` : ""}${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
+  const [minutes, hours, days] = [60, 3600, 86400].map((unit) => Math.floor(seconds / unit));
+  const two = (value) => String(value).padStart(2, "0");
+  if (days) return `${days}d ${two(hours % 24)}h`;
+  if (hours) return `${hours}h ${two(minutes % 60)}m`;
+  return minutes ? `${minutes}m ${two(seconds % 60)}s` : `${seconds}s`;
 }
 
 /** "Rule 573", or "NYSE Rule 80B" for another exchange's. */
