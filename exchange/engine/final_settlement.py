@@ -28,8 +28,8 @@ def take_quotation(floor: Floor, command: OpeningQuotation) -> None:
     earlier = floor.state.quotations.get(command.index, Quotation())
     components = earlier.components | (command.components or {})
     divisor = earlier.divisor if command.divisor is None else command.divisor
-    if not components or divisor is None or not (divisor.is_finite() and divisor > 0):
-        raise UserError("a quotation needs components, and a divisor above zero")
+    if not components or divisor is None or not (divisor.is_finite() and 1e-6 <= divisor <= 1e12):
+        raise UserError("a quotation needs components, and a divisor from 1e-6 to 1e12")
     may_wait = floor.rulebook.futures.may_wait_for_stock
     prices = {name: component_price(name, stock, may_wait) for name, stock in components.items()}
     awaited = [name for name, price in prices.items() if price is None]
