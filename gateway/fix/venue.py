@@ -233,13 +233,15 @@ def _listen(host: str, port: int) -> socket.socket:
             host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
         )
         family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
-        return socket.create_server(address, family=family)
+        listener = socket.create_server(address, family=family)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise UserError(f"port {port} is in use; choose another with --fix-port") from None
         raise UserError(
             f"FIX cannot listen on {host}:{port}: {error.strerror}; see --host and --fix-port"
         ) from None
+    # Only where the protocol is named does asyncio set TCP_NODELAY on what it accepts.
+    return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, listener.detach())
 
 
 def _tls_context(settings: FixSettings) -> ssl.SSLContext | None:

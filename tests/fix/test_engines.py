@@ -86,7 +86,7 @@ def tour(exchange, client):
         ask(client, "AN", {710: "p", 724: kind})
     ask(client, "R", {131: "quote"})
 
-    client.order("YMH0", "buy", 1, 24000)
+    client.order("YMH0", "buy", 1, 24100)
     client.drain()
     exchange.command("halt", minutes=1)
     exchange.order("YMH0", "buy", 1, 25100)

@@ -24,7 +24,7 @@ def test_a_client_that_stops_reading_is_cut_off_and_others_are_served():
 
 
 def test_others_are_served_in_the_middle_of_a_flood(exchange):
-    flooder, other, count = exchange.trader(), exchange.trader(), 4000
+    flooder, other, count = exchange.trader(), exchange.trader(), 2000
     flood = b"".join(flooder.encode("D", ORDER | {11: n}) for n in range(count))
     sender = threading.Thread(target=flooder.socket.sendall, args=[flood])
     theirs = other.encode("D", ORDER | {11: "one"})

@@ -187,7 +187,7 @@ class QuickFixClient(_Client):
     """Validates with the stock dictionaries, or with those in the folder `dictionaries`.
 
     With a `folder` it keeps its numbers in files. With `config` it reads that settings file.
-    It reconnects by itself. Leaving its context checks that it rejected nothing.
+    Without `reset` it reconnects by itself. Leaving its context checks that it rejected nothing.
     """
 
     def __init__(
@@ -212,13 +212,15 @@ class QuickFixClient(_Client):
         store = (
             quickfix.FileStoreFactory(self._settings) if in_files else quickfix.MemoryStoreFactory()
         )
-        self._initiator = quickfix.SocketInitiator(_Application(self), store, self._settings)
+        # A SocketInitiator never reconnects after a Logout. The threaded one is slow to stop.
+        self._polled = reset
+        kind = quickfix.SocketInitiator if reset else quickfix.ThreadedSocketInitiator
+        self._initiator = kind(_Application(self), store, self._settings)
         self._stopping = threading.Event()
-        # Its own thread takes up to a second to stop.
         self._thread = threading.Thread(target=self._poll, daemon=True)
 
     def start(self):
-        self._thread.start()
+        (self._thread if self._polled else self._initiator).start()
         return self
 
     def log_on(self):
@@ -246,7 +248,8 @@ class QuickFixClient(_Client):
         while self.logged_on.is_set() and time.monotonic() < deadline:
             time.sleep(0.002)
         self._stopping.set()
-        self._thread.join()
+        if self._polled:
+            self._thread.join()
         self._initiator.stop(True)
         self._initiator = None
 

@@ -28,6 +28,7 @@ class Positions:
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
         self._left: dict[tuple[str, str], int] = {}  # from the postings just before an outcome
+        self._early = False
 
     def notice(self, session: Session, message: Message, seq: int) -> bool:
         desk = self._desk
@@ -79,6 +80,8 @@ class Positions:
 
     def settled(self, event: ev.OptionsSettled) -> None:
         left = self._left.pop((event.account, event.symbol), 0)
+        if event.outcome == "exercised":  # and the assignments that follow are of its kind
+            self._early = event.reason.code == "early_exercise"
         sessions = self._desk.holders(event.account)
         if not sessions:
             return
@@ -92,7 +95,7 @@ class Positions:
         is_call = option is not None and option[1] == "call"
         worth = max(0, (event.underlying_price - event.strike) * (1 if is_call else -1))
         gain = event.futures * (event.underlying_price - event.strike) * self._multiplier(event)
-        report_id, early = self._desk.report_id(), event.reason.code == "early_exercise"
+        report_id, early = self._desk.report_id(), self._early
         values = _of_account(event.account, event.time) | {721: report_id, 833: report_id}
         values |= {55: event.symbol, 201: int(is_call), 202: price_text(event.strike)}
         values |= {711: [{311: event.underlying}], 732: price_text(event.underlying_price)}

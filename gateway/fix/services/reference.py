@@ -123,6 +123,7 @@ def _describe(dialect: Dialect, instrument: Instrument, primaries: set[str]) -> 
         f"kind={instrument.kind}",
         f"product={instrument.product}",
         f"group={instrument.group}",
+        f"index={instrument.index}",
         f"tick={price_text(instrument.tick)}",
         f"expires={format_time(instrument.expires_at)}",
     ]
@@ -151,6 +152,8 @@ def _describe(dialect: Dialect, instrument: Instrument, primaries: set[str]) -> 
         is_call, is_american = instrument.right == "call", instrument.style == "american"
         values |= {201: int(is_call), 202: price_text(instrument.strike)}
         values[461] = f"O{'PC'[is_call]}{'EA'[is_american]}FPS"
+    if instrument.cabinet_tick:
+        facts.append(f"cabinet={price_text(instrument.cabinet_tick)}")
     if instrument.symbol in primaries:
         facts.append("primary=Y")
     values[58] = " ".join(facts)

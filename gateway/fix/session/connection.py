@@ -16,6 +16,7 @@ from gateway.fix.session.door import Door
 log = logging.getLogger("limitdown.fix")
 
 _TURN: Final = 0.003  # seconds of one client's messages, before the others are served
+_COSTLY: Final = 0.05
 _LINGER: Final = 2.0  # for a client to read its Logout and close
 
 
@@ -144,8 +145,9 @@ class Connection(asyncio.Protocol):
                 self._greet(item)
             else:
                 conversation.receive(item)
-            if monotonic() > deadline:
-                return 0
+            if (over := monotonic() - deadline) > 0:
+                # After a costly request, such as a list of all options, it sits out as long again.
+                return over if over > _COSTLY else 0
         return None
 
     def _greet(self, item: bytes | Garbled) -> None:
