@@ -44,6 +44,9 @@ class Journal:
     def wants_snapshot(self) -> bool:
         return self._size > self._snapshot_at and not self._queue
 
+    def ask_for_snapshot(self) -> None:
+        self._snapshot_at = 0
+
     def add(self, record: Opening | Batch) -> None:
         self._queue.append((frame(self._encode(record)), isinstance(record, Opening)))
 

@@ -173,7 +173,11 @@ class Sequencer:
             now = min(self._clock.read(), min(simulation.next_time, self._stop()) - MICROSECOND)
             if now > simulation.now:
                 simulation.advance_to(now)
-        return simulation.submit(command, context)
+        try:
+            return simulation.submit(command, context)
+        except Exception:
+            self._doubt_journal()
+            raise
 
     async def execute(self, command: Command) -> Step:
         """Returns once the step is journalled and published."""
@@ -302,6 +306,12 @@ class Sequencer:
             saved = self.simulation.snapshot()
             store.add_opening("snapshot", self.run, self.speed, self.scenario, saved)
 
+    def _doubt_journal(self) -> None:
+        """A fault may have changed the market with no step to tell of it; a snapshot will."""
+        if self._store is not None:
+            self._store.journal.ask_for_snapshot()
+            self._flush_soon()
+
     def _publish(self) -> None:
         self._publishing = True
         while self._stored and self.failure is None:
@@ -378,7 +388,11 @@ class Sequencer:
         """Or to a pause, even one set on the way. False where the slice ran out first."""
         simulation, deadline = self.simulation, monotonic() + _SLICE
         while (due := simulation.next_time) <= min(time, self._pause[0]):
-            simulation.advance_to(due)
+            try:
+                simulation.advance_to(due)
+            except Exception:
+                self._doubt_journal()
+                raise
             if monotonic() > deadline:
                 return False
         simulation.advance_to(min(time, self._pause[0]))

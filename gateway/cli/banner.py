@@ -1,21 +1,14 @@
-"""What a running server says on the terminal: where to connect, and then the day's story."""
+"""What a server says once it listens: where to connect."""
 
-import logging
-import re
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
-from exchange.model.events import IndexMoved, OrderEvent, Step, Trade
-from exchange.model.timeline import Headline, headline
-from exchange.model.times import format_time, to_datetime
+from exchange.model.times import format_time
 from exchange.runtime.sequencer import Sequencer
+from gateway.cli.log import printable, when
 from gateway.ports import address, is_loopback, reachable
 
 if TYPE_CHECKING:
     from gateway.server import Server
-
-log = logging.getLogger("limitdown.timeline")
-
-_ROUTINE = (OrderEvent, Trade, IndexMoved)  # nearly all events; passing them by is much quicker
 
 
 def facts(server: "Server") -> dict[str, Any]:
@@ -46,7 +39,7 @@ def banner(server: "Server") -> str:
     )
     rows = [
         ("Scenario", f"{scenario.name}: {scenario.title}" if scenario.title else scenario.name),
-        ("Clock", f"{_when(sequencer.simulation.now)} Chicago, {pace}"),
+        ("Clock", f"{when(sequencer.simulation.now)} Chicago, {pace}"),
         ("Rulebook", known["rulebook"]),
         ("Trading", ", ".join(sequencer.engine.overview().primary.values())),
         ("", ""),
@@ -57,59 +50,8 @@ def banner(server: "Server") -> str:
         ("HTTP", f"{known['url']}/api, with Authorization: Bearer {server.token}"),
         ("Journal", _journal(sequencer)),
     ]
-    lines = [f"  {name:<9}{_printable(text)}".rstrip() for name, text in rows]
+    lines = [f"  {name:<9}{printable(text)}".rstrip() for name, text in rows]
     return "\n".join(["limitdown is serving. Ctrl-C stops it.", "", *lines, ""])
-
-
-def start_log(stream: TextIO) -> None:
-    handler = logging.StreamHandler(stream)
-    handler.setFormatter(_Lines())
-    logger = logging.getLogger("limitdown")
-    logger.handlers, logger.propagate = [handler], False
-    logger.setLevel(logging.INFO)
-
-
-def log_timeline(sequencer: Sequencer) -> None:
-    """The limits in force, and from then on a line for each limit change, halt and fixing."""
-
-    def tell(line: Headline | None) -> None:
-        if line is not None:
-            log.info("%s  %-7s %s", _when(line.time), line.subject, line.text)
-
-    def follow(steps: list[Step]) -> None:
-        for step in steps:
-            for event in step.events:
-                if not isinstance(event, _ROUTINE):
-                    tell(headline(event))
-
-    def begin() -> None:
-        for event in sequencer.engine.current_events():
-            tell(headline(event))
-
-    def loaded() -> None:
-        log.info("Loaded %s.", sequencer.scenario.name)
-        begin()
-
-    begin()
-    sequencer.subscribe(follow)
-    sequencer.on_load(loaded)
-
-
-class _Lines(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        return level + _printable(record.message)
-
-
-def _printable(text: str) -> str:
-    """Users' text can neither start a line of its own nor steer the terminal."""
-    if text.isprintable():
-        return text
-    return re.sub(r"(?s).", lambda m: m[0] if m[0].isprintable() else ascii(m[0])[1:-1], text)
-
-
-def _when(time: int) -> str:
-    return to_datetime(time).strftime("%Y-%m-%d %H:%M:%S")
 
 
 def _senders(server: "Server") -> str:

@@ -25,7 +25,7 @@ MqttPort = Annotated[
 ]
 MqttUrl = Annotated[
     str | None,
-    Option("--mqtt-url", metavar="URL", help="Another broker: mqtt://USER:PASSWORD@HOST:PORT."),
+    Option("--mqtt-url", metavar="URL", help="Another broker, as mqtt://HOST:PORT."),
 ]
 Token = Annotated[
     str | None,

@@ -19,6 +19,7 @@ from exchange.runtime.directory import stored_scenario
 from exchange.simulation.scenario import Scenario, default_scenario, load_scenario
 from gateway.cli import banner as say
 from gateway.cli import options
+from gateway.cli.log import log_timeline, logging_to
 from gateway.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -92,7 +93,6 @@ def run_server(
 
     `prepare` runs before the server starts, and `ready` once it listens.
     """
-    say.start_log(sys.stderr if log_to_stderr else sys.stdout)
 
     async def serve() -> None:
         # What is made now lives to the end. Collecting it would slow the start by a quarter, and
@@ -109,13 +109,16 @@ def run_server(
             gc.enable()
             if banner:
                 typer.echo(say.banner(server))
-            say.log_timeline(server.sequencer)
+            log_timeline(server.sequencer)
             if ready is not None:
                 await ready(server)
             await stopping.wait()
 
     try:
-        with asyncio.Runner(loop_factory=_new_loop) as runner:
+        with (
+            logging_to(sys.stderr if log_to_stderr else sys.stdout),
+            asyncio.Runner(loop_factory=_new_loop) as runner,
+        ):
             runner.run(serve())
     finally:
         gc.enable()

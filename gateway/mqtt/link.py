@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import secrets
 import socket
@@ -83,19 +84,17 @@ async def retained_topics(client: aiomqtt.Client) -> set[str]:
     return {message.topic.value for message in found if message.retain}
 
 
-async def send_waiting(client: aiomqtt.Client, outbox: Outbox) -> int:
-    """Returns how many were sent. Waiting for acknowledgements keeps us to the broker's pace."""
-    sent = 0
-    while outbox.waiting:
-        messages = outbox.take(_CHUNK)
-        for count, message in enumerate(messages, 1):
-            qos = int(count == len(messages) or count % _CHUNK == 0)
-            await client.publish(message.topic, message.payload, qos, message.retain)
-        sent += len(messages)
-    return sent
+async def send_waiting(client: aiomqtt.Client, outbox: Outbox, until: float = math.inf) -> None:
+    """Waiting for the last of each chunk to be acknowledged keeps us to the broker's pace."""
+    while outbox.waiting and outbox.sent < until:
+        *most, last = outbox.take(_CHUNK)
+        # Started together they go out in order in one turn of the loop, however busy it is.
+        calls = [client.publish(each.topic, each.payload, 0, each.retain) for each in most]
+        await asyncio.gather(*calls, client.publish(last.topic, last.payload, 1, last.retain))
+        outbox.sent += len(most) + 1
 
 
 async def until_lost(client: aiomqtt.Client) -> None:
     """Raises MqttError when the connection ends."""
     async for _ in client.messages:
-        await asyncio.sleep(0)
+        pass

@@ -29,6 +29,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self.queue: deque[Message] = deque()
+        self.sent = 0
         self.dropped = 0
         self.epoch = 0
         self._bytes = 0
@@ -78,7 +79,8 @@ class Outbox:
 
     def open(self) -> None:
         """A broker is there, and may have forgotten everything."""
-        self._open = self._holed = True
+        self._open = True
+        self._repeat_retained()
 
     def close(self) -> None:
         self.dropped += len(self.queue)
@@ -91,11 +93,16 @@ class Outbox:
 
     def take(self, most: int) -> list[Message]:
         if self._holed and not self.queue:
-            self._holed = False
-            return [message for _, message in self._retained.values()]
+            self._repeat_retained()
         taken = [self.queue.popleft() for _ in range(min(most, len(self.queue)))]
         self._bytes -= sum(len(message.payload) for message in taken)
         return taken
+
+    def _repeat_retained(self) -> None:
+        self._holed = False
+        for _, message in self._retained.values():
+            self.queue.append(message)
+            self._bytes += len(message.payload)
 
     def _put(self, symbol: str, channel: str, when: int, body: Body, retain: bool) -> Message:
         seq = self._seq[symbol, channel] = self.seq(symbol, channel) + 1

@@ -35,7 +35,6 @@ class MqttService:
 
     def __init__(self, sequencer: Sequencer, settings: Settings) -> None:
         self.connected = False  # and every retained topic is at the broker
-        self.published = 0
         self._sequencer = sequencer
         self._broker = None
         if settings.mqtt_url is None:
@@ -64,6 +63,10 @@ class MqttService:
     @property
     def url(self) -> str:
         return self._endpoint.url
+
+    @property
+    def published(self) -> int:
+        return self._outbox.sent
 
     @property
     def dropped(self) -> int:
@@ -145,10 +148,11 @@ class MqttService:
         """While the broker is behind, snapshots wait and streams gather into larger batches."""
         feed, outbox, now = self._feed, self._outbox, self._loop.time()
         assert feed is not None
+        ready = last or (now >= self._next_round - _FIRST_DELAY and not outbox.queue)
         try:
             stored = self._sequencer.flush()  # or the engine would be ahead of what may be told
             self._digest()
-            due = stored and (last or (now >= self._next_round - _FIRST_DELAY and not outbox.queue))
+            due = stored and ready
             if due:
                 feed.conflate()
                 self._next_round = now + max(_INTERVAL, len(outbox.queue) * _PER_MESSAGE)
@@ -188,11 +192,9 @@ class MqttService:
         async with link.connect(self._endpoint, self._will()) as client:
             held = set() if self._broker else await link.retained_topics(client)
             outbox.open()
-            # Retained topics first, so that they are whole however busy the market is.
-            self.published += await link.send_waiting(client, outbox)
             for name in sorted(held - outbox.topics()):
                 outbox.clear(name)
-            self.published += await link.send_waiting(client, outbox)
+            await link.send_waiting(client, outbox, until=outbox.sent + len(outbox.queue))
             self.connected = True
             if self._started.done():
                 log.info("The MQTT broker is back, and its retained topics are whole.")
@@ -203,7 +205,7 @@ class MqttService:
             try:
                 while not lost.done() and (outbox.waiting or not self._stopping):
                     self._wake.clear()
-                    self.published += await link.send_waiting(client, outbox)
+                    await link.send_waiting(client, outbox)
                     if not self._stopping:
                         await self._wake.wait()
             finally:

@@ -263,7 +263,6 @@ def test_a_slow_broker_costs_old_messages_but_leaves_retained_topics_whole(monke
     monkeypatch.setattr(outbox_module, "MAX_MESSAGES", 3)
     outbox = Outbox()
     outbox.open()
-    outbox.take(1)
     outbox.retain("YMH0", "status", 0, {"state": "halted"})
     for _ in range(5):
         outbox.stream("YMH0", "trades", 0, {})

@@ -70,6 +70,14 @@ async def test_a_flood_of_orders_and_halts_reaches_a_subscriber_whole(broker):
         assert len(reader.received) < 200 and service.dropped == 0
 
 
+async def test_quotes_keep_coming_while_the_clock_runs_flat_out():
+    async with exchange(scenario=market(crowd="normal")) as (sequencer, service):
+        with Subscriber(service.port, "limitdown/YMH0/top") as reader:
+            sequencer.set_speed(1_000_000)
+            await blocking(wait_for, lambda: len(reader.received) > 5)
+            sequencer.set_speed(0)
+
+
 async def test_only_the_exchange_can_publish_on_its_topics(broker):
     forged = ("limitdown/YMH0/status", b'{"state": "forged"}')
 

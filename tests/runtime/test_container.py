@@ -14,7 +14,7 @@ import yaml
 from tests.runtime.fix_trader import FixTrader
 from tests.support.mqtt import Mosquitto, Subscriber
 from tests.support.needs import ROOT
-from tests.support.server import Served
+from tests.support.server import Served, wait_for
 
 SECRETS = {"LIMITDOWN_TOKEN": "a-token", "FIX_PASSWORD": "for fix", "MQTT_PASSWORD": "p@ss/w#rd$"}
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
@@ -38,7 +38,7 @@ def test_ports_are_on_loopback_and_nothing_runs_as_root():
     assert "VOLUME /data" in DOCKERFILE and SERVICES["exchange"]["volumes"] == ["data:/data"]
 
 
-def test_the_two_containers_commands_work_together(tmp_path):
+def test_the_two_containers_commands_work_together_and_outlast_the_broker(tmp_path):
     ((source, target, _),) = [each.split(":") for each in SERVICES["mosquitto"]["volumes"]]
     _, script, *_ = SERVICES["mosquitto"]["command"]
     script = ROOT / script.replace(target, source)
@@ -58,9 +58,15 @@ def test_the_two_containers_commands_work_together(tmp_path):
             assert python == "python" and subprocess.run(check).returncode == 0
             assert served.token == SECRETS["LIMITDOWN_TOKEN"]
             FixTrader("CLIENT", SECRETS["FIX_PASSWORD"]).connect(served.fix_port).close()
-            with Subscriber(broker.port, "limitdown/exchange/session") as reader:
-                reader.wait("exchange/session", online=True)
+
+            broker.stop()
+            wait_for(lambda: subprocess.run(check).returncode == 1)
+            served.command("halt")
+            broker.start()
+            wait_for(lambda: served.http.get("/api/health").is_success)
+            with Subscriber(broker.port) as reader:
+                symbol = reader.wait("exchange/session", online=True)["primary"]["YM"]
+                reader.wait(f"{symbol}/status", state="pre_open")
                 served.kill()
                 reader.wait("exchange/session", online=False)  # the will
-        assert subprocess.run(check, capture_output=True).returncode == 1
         assert not any(secret in served.log for secret in SECRETS.values())

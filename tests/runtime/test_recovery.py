@@ -264,6 +264,21 @@ async def test_what_happened_is_recovered_even_where_the_rules_would_now_differ(
     )
 
 
+async def test_a_fault_in_the_middle_of_a_step_leaves_a_journal_that_still_opens(tmp_path):
+    def fail(_):
+        raise RuntimeError("a fault")
+
+    async with Sequencer(market(), tmp_path, speed=0) as sequencer:
+        sequencer.simulation.listeners.insert(0, fail)
+        with pytest.raises(RuntimeError):
+            sequencer.submit(order("buy", 2, 25000))  # rests, but the sequencer never hears of it
+        sequencer.simulation.listeners.remove(fail)
+        await asyncio.sleep(0)
+        await sequencer.execute(order("sell", 1, 25000, "bob"))
+    async with Sequencer(market(), tmp_path) as resumed:
+        assert [each.remaining for each in resumed.engine.orders()] == [1]
+
+
 async def test_fsync_comes_between_the_write_and_the_report(tmp_path, monkeypatch):
     calls = []
     async with Sequencer(market(), tmp_path, speed=0, fsync=True) as sequencer:

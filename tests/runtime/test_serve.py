@@ -1,5 +1,6 @@
 """`limitdown serve` as its users meet it."""
 
+import json
 import os
 import re
 import resource
@@ -20,6 +21,7 @@ from gateway.ports import check_ports
 from gateway.settings import Settings, load_settings
 from tests.runtime.fix_trader import FixTrader
 from tests.runtime.markets import market_file
+from tests.runtime.test_recovery import contents
 from tests.support.mqtt import Subscriber
 from tests.support.needs import ROOT
 from tests.support.server import LIMITDOWN, PATIENCE, Served, limitdown, wait_for
@@ -99,6 +101,22 @@ def test_the_broker_ends_with_the_exchange(number, code):
         wait_for(lambda: gone(broker), "the broker to end")
 
 
+def test_a_log_that_nobody_reads_holds_up_nothing(tmp_path):
+    command = [*LIMITDOWN, "serve", "--json", "--no-mqtt", "--scenario", market_file(tmp_path)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*command, "--token", "t", *FREE_PORTS], **pipes) as process:
+        try:
+            url = json.loads(process.stdout.readline())["url"] + "/api/commands"
+            with httpx.Client(headers={"Authorization": "Bearer t"}, trust_env=False) as http:
+                for _ in range(40):  # far more than a pipe holds
+                    halt = {"type": "halt", "note": "long " * 1000}
+                    assert http.post(url, json=halt, timeout=PATIENCE).is_success
+            process.terminate()
+            assert process.wait(PATIENCE) == 0
+        finally:
+            process.kill()
+
+
 def test_a_data_directory_has_one_owner_and_needs_no_other_file(tmp_path):
     scenario, rules, data = market_file(tmp_path), tmp_path / "mine.toml", tmp_path / "data"
     rules.write_bytes((CONFIG / "rulebooks/2019.toml").read_bytes())
@@ -118,6 +136,39 @@ def test_a_data_directory_has_one_owner_and_needs_no_other_file(tmp_path):
         assert [served.facts[key] for key in ("resumed", "speed")] == [True, 0]
         assert served.facts["time"] == "2020-03-09T09:10:00-05:00"
         assert served.get("/api/instruments/YMH0")["bid_quantity"] == 5  # a stop is no disconnect
+
+
+def test_a_torn_write_is_dropped_and_damage_or_a_newer_format_is_refused(tmp_path):
+    data = tmp_path / "data"
+    journal = data / "journal/00000001.log"
+    flags = ["--scenario", market_file(tmp_path), "--data-dir", data, "--speed", 0, "--no-mqtt"]
+
+    def refused(path, content, message):
+        whole = path.read_bytes()
+        path.write_bytes(content)
+        before = contents(data)
+        done = limitdown("serve", *flags, *FREE_PORTS)
+        assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+        assert message in done.stderr and contents(data) == before
+        path.write_bytes(whole)
+
+    with Served(*flags) as served:
+        trader = FixTrader("ANN").connect(served.fix_port)
+        trader.order("kept", 1, 5, 25000)
+        trader.settle()
+        assert buy(served).is_success
+        served.kill()
+        stored = journal.read_bytes()
+        refused(journal, stored[:-9] + b"?" * 9, "is damaged")
+        refused(data / "format", b"limitdown data directory, format 9\n", "has format 9")
+
+        journal.write_bytes(stored[:-9])
+        served.start()
+        trader.connect(served.fix_port).order("next", 1, 2, 25000)
+        trader.settle()
+        assert [each[11] for each in trader.reports] == ["kept", "next"]
+        assert served.get("/api/instruments/YMH0")["bid_quantity"] == 7
+    trader.close()
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
