@@ -55,7 +55,8 @@ class Browser:
                 page.route("**/plotly.min.js", lambda route: route.fulfill(body=""))
             page.goto(f"{url.rstrip('/')}/#token={token}" if token else url)
             yield page
-        assert [each for each in problems if not any(part in each for part in tolerate)] == []
+        unexpected = [each for each in problems if not any(part in each for part in tolerate)]
+        assert not unexpected, unexpected
 
 
 @contextmanager

@@ -194,6 +194,8 @@ def test_a_lost_connection_is_announced_and_recovered(browser, tmp_path):  # noq
     first.order("TRADER", "buy", 1, 25780)
     with browser.page(first.url, "kept", plotly=False, tolerate=["WebSocket connection"]) as page:
         expect(page.get_by_role("tab", name="Orders (1)")).to_be_visible()
+        page.get_by_role("tab", name="Drills", include_hidden=True).wait_for(state="attached")
+        page.wait_for_load_state("networkidle")
         first.__exit__()
         expect(page.locator("#alarm")).to_contain_text("Connection lost")
         page.locator("#ticket [data-side=buy]").click()

@@ -1,6 +1,6 @@
 // Candles with the index beside them, the limits as steps, halts shaded, and one's own fills.
 
-import { desk } from "./desk.js";
+import { desk, reloadOnReturn } from "./desk.js";
 import { $, $$, el, put } from "./dom.js";
 import * as format from "./format.js";
 
@@ -27,7 +27,7 @@ export function startChart() {
   choose(30);
   desk.watch(["book", "chart"], showFigures);
   // Plotly is large, so the rest of the console does not wait for it.
-  document.head.append(el("script", { src: "/plotly.min.js", onload: startDrawing }));
+  document.head.append(el("script", { src: "/plotly.min.js", onload: startDrawing, onerror: reloadOnReturn }));
 }
 
 function startDrawing() {

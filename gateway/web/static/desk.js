@@ -141,6 +141,11 @@ function lose() {
   setTimeout(connect, Math.min(250 * 2 ** failures++, LONGEST_RETRY_MS));
 }
 
+/** For a script that did not load because the link broke: a browser asks for a module only once. */
+export function reloadOnReturn() {
+  document.addEventListener("link", () => desk.link === "live" && location.reload());
+}
+
 export function open() {
   takeToken();
   addEventListener("hashchange", takeToken);

@@ -6,7 +6,7 @@ import { startBoard } from "./board.js";
 import { startChain } from "./chain.js";
 import { startChart } from "./chart.js";
 import { startControls } from "./controls.js";
-import { desk, open } from "./desk.js";
+import { desk, open, reloadOnReturn } from "./desk.js";
 import { startHeader } from "./header.js";
 import { startKeys } from "./keys.js";
 import { startLadder } from "./ladder.js";
@@ -30,6 +30,10 @@ const loaded = new Set();
 desk.watch(["scripts"], ({ scripts }) => {
   for (const url of scripts.filter((each) => !loaded.has(each))) {
     loaded.add(url);
-    import(url).then((module) => module.default(desk));
+    const failed = (error) => {
+      reloadOnReturn();
+      reportError(error);
+    };
+    import(url).then((module) => module.default(desk), failed);
   }
 });
