@@ -58,6 +58,12 @@ class ClientProcess:
         self._watcher = asyncio.create_task(self._process.wait())
         self._watcher.add_done_callback(lambda _: self._on_exit())
 
+    async def ended(self) -> str | None:
+        """A dying process closes its sockets a moment before it is known to have gone."""
+        if self._watcher is not None:
+            await asyncio.wait([self._watcher], timeout=GRACE)
+        return self.exit
+
     def tell(self, prompt: Prompt) -> None:
         """Never waits: a client may leave its input unread, or close it."""
         pipe = self._process.stdin if self._process else None

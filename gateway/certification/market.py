@@ -16,6 +16,7 @@ from exchange.rules.calendar import Calendar
 from exchange.rules.products import load_catalog
 from exchange.runtime.sequencer import Sequencer
 from exchange.simulation.scenario import Scenario, scenario_from
+from exchange.simulation.simulation import Simulation
 
 RULEBOOK = "2019"  # the one with the most kinds of halt
 INDEX = 40_000  # fixed, because the price band and the protection grow with it
@@ -45,7 +46,8 @@ def market_day(today: date) -> date:
 
 
 @cache
-def scenario(day: date, starts: time) -> Scenario:
+def opening(day: date, starts: time) -> tuple[Scenario, bytes]:
+    """A case's scenario, and a snapshot of its start, which loads in a fraction of the time."""
     table = {
         "start": datetime.combine(day, starts),
         "title": "Certification",
@@ -54,7 +56,8 @@ def scenario(day: date, starts: time) -> Scenario:
         "crowd": "none",
         "prior": {"index": {"DJIA": INDEX}},
     }
-    return scenario_from(table, "certification")
+    scenario = scenario_from(table, "certification")
+    return scenario, Simulation(scenario).snapshot()
 
 
 class Market:

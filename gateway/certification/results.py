@@ -31,7 +31,7 @@ class Line(Struct, kw_only=True, omit_defaults=True):
     source: Literal["client", "exchange", "prompt", "note"]
     text: str
     raw: str = ""  # the message, with | between its fields
-    fields: list[Field] = []
+    fields: list[Field] = []  # in a case that did not pass
     fault: str = ""
 
 

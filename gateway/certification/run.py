@@ -18,7 +18,7 @@ from gateway.certification.cases import CASES
 from gateway.certification.client import ClientProcess
 from gateway.certification.dialects import lacking
 from gateway.certification.judge import Bench, CaseEndedError, Judge
-from gateway.certification.market import Market, UpsetError, scenario
+from gateway.certification.market import Market, UpsetError, opening
 from gateway.certification.prompts import Prompter
 from gateway.certification.results import CaseResult, Check, Results, Verdict, all_passed, count
 from gateway.certification.trial import Trial
@@ -143,7 +143,7 @@ class Run:
 
     async def _try(self, bench: Bench, case: Case) -> CaseResult:
         sequencer, wire, client = self._server.sequencer, self._wire, bench.client
-        await sequencer.load(scenario(self.plan.day, case.starts))
+        await sequencer.load(*opening(self.plan.day, case.starts))
         if wire.session is not None:
             wire.begin()
         trial = Trial(bench, case.id, Market(sequencer), self.plan.seed)
@@ -159,10 +159,16 @@ class Run:
         except (UpsetError, UserError) as error:
             expected = "the market is as the case needs it"
             trial.checks.append(Check(verdict="inconclusive", expected=expected, seen=str(error)))
+        except Exception as error:  # whatever a client sends, the run goes on and is reported
+            expected, seen = "messages that the case can read", repr(error)
+            trial.checks.append(Check(verdict="inconclusive", expected=expected, seen=seen))
         last = trial.checks[-1]
+        dropped = not (wire.logged_on or trial.may_disconnect)
+        if client and dropped and (ended := await client.ended()) not in (None, last.seen):
+            last.seen += f"; {ended}"
         detail = "" if last.verdict == "passed" else f"expected {last.expected}; saw {last.seen}"
         result = _result(case, last.verdict, detail)
-        result.checks, result.lines = trial.checks, wire.lines()
+        result.checks, result.lines = trial.checks, wire.lines(decoded=bool(detail))
         result.seconds = round(wire.seconds, 3)
         self._consider_stopping(trial, result)
         await self._tidy(trial, result.verdict == "passed")

@@ -101,11 +101,11 @@ class Wire:
             self.session, self.dialect, self.logged_on = entry.session, dialect_of(message), True
         self.add(entry.kind, message, entry.note)
 
-    def lines(self) -> list[Line]:
-        return [_line(seen) for seen in self.record]
+    def lines(self, decoded: bool) -> list[Line]:
+        return [_line(seen, decoded) for seen in self.record]
 
 
-def _line(seen: Seen) -> Line:
+def _line(seen: Seen, decoded: bool) -> Line:
     seconds = round(seen.seconds, 3)
     if seen.message is None:
         text = _OPENINGS.get(seen.kind, "") + seen.text
@@ -119,7 +119,7 @@ def _line(seen: Seen) -> Line:
         raw=str(seen.message),
         fields=[
             Field(str(each.tag), each.name, each.value, each.meaning)
-            for each in describe(seen.message.raw)
+            for each in (describe(seen.message.raw) if decoded else [])
         ],
         fault=seen.text,
     )

@@ -21,7 +21,7 @@ from exchange.model.errors import UserError
 from exchange.model.times import CHICAGO, LAST_YEAR
 from gateway.certification.case import Case
 from gateway.certification.cases import SUITES, choose
-from gateway.certification.market import market_day, scenario
+from gateway.certification.market import market_day, opening
 from gateway.certification.prompts import Prompt
 from gateway.certification.report import FILES, printable, write_reports
 from gateway.certification.results import LABELS, CaseResult, Results, summary
@@ -128,7 +128,7 @@ def command(
 
 
 async def _certify(settings: Settings, plan: Plan, console: Console) -> Results:
-    server = Server(settings, scenario(plan.day, plan.cases[0].starts))
+    server = Server(settings, opening(plan.day, plan.cases[0].starts)[0])
     run = Run(server, plan)
     run.listeners.append(lambda result: _show_result(console, result))
     if plan.client_command is None:
@@ -140,10 +140,14 @@ async def _certify(settings: Settings, plan: Plan, console: Console) -> Results:
         console.print(f"Cases    {len(plan.cases)}, on {plan.day}, with seed {plan.seed}\n")
         playing = asyncio.create_task(run.play())
         loop = asyncio.get_running_loop()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(playing.cancel))
-        with suppress(asyncio.CancelledError):
+        handlers = {
+            number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(playing.cancel))
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        with suppress(asyncio.CancelledError):  # what was done is still reported
             await playing
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         return run.results()
 
 
