@@ -374,7 +374,7 @@ class Sequencer:
             log.exception("the simulation failed, so the clock is stopped")
             self.set_speed(0)
             return
-        if arrived and simulation.now >= min(stop, self._pause[0]):
+        if simulation.now >= min(stop, self._pause[0]):
             if not self._pause_if_due():
                 self.set_speed(0)
                 log.info("The scenario has ended and the clock is stopped. Orders still match.")

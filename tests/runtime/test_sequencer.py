@@ -179,6 +179,14 @@ async def test_the_clock_stops_once_at_the_end_and_may_go_on():
         assert sequencer.speed == 1000
 
 
+async def test_the_end_is_not_missed_when_a_slice_runs_out_on_it(monkeypatch):
+    monkeypatch.setattr("exchange.runtime.sequencer._SLICE", 0)
+    async with Sequencer(market(end=datetime(2020, 3, 9, 9, 0, 3)), speed=1000) as sequencer:
+        sequencer.simulation.add(Busy(at("09:00")))
+        await until(lambda: not sequencer.speed or sequencer.simulation.now > at("09:00:03"))
+        assert (sequencer.speed, sequencer.simulation.now) == (0, at("09:00:03"))
+
+
 async def test_a_load_ends_an_advance_and_starts_a_new_run():
     async with Sequencer(market(), speed=0) as sequencer:
         loads = []
