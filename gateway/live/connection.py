@@ -14,6 +14,8 @@ HEARTBEAT = 30
 PATIENCE = 30  # seconds for the exchange to answer
 KEPT_FOR_RESEND = 10_000
 
+_FRAME = (8, 9, 35, 34, 49, 52, 56, 10)
+
 Fields = list[tuple[int, object]]
 
 
@@ -68,6 +70,10 @@ class Connection:
             self._sent[number] = raw
         self._sent.pop(number - KEPT_FOR_RESEND, None)
         self._write(raw)
+
+    def send_again(self, message: Message) -> None:
+        """As a new message."""
+        self.send(message.type, [field for field in message.fields if field[0] not in _FRAME])
 
     def sent(self, number: int) -> Message | None:
         return Message(self._sent[number]) if number in self._sent else None

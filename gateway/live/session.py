@@ -1,5 +1,6 @@
 """Carries a strategy's requests to an exchange over FIX, and its news back."""
 
+from collections import deque
 from collections.abc import Callable
 from itertools import count
 from time import monotonic
@@ -22,6 +23,7 @@ from gateway.live.reports import Reports
 
 _ENTRIES = ("0", "1", "2", "3", "4", "6")  # bids, offers, trades, index, opening, settlement
 _CLOCK = "clock"
+_REPEAT_SECONDS = 0.5
 
 
 class Session:
@@ -40,6 +42,7 @@ class Session:
         self._held: dict[str, tuple[int, int]] = {}  # position and mark, as the reports come
         self._changed: dict[str, Book] = {}
         self._public: list[n.Item] = []
+        self._repeats: deque[tuple[float, Message]] = deque()
         self._handlers: dict[str, Callable[[Message], Any]] = {
             "8": lambda message: self._tell(self._reports.execution(message)),
             "9": lambda message: self._tell(self._reports.change_refused(message)),
@@ -54,11 +57,14 @@ class Session:
             "f": self._status,
             "W": self._data,
             "X": self._data,
+            "Y": self._data_refused,
         }
 
     def pump(self, seconds: float) -> None:
         """Send what the strategy asks for, and hand it what comes within this time."""
         self._send_requests()
+        while self._repeats and self._repeats[0][0] <= monotonic():
+            self.connection.send_again(self._repeats.popleft()[1])
         for message in self.connection.read(seconds):
             if message.type not in "WX":
                 self._publish()
@@ -260,9 +266,19 @@ class Session:
         if moves:
             self._tell([self._reports.statement(moves)])
 
+    def _data_refused(self, message: Message) -> None:
+        book = self.books[message[262].partition(":")[2]]
+        if message[262] == book.request_id:
+            book.clear()
+            book.state, book.reason = "expired", wording.reason_of(message[58])
+            self._changed[book.contract.symbol] = book
+
     def _not_taken(self, message: Message) -> None:
+        """The strategy hears of its own requests. Ours are repeated, as after a throttle."""
         sent = self.connection.sent(int(message.get(45) or 0))
-        if sent is not None and sent.type == "V" and sent[263] == "1":
-            self.connection.skipped = True  # as when data is lost: ask again
-        elif sent is not None:
-            self._tell(self._reports.not_taken(sent, message.get(58) or ""))
+        if sent is None or sent.get(324) == _CLOCK:
+            return
+        if items := self._reports.not_taken(sent, message.get(58) or ""):
+            self._tell(items)
+        else:
+            self._repeats.append((monotonic() + _REPEAT_SECONDS, sent))

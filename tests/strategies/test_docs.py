@@ -29,7 +29,7 @@ def test_the_guides_commands(folder, capsys):
     run, sweep = (cli(capsys, *shlex.split(block)[1:]) for block in blocks(GUIDE, "sh"))
     assert (run[0], sweep[0]) == (0, 0)
     assert "A position trapped at a limit. Long 2 YMH0" in run[1]
-    assert "Stops filled far from their triggers" in run[1]
+    assert "Stops left unfilled" in run[1]
     assert (folder / "results" / "report.html").exists()
     assert sweep[1].startswith("4 runs, 0 failed")
 

@@ -44,7 +44,7 @@ def test_a_stop_left_at_the_limit_and_a_position_trapped():
     rival = [("08:00:00", offer(3, 24600)), ("08:01:00", bid(1, 24540), offer(9, 24534))]
     assert findings(plan, rival, "08:00:00", "08:11:00") == {
         "stop_unfilled": "Order 2, a sell stop at 24550, was triggered at 08:01:00 and rested at "
-        "the limit, 24534, for 10 min and 3 of 3 never filled.",
+        "the limit, 24534, for 10 min; 3 lots never filled.",
         "trapped": "Long 3 YMH0 for 10 min while it was limit offered at 24534, with no bid to "
         "sell to.",
         "no_opposite_side": "1 request rejected. Its reason: YMH0 has no bid to trade with.",
@@ -68,6 +68,7 @@ def test_a_gap_at_the_reopening():
         "Such fills cost $1,500.00 beyond their triggers.",
         "held_through_halt": "Long 2 YMH0 as it halted at 25000; it came back at 24800, "
         "a loss of $2,000.00.",
+        "self_trade": "It was both buyer and seller in 1 trade.",  # its stop met its own bid
         "stale_at_reopening": "1 lot in all. The first: order 2, to buy at 24990, filled at 24800.",
     }
 

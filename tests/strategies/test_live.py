@@ -13,10 +13,16 @@ import pytest
 from gateway.fix.faults import Fault
 from limitdown import StrategyError, UserError, run_live
 from tests.support.fix_venue import RunningVenue
+from tests.support.needs import program
 from tests.support.server import LIMITDOWN, PATIENCE, Served, free_port, wait_for
 from tests.support.strategies import EXAMPLES, Scripted, bid, empty_market, moment, offer, play
 
-SESSIONS = {"session": [{"comp_id": "DESK", "password": "sesame", "accounts": ["FUND"]}]}
+SESSIONS = {
+    "session": [
+        {"comp_id": "DESK", "password": "sesame", "accounts": ["FUND"]},
+        {"comp_id": "SLOW", "throttle": 10},
+    ]
+}
 FUTURES_ONLY = {"price_bands": False, "options": False}  # whose list is quick to send
 
 
@@ -218,6 +224,30 @@ def test_a_lost_connection_keeps_the_results(venue):
         result = future.result(PATIENCE)
     assert result.positions == {"YMH0": -1}
     assert "the connection was" in result.notes[0]
+
+
+def test_a_throttle_rejects_some_orders_and_the_rest_are_cancelled_at_the_end(venue):
+    with live(venue, puppet := Puppet(), sender="SLOW") as future:
+        do(venue, puppet, lambda s: ([s.buy(1, 25000) for _ in range(200)], s.stop()))
+        result = future.result(PATIENCE)
+    assert {each.code for each in result.rejects} == {"throttled"}
+    assert {order.status for order in result.orders} == {"cancelled", "rejected"}
+    assert venue.call(venue.sequencer.engine.orders) == []
+
+
+def test_tls(tmp_path):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    request += " -addext subjectAltName=IP:127.0.0.1"
+    command = [program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
+    subprocess.run(command, check=True, capture_output=True)
+    settings = {"tls_certificate": str(certificate), "tls_key": str(key)}
+    with RunningVenue(empty_market(controls=FUTURES_ONLY), settings) as venue:
+        address = f"tls://127.0.0.1:{venue.port}"
+        with pytest.raises(UserError, match="--ca-file names whom to trust"):
+            run_live(address, Puppet)
+        once = Scripted({"09:00:00": lambda s: (s.buy(1, 25000), s.stop())})
+        assert run_live(address, once, ca_file=certificate).orders[0].status == "cancelled"
 
 
 def test_no_way_in(venue):

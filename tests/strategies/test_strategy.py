@@ -272,9 +272,13 @@ def test_a_given_position_is_followed_through_settlement_and_expiry():
         ("2020-03-20T08:30:00", "opening_quotation", {"index": "DJIA", "value": 25100}),
     ]
     strategy = Scripted({"09:00:00": lambda s: s.log(s.position())})
-    result = play(strategy, scenario=empty_market(end="2020-04-02T09:00:00", events=events))
+    rival = [("2020-03-20T09:00:00", bid(1, 25500, "YMM0"), offer(1, 25500, "YMM0"))]
+    controls = {"options": False, "price_bands": False}
+    scenario = empty_market(end="2020-04-01T09:00:00", events=events, controls=controls)
+    result = play(strategy, rival, scenario)
     assert (result.log[0].text, result.positions, result.profit) == ("2", {}, 2 * 100 * 5)
-    assert strategy.primary("YM") == "YMM0"
+    assert (strategy.symbol, strategy.market().last) == ("YMM0", 25500)
+    assert [price for _, price in result._prices.prices.points()] == [2_550_000]
 
 
 def test_nothing_that_it_holds_leads_to_the_engine_the_scenario_or_other_traders():

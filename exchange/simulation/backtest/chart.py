@@ -35,8 +35,8 @@ def price_figure(history: PriceHistory, end: int, panels: Sequence[str] = ()) ->
     figure = make_subplots(
         rows=1 + len(panels),
         shared_xaxes=True,
-        vertical_spacing=0.035,
-        row_heights=[3, *[1] * len(panels)],
+        vertical_spacing=0.04,
+        row_heights=[3.6, *[1] * len(panels)],
     )
     prices, index = history.prices.points(), history.index.points()
     if index:
@@ -53,9 +53,9 @@ def price_figure(history: PriceHistory, end: int, panels: Sequence[str] = ()) ->
             steps(points, end, POINT, "Indicative", color=PURPLE, width=1.5, dash="dot")
         )
     traded = _broken(prices, [each.start for each in history.pauses])
-    figure.add_trace(steps(traded, end, POINT, history.symbol, color=INK, width=1.4))
+    figure.add_trace(steps(traded, end, POINT, ", ".join(history.symbols), color=INK, width=1.4))
 
-    style(figure, 430 + 125 * len(panels))
+    style(figure, 440 + 110 * len(panels))
     figure.update_layout(hovermode="x unified", shapes=[_shade(p, end) for p in history.pauses])
     halts = [pause for pause in history.pauses if pause.halt]
     for place, pause in enumerate(halts if len(halts) <= _MOST_LABELS else []):
@@ -97,8 +97,10 @@ def style(figure: Any, height: int) -> None:
         font={"family": "system-ui, sans-serif", "size": 12, "color": DIM},
         legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     )
-    figure.update_xaxes(gridcolor=GRID, zeroline=False)
-    figure.update_yaxes(gridcolor=GRID, zeroline=False, automargin=True, title_font_size=12)
+    figure.update_xaxes(gridcolor=GRID, zeroline=False, ticklabelstandoff=4)
+    figure.update_yaxes(
+        gridcolor=GRID, zeroline=False, automargin=True, title_font_size=12, ticklabelstandoff=4
+    )
 
 
 def figure_html(figure: Any, name: str) -> str:

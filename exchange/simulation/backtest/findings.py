@@ -194,13 +194,13 @@ def _stops(blotter: Blotter, end: int) -> Iterator[_Case]:
             for spell in blotter.spells
             if spell.start <= until and (spell.end or end) >= since
         )
-        fate = "before it filled"
+        fate = " before it filled"
         if order.status != "filled":
-            fate = f"and {order.quantity - order.filled} of {order.quantity} never filled"
+            fate = f"; {count(order.quantity - order.filled, 'lot')} never filled"
         text = (
             f"{_name(order)} was triggered at {clock_time(since)} and rested at "
             f"{'the limit, ' if locked else ''}{format_price(order.price or 0)}"
-            f"{',' if locked else ''} for {format_span(until - since)} {fate}."
+            f"{',' if locked else ''} for {format_span(until - since)}{fate}."
         )
         yield "stop_unfilled", since, _and_others(text, len(late), "stop")
     gapped = [

@@ -35,6 +35,7 @@ class PriceHistory:
     # A compiled class can be copied only if it can be made with no arguments.
     def __init__(self, symbol: str = "", index: str = "", start: int = 0) -> None:
         self.symbol = symbol
+        self.symbols = [symbol]  # with those before it, where the chart has rolled
         self.index_name = index
         self.start = start
         self.prices = Track()
@@ -58,6 +59,16 @@ class PriceHistory:
         if state != "open":
             self.pauses.append(Pause(time, None, halt, reason))
 
+    def follow(self, engine: Engine, symbol: str) -> None:
+        """Go on with this market, as it stands."""
+        market = engine.market(symbol)
+        if symbol != self.symbol:
+            self.symbol = symbol
+            self.symbols.append(symbol)
+        if market.limits is not None:
+            self.set_limits(engine.now, market.limits.lower, market.limits.upper)
+        self.set_state(engine.now, market.state, market.reason)
+
     def record(self, step: Step) -> None:
         """As a listener of a Simulation."""
         events: list[Any] = step.events
@@ -70,6 +81,8 @@ class PriceHistory:
                 self.prices.add(event.time, event.price)
         elif isinstance(event, IndexMoved):
             if self.index_name in event.values:
+                if event.time == self.start:
+                    self.index = Track()  # the prior close never stood in this run
                 self.index.add(event.time, event.values[self.index_name])
         elif isinstance(event, IndicativePrice):
             if event.symbol == self.symbol and event.price is not None:
@@ -87,9 +100,7 @@ def price_history(engine: Engine, symbol: str) -> PriceHistory:
     if market.is_option:
         market = engine.market(market.instrument.underlying or "")
     history = PriceHistory(market.symbol, market.index if market.is_future else "", engine.now)
-    if market.limits is not None:
-        history.set_limits(engine.now, market.limits.lower, market.limits.upper)
-    history.set_state(engine.now, market.state, market.reason)
+    history.follow(engine, market.symbol)
     if market.is_future:
         history.index.add(engine.now, engine.index[market.index])
     return history

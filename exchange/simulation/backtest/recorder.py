@@ -5,10 +5,11 @@ from typing import Any, Final
 
 from msgspec import Struct, msgpack
 
+from exchange.engine.engine import Engine
 from exchange.model import events as ev
 from exchange.model.terms import Reason
 from exchange.model.timeline import Headline, headline
-from exchange.simulation.backtest.prices import PriceHistory
+from exchange.simulation.backtest.prices import price_history
 
 # Large enough to spread the cost of a call, and small enough to stay in the processor's cache.
 _BATCH: Final = 512
@@ -55,8 +56,11 @@ class Digest:
 
 
 class Recorder:
-    def __init__(self, prices: PriceHistory) -> None:
-        self.prices = prices
+    def __init__(self, engine: Engine, symbol: str, rolls: bool) -> None:
+        """One that rolls goes on with the primary month when this one expires."""
+        self.prices = price_history(engine, symbol)
+        self._engine = engine
+        self._rolls = rolls
         self.digest = Digest()
         self.commands = 0
         self.trades = 0
@@ -87,7 +91,11 @@ class Recorder:
         line = headline(event)
         if line is not None:
             self.timeline.append(line)
-        if isinstance(event, ev.TradingHalted):
+        if isinstance(event, ev.StateChanged):
+            if self._rolls and event.state == "expired" and event.symbol == self.prices.symbol:
+                engine = self._engine
+                self.prices.follow(engine, engine.primary(engine.instrument(event.symbol).product))
+        elif isinstance(event, ev.TradingHalted):
             key = event.time, event.symbol, event.reason.code
             for halt in self.halts[-4:]:
                 if (halt.start, halt.symbol, halt.reason.code) == key:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from datetime import datetime
+from decimal import Decimal
+from heapq import nlargest
 from html import escape
 from itertools import accumulate, groupby
 from typing import Any
@@ -13,7 +15,7 @@ from plotly import graph_objects as go
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.times import from_datetime
 from exchange.simulation.backtest import chart, rows
-from exchange.simulation.backtest.findings import format_span
+from exchange.simulation.backtest.findings import count, format_span
 from exchange.simulation.backtest.result import Result
 from exchange.simulation.strategy.track import Track
 
@@ -32,6 +34,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["money"] = rows.format_money
+    environment.filters["count_of"] = count
     environment.filters["number"] = "{:,}".format
     page = environment.get_template(template)
     return page.render(plotly=Markup(chart.plotly_script()), most=MOST_ROWS, **values)
@@ -59,8 +62,12 @@ def report_html(result: Result) -> str:
         rejects=[list(run) for _, run in runs],
         reject_codes=Counter(row.code for row in result.rejects).most_common(),
         slippage=_slippage_table(costs),
-        worst=sorted(costs, key=lambda row: -(row.slippage or 0))[:10],
+        worst=nlargest(10, (each for each in costs if _cost(each) > 0), key=_cost),
     )
+
+
+def _cost(fill: rows.FillRow) -> Decimal:
+    return fill.slippage or Decimal(0)
 
 
 def _slippage_table(fills: list[rows.FillRow]) -> list[dict[str, Any]]:
@@ -75,7 +82,7 @@ def _slippage_table(fills: list[rows.FillRow]) -> list[dict[str, Any]]:
             * (each.quantity if each.side == "buy" else -each.quantity)
             for each in group
         )
-        cost = sum(each.slippage or 0 for each in group)
+        cost = sum(map(_cost, group))
         way = "taking" if aggressor else "resting or in an opening"
         table.append(
             {"symbol": symbol, "way": way, "lots": lots, "points": points / lots, "cost": cost}
@@ -87,9 +94,10 @@ def _figure(result: Result) -> Any:
     history, blotter, end = result._prices, result._blotter, from_datetime(result.end)
     if result.strategy is None:
         return chart.price_figure(history, end)
-    figure = chart.price_figure(
-        history, end, ["Position", "Profit, $", "Drawdown, $", "Slippage, $"]
-    )
+    titles = ["Position", "Profit, $", "Drawdown, $", *(["Slippage, $"] if result.slippage else [])]
+    figure = chart.price_figure(history, end, titles)
+    if result.max_position < 8:
+        figure.update_yaxes(dtick=1 + result.max_position // 3, row=2)
     start = [(history.start, 0)]
     _add_fills(figure, result)
     largest = sorted(blotter.holdings.items(), key=lambda item: -len(item[1]))
@@ -103,7 +111,7 @@ def _figure(result: Result) -> Any:
         ("Drawdown", blotter.drawdowns.points(), chart.RED, "rgba(198, 40, 57, 0.12)"),
         ("Slippage so far", _thinned(slipped), chart.DIM, "rgba(102, 113, 126, 0.12)"),
     ]
-    for row, (name, points, colour, fill) in enumerate(panels, 3):
+    for row, (name, points, colour, fill) in enumerate(panels[: len(titles) - 1], 3):
         trace = chart.steps(start + points, end, DOLLAR, name, color=colour, width=1.3)
         trace.update(fill="tozeroy", fillcolor=fill, showlegend=False, yhoverformat="$,.2f")
         figure.add_trace(trace, row=row, col=1)
@@ -111,8 +119,8 @@ def _figure(result: Result) -> Any:
 
 
 def _add_fills(figure: Any, result: Result) -> None:
-    symbol, blotter = result._prices.symbol, result._blotter
-    fills = [e for e in blotter.executions if e.order.symbol == symbol and e.review != "busted"]
+    symbols, blotter = result._prices.symbols, result._blotter
+    fills = [e for e in blotter.executions if e.order.symbol in symbols and e.review != "busted"]
     every = len(fills) // MOST_MARKERS + 1
     size = 9 if len(fills) < 200 else 5
     sides = (
@@ -128,7 +136,7 @@ def _add_fills(figure: Any, result: Result) -> None:
     refused = [
         (each.time, each.order.price, escape(each.reason.text))
         for each in blotter.refusals
-        if each.request == "new" and each.order and each.order.price and each.symbol == symbol
+        if each.request == "new" and each.order and each.order.price and each.symbol in symbols
     ]
     _add_marks(figure, "Rejected", refused[:: len(refused) // MOST_MARKERS + 1], "x", chart.RED, 7)
 

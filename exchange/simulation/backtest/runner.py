@@ -11,7 +11,6 @@ from exchange.model.times import MINUTE, to_datetime
 from exchange.simulation.backtest import rows
 from exchange.simulation.backtest.latency import Latency, Wire
 from exchange.simulation.backtest.link import Link
-from exchange.simulation.backtest.prices import price_history
 from exchange.simulation.backtest.recorder import Recorder
 from exchange.simulation.backtest.result import Result
 from exchange.simulation.scenario import Scenario, last_moment
@@ -74,7 +73,7 @@ def backtest(
         link.catch_up()
         symbol = base.attach(player, trader)
         values = strategy_parameters.values_of(player)
-    recorder = Recorder(price_history(engine, symbol))
+    recorder = Recorder(engine, symbol, player is None or trader.on_listing is not None)
     simulation.listeners.append(recorder.record)
     simulation.advance_to(setup.start)
     if link is not None and player is not None:

@@ -2,6 +2,7 @@
 
 from datetime import datetime, time
 from decimal import Decimal
+from functools import partial
 from random import Random
 from typing import Unpack
 
@@ -37,7 +38,7 @@ class Strategy:
     """
 
     symbol: str = ""
-    """What it trades: a symbol, or a product for its primary month. By default, YM's."""
+    """A symbol, or a product (YM by default) for its primary month until that expires."""
 
     _limitdown: Trader | None = None
 
@@ -263,6 +264,19 @@ def _send(strategy: Strategy, side: Side, quantity: int, price: Points, terms: T
 def attach(strategy: Strategy, trader: Trader) -> str:
     """Join a strategy to a trader that has had the listing, and return the symbol it trades."""
     strategy._limitdown = trader
-    strategy.symbol = _symbol(strategy, strategy.symbol or next(iter(trader.listing.primary)))
+    named = strategy.symbol or next(iter(trader.listing.primary))
+    strategy.symbol = _symbol(strategy, named)
     trader.market(strategy.symbol)._subscribed = True
+    if named != strategy.symbol:
+        trader.on_listing = partial(_roll, strategy, named)
     return strategy.symbol
+
+
+def _roll(strategy: Strategy, product: str) -> None:
+    """Only at expiry: until then there may be a position and orders in the old month."""
+    trader = _trader(strategy)
+    market = trader.markets.get(strategy.symbol)
+    if market is not None and market._contract.expires_at <= trader.now and not trader.stopped:
+        market._subscribed = False
+        strategy.symbol = trader.listing.primary[product]
+        requests.subscribe(trader, strategy.symbol, DEPTH)

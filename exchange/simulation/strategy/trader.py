@@ -29,7 +29,7 @@ from exchange.simulation.strategy.views import (
 )
 
 # With no latency, a strategy that answers each reject with the same order would stop the clock.
-MOST_AT_ONE_INSTANT: Final = 20_000
+MOST_AT_ONE_INSTANT: Final = 10_000
 
 
 class Trader:
@@ -42,6 +42,7 @@ class Trader:
         self.random = Random(f"strategy {seed}")
         self.callbacks: dict[str, Callable[..., Any]] = {}
         self.on_log: Callable[[int, str], None] | None = None
+        self.on_listing: Callable[[], None] | None = None
         self.now = 0
         self.stopped = False
         self.outbox: list[n.Request] = []
@@ -64,6 +65,8 @@ class Trader:
         for item in news.items:
             if isinstance(item, n.Listing):
                 self.listing = item
+                if self.on_listing is not None:
+                    self.on_listing()
         befores = {seen.symbol: self._see(time, seen) for seen in news.snapshots}
         for item in news.items:
             self._take(time, item, befores)
@@ -169,7 +172,7 @@ class Trader:
 
     def _take(self, time: int, item: n.Item, befores: dict[str, n.Snapshot]) -> None:
         if isinstance(item, n.Printed):
-            if "on_trade" in self.callbacks and self.markets[item.symbol]._subscribed:
+            if "on_trade" in self.callbacks and self.market(item.symbol)._subscribed:
                 terms = item.symbol, exact(item.price), item.quantity, item.aggressor
                 self.call("on_trade", Trade(to_datetime(time), *terms))
         elif isinstance(item, n.Indexes):
