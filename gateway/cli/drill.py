@@ -1,6 +1,7 @@
 """limitdown drill"""
 
 import json
+import logging
 import webbrowser
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,12 +11,14 @@ from rich.table import Table
 from rich.text import Text
 
 from exchange.model.errors import UserError
+from gateway.cli import banner as say
 from gateway.cli import options
 from gateway.cli.serve import run_server
-from gateway.ports import address
+from gateway.ports import address, is_loopback
 from gateway.settings import load_settings
 from gateway.training.plan import Plan, listing, load_plan, shipped_plans
 from gateway.training.rehearsal import rehearse
+from gateway.training.room import check_name
 
 if TYPE_CHECKING:
     from gateway.server import Server
@@ -51,6 +54,7 @@ def command(
     if drill is None:
         raise UserError("name a drill or a file; `limitdown drill --list` shows the shipped ones")
     plan = load_plan(drill, seed)
+    check_name(name)
     if check:
         return _check(plan, as_json)
     settings = load_settings(
@@ -71,12 +75,18 @@ def command(
         server.training.plans[plan.name] = plan
         await server.training.start(plan, as_class, name)
         facts = _facts(server, plan)
-        typer.echo(json.dumps(facts) if as_json else _banner(facts))
+        typer.echo(json.dumps(facts) if as_json else _banner(facts, settings.host))
         if open_browser:
             webbrowser.open(facts["console"])
 
+    def quieten(_: "Server") -> None:
+        """The console has the timeline, and the link should stay in sight."""
+        logging.getLogger("limitdown").setLevel(logging.WARNING)
+
     scenario = plan.rounds[0].scenario
-    run_server(settings, scenario, ready=ready, banner=False, log_to_stderr=as_json)
+    run_server(
+        settings, scenario, prepare=quieten, ready=ready, banner=False, log_to_stderr=as_json
+    )
 
 
 def _facts(server: "Server", plan: Plan) -> dict[str, Any]:
@@ -84,18 +94,18 @@ def _facts(server: "Server", plan: Plan) -> dict[str, Any]:
     assert training.room is not None
     seats = [training.credentials(seat) for seat in training.room.seats.values()]
     trainee = seats[0] if training.room.code is None else None
-    return listing(plan) | {
-        "console": server.web.link(trainee["token"] if trainee else server.token),
-        "join_link": training.join_link(),
-        "trainee": trainee,
-        "token": server.token,
-        "http_port": server.settings.http_port,
-        "fix_port": server.settings.fix_port,
-        "loopback": server.settings.host in ("127.0.0.1", "localhost", "::1"),
-    }
+    return (
+        say.facts(server)
+        | listing(plan)
+        | {
+            "console": server.web.link(trainee["token"] if trainee else server.token),
+            "join_link": training.join_link(),
+            "trainee": trainee,
+        }
+    )
 
 
-def _banner(facts: dict[str, Any]) -> str:
+def _banner(facts: dict[str, Any], host: str) -> str:
     lines = [f"{_plain(facts['title'])}: about {round(facts['minutes'])} minutes.", ""]
     if trainee := facts["trainee"]:
         fix = trainee["fix"]
@@ -106,7 +116,7 @@ def _banner(facts: dict[str, Any]) -> str:
         ]
     else:
         lines += [f"  You      {facts['console']}", f"  Trainees {facts['join_link']}"]
-        if facts["loopback"]:
+        if is_loopback(host):
             lines += ["           (from this machine only; --host 0.0.0.0 lets the network in)"]
     return "\n".join([*lines, "", "The clock waits at the briefing. Ctrl-C ends the drill.", ""])
 

@@ -19,6 +19,7 @@ class Action(Struct, frozen=True):
     symbol: str
     price: Price | None
     text: str
+    lots: int = 0  # of a fill
 
 
 class Mistake(Struct, frozen=True):

@@ -1,6 +1,6 @@
 """Reads trainees' actions and mistakes from the engine's events, so every route counts alike."""
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from exchange.engine import Engine
 from exchange.model import events as ev
@@ -112,8 +112,8 @@ def _refused(
 
 def _record_trade(trade: ev.Trade, engine: Engine, card: Card) -> None:
     bought = trade.buy_account == card.account
-    what = f"{trade.quantity} {trade.symbol} at {format_price(trade.price)}"
     if trade.buy_account == trade.sell_account:
+        what = f"{trade.quantity} {trade.symbol} at {format_price(trade.price)}"
         reason = because("wash_trade", "534", f"traded {what} with your own account")
         card.note(Action(trade.time, "refused", trade.symbol, trade.price, reason.text))
         _charge(card, trade, reason, max(trade.buy_order, trade.sell_order))
@@ -124,8 +124,12 @@ def _record_trade(trade: ev.Trade, engine: Engine, card: Card) -> None:
         trade.price, trade.quantity, opening,
     )  # fmt: skip
     card.fills.append(fill)
-    text = f"{'bought' if bought else 'sold'} {what}{' in the opening' if opening else ''}"
-    card.note(Action(trade.time, fill.side, trade.symbol, trade.price, text))
+    lots = trade.quantity
+    place = trade.time, fill.side, trade.symbol, trade.price
+    if card.actions and astuple(card.actions[-1])[:4] == place:
+        lots += card.actions.pop().lots  # one line for an order that met ten others
+    text = f"{'bought' if bought else 'sold'} {lots} {trade.symbol} at {format_price(trade.price)}"
+    card.note(Action(*place, text + (" in the opening" if opening else ""), lots))
     if trade.aggressor == fill.side:
         _check_price(trade, engine, card)
 

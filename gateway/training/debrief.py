@@ -15,6 +15,7 @@ from plotly import graph_objects as go
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.times import clock_time, to_datetime
 from exchange.simulation.backtest import chart
+from exchange.simulation.backtest.prices import PriceHistory
 from exchange.simulation.backtest.rows import format_money
 from gateway.training.card import Action, Card, Mistake
 from gateway.training.judge import Sheet
@@ -32,6 +33,7 @@ _MARKS = {
     ("review", "clearing"): ("By the exchange", "diamond", chart.PURPLE),
 }
 _SKIPPED_SPEED = 100  # a stretch that flew by this fast is cut out of the time axis
+_NEAR = 0.1  # of the future's price
 _MOST_NUMBERED = 30
 
 _templates = Environment(
@@ -116,19 +118,36 @@ def _round(played: Round, sheet: Sheet, card: Card) -> dict[str, Any]:
 def _figure(played: Round, sheet: Sheet, card: Card, found: list[Mistake]) -> Any:
     figure = chart.price_figure(sheet.prices, played.end, ["Exposure"])
     held = chart.steps(card.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
-    figure.add_trace(held.update(fill="tozeroy", showlegend=False, line_width=1.3), row=2, col=1)
-    low, high = figure.layout.yaxis.range
-    market = sheet.prices.prices.points() or sheet.prices.index.points()
+    held.update(fill="tozeroy", fillcolor="rgba(11, 107, 203, 0.12)", showlegend=False)
+    figure.add_trace(held, row=2, col=1)
+    _add_actions(figure, sheet.prices, card.actions)
+    _number_mistakes(figure, played, found)
+    skipped = [
+        {"bounds": [chart.x_of(since), chart.x_of(until)]}
+        for (since, speed), (until, _) in pairwise(played.paces())
+        if speed >= _SKIPPED_SPEED
+    ]
+    figure.update_xaxes(rangebreaks=skipped)
+    return figure.update_layout(height=470, hovermode="closest")
+
+
+def _add_actions(figure: Any, history: PriceHistory, done: list[Action]) -> None:
+    market = sorted(history.prices.points() + history.indicative.points()) or history.index.points()
 
     def height(action: Action) -> float:
-        """A price off the chart (an option's, say) is drawn where the market was."""
-        if action.price is not None and low <= action.price / POINT <= high:
-            return action.price / POINT
+        """With no price, or one far from the future's (an option's), it is put on the market."""
         place = bisect_right(market, action.time, key=lambda point: point[0])
-        return market[max(place - 1, 0)][1] / POINT
+        price = market[max(place - 1, 0)][1]
+        if action.price is not None and abs(action.price - price) <= price * _NEAR:
+            price = action.price
+        return price / POINT
 
+    low, high = figure.layout.yaxis.range
+    heights = [low, high, *map(height, done)]
+    margin = (max(heights) - min(heights)) * 0.05
+    figure.update_yaxes(range=[min(heights) - margin, max(heights) + margin], row=1)
     for kinds, (name, shape, colour) in _MARKS.items():
-        if actions := [each for each in card.actions if each.kind in kinds]:
+        if actions := [each for each in done if each.kind in kinds]:
             trace = go.Scatter(
                 x=[chart.x_of(each.time) for each in actions],
                 y=[height(each) for each in actions],
@@ -140,6 +159,9 @@ def _figure(played: Round, sheet: Sheet, card: Card, found: list[Mistake]) -> An
                 cliponaxis=False,
             )
             figure.add_trace(trace, row=1, col=1)
+
+
+def _number_mistakes(figure: Any, played: Round, found: list[Mistake]) -> None:
     stacked: dict[int, int] = {}
     for number, mistake in enumerate(found[:_MOST_NUMBERED], 1):
         spot = 40 * (mistake.time - played.start) // (played.end - played.start)
@@ -150,13 +172,6 @@ def _figure(played: Round, sheet: Sheet, card: Card, found: list[Mistake]) -> An
             yshift=19 * stacked[spot], font={"color": "white", "size": 11}, bgcolor=chart.RED,
             width=15,
         )  # fmt: skip
-    skipped = [
-        {"bounds": [chart.x_of(since), chart.x_of(until)]}
-        for (since, speed), (until, _) in pairwise(played.paces())
-        if speed >= _SKIPPED_SPEED
-    ]
-    figure.update_xaxes(rangebreaks=skipped)
-    return figure.update_layout(height=470, hovermode="closest")
 
 
 def _hover(text: str) -> str:

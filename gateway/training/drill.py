@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from exchange.model.commands import NewOrder
 from exchange.model.errors import UserError
-from exchange.model.prices import to_price
+from exchange.model.prices import MAX_PRICE, POINT, to_price
 from exchange.model.terms import OrderType, Side, TimeInForce
 from gateway.training.moments import After, parse_moment
 
@@ -54,8 +54,11 @@ class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
                     parse_moment(value)
                 elif isinstance(value, Decimal):
                     to_price(value)
-            except (ValueError, UserError) as error:
+            except ValueError as error:
                 raise ValueError(f"`{key}`: {error}") from None
+            except UserError:
+                allowed = f"up to {MAX_PRICE // POINT} either way, with two decimal places at most"
+                raise ValueError(f"`{key}`: {value} is out of range; allowed: {allowed}") from None
 
 
 class Entry(_Table, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ from msgspec import Struct
 from exchange.engine import Engine
 from exchange.model import events as ev
 from exchange.model.commands import Bust, CancelOrders
-from exchange.model.times import MINUTE, NEVER
+from exchange.model.times import MICROSECOND, MINUTE, NEVER
 from exchange.simulation.backtest.prices import PriceHistory
 from exchange.simulation.simulation import Simulation
 from gateway.training import conduct
@@ -91,20 +91,25 @@ class Judge:
         self._follow(card)
         for asked in sheet.asked:
             if not asked.closed:
-                asked.keys |= self._keys(asked.number, [account])
+                asked.keys |= self.keys(asked.number, [account])
 
     def unseat(self, account: str) -> None:
         self.sheet.cards.pop(account, None)
         self.simulation.submit(CancelOrders(account=account))
 
     def wake(self, simulation: Simulation) -> None:
+        for asked in self.sheet.asked:
+            if asked.time < self.engine.now:
+                # Someone has moved the clock on, and the market may give the answer away.
+                asked.closed = asked.dismissed = True
         played = []
         while (cue := self._due()) is not None:
             self.sheet.done[cue] = self.engine.now
             self._play(*cue)
             played.append(cue)
         self._schedule()
-        self._tell(played)
+        if played:
+            self._tell(played)
 
     def cues(self) -> Iterator[tuple[Cue, str]]:
         """Each with its moment, in the order that they take within one instant."""
@@ -126,17 +131,14 @@ class Judge:
                 yield time, cue
 
     def _schedule(self) -> None:
-        self.next_wake = min((time for time, _ in self._pending()), default=NEVER)
+        lapses = [asked.time + MICROSECOND for asked in self.sheet.asked if not asked.dismissed]
+        self.next_wake = min([NEVER, *lapses, *(time for time, _ in self._pending())])
 
     def _due(self) -> Cue | None:
         return next((cue for time, cue in self._pending() if time <= self.engine.now), None)
 
     def _observe(self, step: ev.Step) -> None:
         sheet = self.sheet
-        if sheet.asked and not sheet.asked[-1].dismissed and step.time > sheet.asked[-1].time:
-            # Someone has moved the clock on, and the market may have given the answer away.
-            for asked in sheet.asked:
-                asked.closed = asked.dismissed = True
         if sheet.finished:
             return
         sheet.prices.record(step)
@@ -184,7 +186,7 @@ class Judge:
         command = order.command(OTHER_FIRM, OTHER_FIRM, order.symbol or self.round.symbol)
         for event in self.simulation.submit(command).events:
             if isinstance(event, ev.OrderRejected):
-                self.sheet.problems.append(f"order[{number}] was refused: {event.reason.text}")
+                self._problem("order", number, f"refused: {event.reason.text}")
 
     def _review(self, number: int) -> None:
         engine = self.engine
@@ -199,7 +201,7 @@ class Judge:
         for bust in busts:
             self.simulation.submit(bust)
         if not busts:
-            self.sheet.problems.append(f"review[{number}] found no trade that could be busted")
+            self._problem("review", number, "no trade could be busted")
 
     def _decide(self, number: int) -> None:
         goal = self.round.drill.objective[number]
@@ -208,7 +210,8 @@ class Judge:
                 value = self.value(number, card)
                 card.verdicts[number] = Verdict(self.engine.now, is_met(goal, value), value)
 
-    def _keys(self, number: int, accounts: list[str]) -> dict[str, Key]:
+    def keys(self, number: int, accounts: list[str]) -> dict[str, Key]:
+        """A question's right answers, as the market stands."""
         question = self.round.drill.question[number]
         as_of = None if question.as_of is None else self.when(question.as_of)
         if question.as_of is not None and as_of is None:
@@ -217,20 +220,22 @@ class Judge:
 
     def _ask(self, number: int) -> None:
         # With a spare account, so that an empty room is no reason to skip a question.
-        if keys := self._keys(number, [*self.sheet.cards, OTHER_FIRM]):
+        if keys := self.keys(number, [*self.sheet.cards, OTHER_FIRM]):
             self.sheet.asked.append(Asked(number, self.engine.now, keys))
         else:
             fact = self.round.drill.question[number].answer
-            self.sheet.problems.append(f"question[{number}] was skipped: there was no {fact}")
+            self._problem("question", number, f"skipped, as the market had no {fact}")
+
+    def _problem(self, table: str, number: int, text: str) -> None:
+        self.sheet.problems.append(f"{self.round.key(table, number)}: {text}")
 
     def _finish(self) -> None:
         """An objective whose moment never came is judged now."""
         sheet = self.sheet
-        sheet.problems += [
-            f"{'objective' if kind in ('shown', 'since') else kind}[{number}]: {moment} never came"
-            for (kind, number), moment in self.cues()
-            if (kind, number) not in sheet.done
-        ]
+        for (kind, number), moment in self.cues():
+            if (kind, number) not in sheet.done:
+                table = "objective" if kind in ("shown", "since") else kind
+                self._problem(table, number, f"{moment} never came")
         for number in range(len(self.round.drill.objective)):
             self._decide(number)
         for card in sheet.cards.values():

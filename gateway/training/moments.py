@@ -22,7 +22,7 @@ class After(NamedTuple):
     """'halt 2 + 30s': thirty seconds after the second halt."""
 
     anchor: str
-    count: int
+    nth: int
     delay: int
 
 
@@ -53,7 +53,7 @@ def resolve(text: str, seen: dict[str, list[int]]) -> int | None:
     moment = parse_moment(text)
     if isinstance(moment, After):
         times = seen.get(moment.anchor, [])
-        return times[moment.count - 1] + moment.delay if len(times) >= moment.count else None
+        return times[moment.nth - 1] + moment.delay if len(times) >= moment.nth else None
     if isinstance(moment, datetime):
         return from_datetime(moment)
     start = seen["start"][0]

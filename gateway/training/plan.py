@@ -30,6 +30,10 @@ class Round(Struct, frozen=True):
     symbol: str
     start: int
     end: int
+    places: dict[str, list[int]]  # by table: where each of those entries is in the file
+
+    def key(self, table: str, number: int) -> str:
+        return f"{table}[{self.places[table][number]}]"
 
     def paces(self) -> list[tuple[int, float]]:
         """From each of these times the clock runs at that speed."""
@@ -52,11 +56,12 @@ class Round(Struct, frozen=True):
         """What a trainee starts with, each with its key in the file."""
         for number, held in enumerate(self.drill.position):
             symbol = held.symbol or self.symbol
-            yield f"position[{number}]", GivePosition(account, symbol, held.quantity, held.price)
+            command = GivePosition(account, symbol, held.quantity, held.price)
+            yield self.key("position", number), command
         for number, order in enumerate(self.drill.order):
             if order.at is None:
                 symbol = order.symbol or self.symbol
-                yield f"order[{number}]", order.command(f"web:{account}", account, symbol)
+                yield self.key("order", number), order.command(f"web:{account}", account, symbol)
 
 
 class Plan(Struct, frozen=True):
@@ -100,9 +105,7 @@ def listing(plan: Plan) -> dict[str, Any]:
 def _with_text_moments(data: dict[str, Any]) -> dict[str, Any]:
     """TOML has types for times and for 2009, but a moment or a rulebook's name is text."""
 
-    def texts(table: Any, keys: tuple[str, ...]) -> Any:
-        if not isinstance(table, dict):
-            return table
+    def texts(table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
         return table | {key: text(table[key]) for key in keys if key in table}
 
     def text(value: Any) -> Any:
@@ -110,8 +113,9 @@ def _with_text_moments(data: dict[str, Any]) -> dict[str, Any]:
             return [text(each) for each in value]
         return str(value) if type(value) is int or isinstance(value, date | time) else value
 
+    keys = (*MOMENT_KEYS, "rulebook")
     return texts(data, ("end", "rulebooks")) | {
-        name: [texts(entry, (*MOMENT_KEYS, "rulebook")) for entry in data[name]]
+        name: [texts(each, keys) if isinstance(each, dict) else each for each in data[name]]
         for name in TABLES
         if isinstance(data.get(name), list)
     }
@@ -124,7 +128,9 @@ def _entries(drill: Drill) -> Iterator[tuple[str, Any]]:
 
 
 def _check_entries(drill: Drill) -> None:
-    if not any(each.points for each in (*drill.objective, *drill.question)):
+    if not any(
+        [each.points for each in drill.objective] + [each.points for each in drill.question]
+    ):
         raise UserError("there is nothing to score: add an [[objective]] or a [[question]]")
     for key, entry in _entries(drill):
         if entry.rulebook not in (None, *drill.rulebooks):
@@ -149,15 +155,20 @@ def _round(whole: Drill, path: Path, rulebook: str | None, seed: int | None) -> 
     _check_symbol("symbol", symbol, engine)
     if engine.instrument(symbol).kind != "future":
         raise UserError(f"symbol: {symbol} is not a future; allowed: {_futures(engine)}")
-    own = {
-        name: [each for each in getattr(whole, name) if each.rulebook in (None, rulebook)]
+    places = {
+        name: [
+            n for n, each in enumerate(getattr(whole, name)) if each.rulebook in (None, rulebook)
+        ]
         for name in TABLES
     }
+    own = replace(
+        whole, **{name: [getattr(whole, name)[n] for n in places[name]] for name in TABLES}
+    )
     for key, entry in _entries(whole):
         if entry.rulebook in (None, rulebook):
             _check_times(key, entry, start, end)
             _check_symbol(f"{key}.symbol", getattr(entry, "symbol", None) or symbol, engine)
-    played = Round(engine.rulebook.name, scenario, replace(whole, **own), symbol, start, end)
+    played = Round(engine.rulebook.name, scenario, own, symbol, start, end, places)
     _check_deal(played, simulation)
     return played
 

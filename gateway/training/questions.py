@@ -23,7 +23,7 @@ _TAKEN = {"accepted": "It is accepted", "refused": "It is refused"}
 CHOICES: dict[Fact, dict[str, str]] = {
     "state": {
         "open": "Open: orders match",
-        "pre_open": "No trading, but orders are taken (a pre-open)",
+        "pre_open": "No trading, but orders are taken",
         "halted": "No trading, and cancels only",
         "closed": "Closed",
     },

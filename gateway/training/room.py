@@ -25,6 +25,13 @@ class Seat(Struct, frozen=True):
     password: str
 
 
+def check_name(name: str) -> str:
+    name = " ".join(unicodedata.normalize("NFC", name).split())
+    if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
+        raise UserError(f"a name is 1 to {LONGEST_NAME} printable characters")
+    return name
+
+
 class Room:
     """A class outlasts its drill, so that nobody has to join the next one again."""
 
@@ -42,9 +49,7 @@ class Room:
         return self.code is not None and secrets.compare_digest(given, self.code.encode())
 
     def add(self, name: str) -> Seat:
-        name = " ".join(unicodedata.normalize("NFC", name).split())
-        if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
-            raise UserError(f"a name is 1 to {LONGEST_NAME} printable characters")
+        name = check_name(name)
         if any(seat.name.casefold() == name.casefold() for seat in self.seats.values()):
             raise UserError(
                 f"{name} has joined already: choose another name, "

@@ -14,7 +14,7 @@ from gateway.training.card import Answer
 from gateway.training.judge import Asked, Cue, Judge, Sheet
 from gateway.training.moments import anchors_in_force
 from gateway.training.plan import Plan, Round
-from gateway.training.questions import mark
+from gateway.training.questions import form, mark
 
 Phase = Literal["briefing", "running", "question", "between_rounds", "finished"]
 
@@ -100,6 +100,7 @@ class Run:
     def leave(self, account: str) -> None:
         del self.names[account]
         self.judge.unseat(account)
+        self._close_if_answered()
 
     def answer(self, account: str, given: str, number: int | None = None) -> None:
         """The question closes once everyone has answered."""
@@ -115,8 +116,13 @@ class Run:
         question = self.round.drill.question[asked.number]
         given = given.strip()
         right = mark(question, asked.keys[account], given)
+        if not right and form(question) == "number" and question.as_of is None:
+            # Orders match while the clock is stopped, so the figure may have moved since.
+            key = self.judge.keys(asked.number, [account]).get(account)
+            if key is not None and mark(question, key, given):
+                asked.keys[account], right = key, True
         cards[account].answers[asked.number] = Answer(given, right)
-        asked.closed = all(asked.number in card.answers for card in cards.values())
+        self._close_if_answered()
 
     def proceed(self) -> None:
         """Past the briefing; or close the question, which shows its answer; or put that away."""
@@ -131,6 +137,11 @@ class Run:
         if self.sheets:
             self.judge.sheet.finished = True
             self.judge.next_wake = NEVER
+
+    def _close_if_answered(self) -> None:
+        asked, cards = self.question, self.judge.sheet.cards.values()
+        if asked is not None and cards and all(asked.number in each.answers for each in cards):
+            asked.closed = True
 
     def _attach(self, simulation: Simulation) -> None:
         played = self.plan.rounds[len(self.sheets) - 1]

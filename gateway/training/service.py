@@ -10,7 +10,7 @@ from gateway.training import routes
 from gateway.training.live import LiveDrill
 from gateway.training.plan import Plan, shipped_plans
 from gateway.training.progress import progress
-from gateway.training.room import Room, Seat
+from gateway.training.room import Room, Seat, check_name
 from gateway.web.access import Viewer
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class Training:
 
     async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
         """The name is that of the trainee, where there is no class."""
+        check_name(name)
         if self.room is None or not as_class or self.room.code is None:
             self.stop()
             self.room = Room(self._server, as_class)

@@ -7,6 +7,7 @@ from exchange.simulation.simulation import Simulation
 from gateway.training.plan import load_plan
 from gateway.training.run import Run
 from gateway.training.score import mistakes, score
+from tests.support.server import Served
 
 # 9 March 2020 with empty books: the limits are 24534 until 8:30 and 24017 after.
 MARKET = """
@@ -129,3 +130,67 @@ def _step(run, simulation, waiting):
             del waiting[script]
     if not due:
         simulation.advance_to(min([simulation.next_time, *filter(None, times.values())]))
+
+
+class ServedDrill(Served):
+    """The real `limitdown drill`."""
+
+    subcommand = ("drill",)
+
+
+# Two minutes in which to sell 2, with a buyer waiting, a checkpoint and a question.
+SHORT_DRILL = """
+title = "Sell <b>two</b>"
+briefing = "Sell both.\\n\\nNow."
+debrief = "That was all."
+
+[scenario]
+start = 2020-03-09T08:20:00
+end = 08:22:00
+crowd = "none"
+products = ["YM"]
+prior = { index = { DJIA = 25864.78, SPX = 2972.37 }, reference = { YMH0 = 25827 } }
+event = [{ at = 08:20:00, type = "index", values = { DJIA = 24580 } }]
+
+[[position]]
+quantity = 2
+price = 24640
+
+[[order]]
+at = "start"
+side = "buy"
+quantity = 50
+price = 24540
+
+[[pace]]
+at = "start"
+speed = 10000
+
+[[pace]]
+at = 08:20:30
+speed = 5000
+
+[[checkpoint]]
+at = 08:20:40
+title = "Forty seconds in"
+
+[[message]]
+at = 08:20:50
+text = "Risk: hurry."
+
+[[objective]]
+text = "End flat"
+measure = "position"
+min = 0
+max = 0
+points = 60
+required = true
+rule = "27102.D.2"
+
+[[question]]
+at = 08:21:00
+ask = "What will the lower limit be at 8:30?"
+answer = "lower_limit"
+as_of = 08:30:00
+points = 40
+"""
