@@ -14,9 +14,9 @@ from exchange.simulation.backtest import rows
 from exchange.simulation.backtest.findings import count
 from exchange.simulation.backtest.job import Moment, parse_end
 from exchange.simulation.backtest.prices import PriceHistory
-from exchange.simulation.backtest.recorder import HaltSpan
 from exchange.simulation.backtest.result import Result
 from exchange.simulation.backtest.runner import ACCOUNT
+from exchange.simulation.backtest.spans import HaltSpan
 from exchange.simulation.strategy import arguments, base
 from exchange.simulation.strategy import parameters as strategy_parameters
 from exchange.simulation.strategy.base import Strategy

@@ -10,7 +10,8 @@ from plotly.subplots import make_subplots
 
 from exchange.model.prices import POINT
 from exchange.model.times import to_datetime
-from exchange.simulation.backtest.prices import Pause, PriceHistory
+from exchange.simulation.backtest.prices import PriceHistory
+from exchange.simulation.backtest.spans import Pause
 
 # Told apart with any colour vision, and by shape or dash as well.
 INK, DIM, GRID = "#1d2733", "#66717e", "#e9ecf0"

@@ -2,7 +2,6 @@
 
 import re
 from decimal import Decimal
-from random import Random
 
 from msgspec import Struct
 
@@ -37,18 +36,3 @@ def parse_latency(value: object, name: str = "latency") -> Latency:
     if not least <= most <= HOUR:
         raise UserError(f"{name} {value} must run from less to more, and be at most an hour")
     return Latency(least, most)
-
-
-class Wire:
-    """When each message arrives. As on one connection, none overtakes another."""
-
-    def __init__(self, latency: Latency, seed: str) -> None:
-        self._least: int = latency.least
-        self._range: int = latency.most - latency.least
-        self._draw = Random(seed).random
-        self._latest = 0
-
-    def arrival(self, sent: int) -> int:
-        delay = self._least + (int(self._draw() * self._range) if self._range else 0)
-        self._latest = max(self._latest, sent + delay)
-        return self._latest

@@ -1,14 +1,30 @@
 """Joins a strategy to a simulation, with a delay each way."""
 
 from collections import deque
+from random import Random
 
 from exchange.model.commands import NewOrder
 from exchange.model.times import NEVER
 from exchange.simulation.backtest.feed import Feed
-from exchange.simulation.backtest.latency import Wire
+from exchange.simulation.backtest.latency import Latency
 from exchange.simulation.simulation import Simulation
 from exchange.simulation.strategy.news import News, Request, Subscribe
 from exchange.simulation.strategy.trader import Trader
+
+
+class Wire:
+    """When each message arrives. As on one connection, none overtakes another."""
+
+    def __init__(self, latency: Latency, seed: str) -> None:
+        self._least: int = latency.least
+        self._range: int = latency.most - latency.least
+        self._draw = Random(seed).random
+        self._latest = 0
+
+    def arrival(self, sent: int) -> int:
+        delay = self._least + (int(self._draw() * self._range) if self._range else 0)
+        self._latest = max(self._latest, sent + delay)
+        return self._latest
 
 
 class Link:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from msgspec import Struct
-
 from exchange.engine.engine import Engine
 from exchange.model.events import (
     IndexMoved,
@@ -16,17 +14,9 @@ from exchange.model.events import (
     Trade,
 )
 from exchange.model.terms import Reason, State
+from exchange.simulation.backtest.spans import Pause
 from exchange.simulation.strategy.news import is_halt
 from exchange.simulation.strategy.track import Track
-
-
-class Pause(Struct):
-    """A stretch without trading: a halt, or the close and the pre-open after it."""
-
-    start: int
-    end: int | None
-    halt: bool
-    reason: Reason
 
 
 class PriceHistory:

@@ -3,13 +3,13 @@
 import hashlib
 from typing import Any, Final
 
-from msgspec import Struct, msgpack
+from msgspec import msgpack
 
 from exchange.engine.engine import Engine
 from exchange.model import events as ev
-from exchange.model.terms import Reason
 from exchange.model.timeline import Headline, headline
 from exchange.simulation.backtest.prices import price_history
+from exchange.simulation.backtest.spans import HaltSpan
 
 # Large enough to spread the cost of a call, and small enough to stay in the processor's cache.
 _BATCH: Final = 512
@@ -20,14 +20,6 @@ _PRIVATE: Final[set[object]] = {
     ev.CancelRejected,
 }
 _PRICES: Final[set[object]] = {ev.IndexMoved, ev.IndicativePrice}
-
-
-class HaltSpan(Struct):
-    start: int
-    end: int | None
-    families: list[str]
-    symbol: str | None
-    reason: Reason
 
 
 class Digest:

@@ -9,7 +9,7 @@ from exchange.model.prices import DOLLAR
 from exchange.model.terms import Reason
 from exchange.model.times import to_datetime
 from exchange.model.views import AccountView
-from exchange.simulation.backtest.recorder import HaltSpan
+from exchange.simulation.backtest.spans import HaltSpan
 from exchange.simulation.strategy.blotter import Execution, Refusal
 from exchange.simulation.strategy.views import Working, exact
 

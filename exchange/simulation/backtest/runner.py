@@ -9,8 +9,8 @@ from exchange.clearing.ledger import HOUSE
 from exchange.model.errors import UserError
 from exchange.model.times import MINUTE, to_datetime
 from exchange.simulation.backtest import rows
-from exchange.simulation.backtest.latency import Latency, Wire
-from exchange.simulation.backtest.link import Link
+from exchange.simulation.backtest.latency import Latency
+from exchange.simulation.backtest.link import Link, Wire
 from exchange.simulation.backtest.recorder import Recorder
 from exchange.simulation.backtest.result import Result
 from exchange.simulation.scenario import Scenario, last_moment
