@@ -65,6 +65,8 @@ class _Watcher:
         outcome.last = price
 
     def _note(self, event: ev.Event) -> None:
+        if isinstance(event, ev.LockChanged) and event.symbol == self.symbol:
+            self._time_lock(event.time, event.lock is not None)
         line = headline(event)
         if line is None or isinstance(event, ev.BticPriced | ev.CommandRejected):
             return
@@ -78,11 +80,8 @@ class _Watcher:
         if isinstance(event, ev.TradingHalted | ev.TradingResumed):
             self.outcome.halts += isinstance(event, ev.TradingHalted)
             self._time_halt(event.time, isinstance(event, ev.TradingHalted))
-        if isinstance(event, ev.LockChanged):
-            self._time_lock(event.time, event.lock is not None)
-            if self.halted_at is not None or self._is_flicker(line):
-                return
-        timeline.append(line)
+        if not (isinstance(event, ev.LockChanged) and self._is_flicker(line)):
+            timeline.append(line)
 
     def _is_flicker(self, line: Headline) -> bool:
         """If so, takes back the line that said that the same lock had ended."""

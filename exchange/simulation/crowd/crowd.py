@@ -64,7 +64,8 @@ class Crowd:
             return
         roster = self._ready()
         for ladder in roster.ladders:
-            ladder.guard()
+            if far or ladder.market.is_open:
+                ladder.guard()
         if far:
             roster.months.attend()
             roster.options.follow()

@@ -1,6 +1,8 @@
 """Who trades what. It is drawn up again whenever listings, primaries or the basis may change."""
 
 from bisect import bisect_right
+from decimal import Decimal
+from typing import Final
 
 from exchange.engine.engine import Engine
 from exchange.simulation.crowd.makers import Ladder, Maker
@@ -9,6 +11,10 @@ from exchange.simulation.crowd.presets import Preset
 from exchange.simulation.crowd.quoters import Chain, OptionQuoter, Quoter
 from exchange.simulation.crowd.takers import Momentum, Noise, Stops, Value, Wanderer
 from exchange.simulation.crowd.worth import BticWorth, FutureWorth, SpreadWorth, Worth
+
+# Where a price is this many ticks or more, makers spread out for each such step of volatility.
+_FINE_TICK: Final = 7_500
+_NERVOUS: Final = Decimal("0.25")
 
 
 class Roster:
@@ -71,8 +77,10 @@ class Roster:
         preset = self.preset
         tick = worth.tick
         half = preset.spread * tick // 2 + tick // 10
-        fine = worth.fair() > 10_000 * tick  # following so fine a tick takes many orders
-        gap = preset.gap * tick * (2 if fine and not main else 1)
+        gap = preset.gap * tick
+        if worth.market.settlement > _FINE_TICK * tick:
+            nerves = min(max(int(pit.engine.volatility / _NERVOUS), 1), 3)
+            gap *= nerves if main else 2 * nerves
         near = preset.spread * tick // 2 + gap
         levels = preset.levels if main else preset.levels // 2
         size = preset.size if main else max(preset.size // 2, 1)
