@@ -72,7 +72,6 @@ def command(
         raise UserError(f"{config}: data_dir: a drill keeps no journal; leave this key out")
 
     async def ready(server: "Server") -> None:
-        server.training.plans[plan.name] = plan
         await server.training.start(plan, as_class, name)
         facts = _facts(server, plan)
         typer.echo(json.dumps(facts) if as_json else _banner(facts, settings.host))

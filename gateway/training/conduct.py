@@ -53,7 +53,8 @@ def _record(event: ev.Event, step: ev.Step, engine: Engine, card: Card) -> None:
     match event:
         case ev.OrderAccepted():
             card.prices[event.order_id] = event.price
-            note("order", event.symbol, event.stop_price or event.price, _terms(event))
+            price = None if event.order_type == "market" else event.stop_price or event.price
+            note("order", event.symbol, price, _terms(event))
         case ev.OrderReplaced():
             note("replace", event.symbol, event.price, f"changed an order to {_terms(event)}")
             if not event.kept_place:

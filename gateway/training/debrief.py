@@ -32,7 +32,7 @@ _MARKS = {
     ("refused",): ("Refused", "x", chart.RED),
     ("review", "clearing"): ("By the exchange", "diamond", chart.PURPLE),
 }
-_SKIPPED_SPEED = 100  # a stretch that flew by this fast is cut out of the time axis
+_SKIPPED_SPEED = 100
 _NEAR = 0.1  # of the future's price
 _MOST_NUMBERED = 30
 
@@ -50,7 +50,10 @@ def page(run: Run, account: str) -> str:
     """One file, which needs no network."""
     rounds = _rounds(run, account)
     for number, each in enumerate(rounds):
-        each["chart"] = Markup(chart.figure_html(each["figure"], f"chart-{number}"))
+        each["charts"] = [
+            Markup(chart.figure_html(figure, f"chart-{number}-{part}"))
+            for part, figure in enumerate(each["figures"])
+        ]
     style = (Path(__file__).parent / "static" / "debrief.css").read_text(encoding="utf-8")
     head = Markup(f"<style>{style}</style>{chart.plotly_script()}")
     return _render(run, account, rounds, head)
@@ -59,7 +62,7 @@ def page(run: Run, account: str) -> str:
 def parts(run: Run, account: str) -> dict[str, Any]:
     """For the console, which allows no script in a page and draws the figures itself."""
     rounds = _rounds(run, account)
-    figures = [json.loads(each["figure"].to_json()) for each in rounds]
+    figures = [json.loads(figure.to_json()) for each in rounds for figure in each["figures"]]
     return {"html": _render(run, account, rounds, Markup()), "figures": figures}
 
 
@@ -103,11 +106,12 @@ def _round(played: Round, sheet: Sheet, card: Card) -> dict[str, Any]:
                 "answer": worded(question, key.value) if key else "",
             }
         )
+    figures = [_figure(played, sheet, card, found, span) for span in _spans(played)]
     return {
         "rulebook": played.rulebook,
         "day": f"{to_datetime(played.start):%A %Y-%m-%d}",
-        "figure": _figure(played, sheet, card, found),
-        "chart": "",
+        "figures": figures,
+        "charts": [""] * len(figures),
         "mistakes": found,
         "objectives": objectives,
         "questions": questions,
@@ -115,19 +119,25 @@ def _round(played: Round, sheet: Sheet, card: Card) -> dict[str, Any]:
     }
 
 
-def _figure(played: Round, sheet: Sheet, card: Card, found: list[Mistake]) -> Any:
+def _spans(played: Round) -> list[tuple[int, int]]:
+    """One for each chart. A night that flew by would squeeze the rest into a corner."""
+    spans: list[tuple[int, int]] = []
+    for (since, speed), (until, _) in pairwise([*played.paces(), (played.end, 0)]):
+        if speed < _SKIPPED_SPEED and since < until:
+            spans.append((spans.pop()[0] if spans and spans[-1][1] == since else since, until))
+    return spans or [(played.start, played.end)]
+
+
+def _figure(
+    played: Round, sheet: Sheet, card: Card, found: list[Mistake], span: tuple[int, int]
+) -> Any:
     figure = chart.price_figure(sheet.prices, played.end, ["Exposure"])
     held = chart.steps(card.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
     held.update(fill="tozeroy", fillcolor="rgba(11, 107, 203, 0.12)", showlegend=False)
     figure.add_trace(held, row=2, col=1)
     _add_actions(figure, sheet.prices, card.actions)
-    _number_mistakes(figure, played, found)
-    skipped = [
-        {"bounds": [chart.x_of(since), chart.x_of(until)]}
-        for (since, speed), (until, _) in pairwise(played.paces())
-        if speed >= _SKIPPED_SPEED
-    ]
-    figure.update_xaxes(rangebreaks=skipped)
+    _number_mistakes(figure, found, *span)
+    figure.update_xaxes(range=[chart.x_of(each) for each in span])
     return figure.update_layout(height=470, hovermode="closest")
 
 
@@ -161,10 +171,10 @@ def _add_actions(figure: Any, history: PriceHistory, done: list[Action]) -> None
             figure.add_trace(trace, row=1, col=1)
 
 
-def _number_mistakes(figure: Any, played: Round, found: list[Mistake]) -> None:
+def _number_mistakes(figure: Any, found: list[Mistake], start: int, end: int) -> None:
     stacked: dict[int, int] = {}
     for number, mistake in enumerate(found[:_MOST_NUMBERED], 1):
-        spot = 40 * (mistake.time - played.start) // (played.end - played.start)
+        spot = 40 * (mistake.time - start) // (end - start)
         stacked[spot] = stacked.get(spot, -1) + 1
         figure.add_annotation(
             text=f"<b>{number}</b>", hovertext=_hover(mistake.text), showarrow=False,

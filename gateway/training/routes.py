@@ -103,17 +103,18 @@ def _download(content: bytes, kind: str, name: str) -> Response:
 @router.get("/drills")
 async def list_drills(request: Request, _: Operator) -> Response:
     """The drills that can be started."""
-    return reply([listing(plan) for plan in _training(request).plans.values()])
+    training = _training(request)
+    return reply([listing(await training.plan(name)) for name in training.names()])
 
 
 @router.post("/drill", **documented(body=StartDrill, example={"name": "level-3", "class": True}))
 async def start_drill(request: Request, viewer: Operator) -> Response:
     """Replace the market with a drill's, stopped at its briefing. A class keeps its trainees."""
     wanted, training = await read(request, StartDrill), _training(request)
-    if wanted.name not in training.plans:
-        text = f"no drill is called {wanted.name}; allowed: {', '.join(training.plans)}"
+    if wanted.name not in training.names():
+        text = f"no drill is called {wanted.name}; allowed: {', '.join(training.names())}"
         raise ApiError(404, "unknown_drill", text)
-    await training.start(training.plans[wanted.name], wanted.as_class, wanted.trainee)
+    await training.start(await training.plan(wanted.name), wanted.as_class, wanted.trainee)
     return _view(request, viewer)
 
 

@@ -1,14 +1,15 @@
 """Drills as a part of the server: at most one at a time, for one trainee or for a class."""
 
+import asyncio
 import socket
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from exchange.rules import files
 from gateway.ports import address
 from gateway.training import routes
 from gateway.training.live import LiveDrill
-from gateway.training.plan import Plan, shipped_plans
+from gateway.training.plan import Plan, load_plan
 from gateway.training.progress import progress
 from gateway.training.room import Room, Seat, check_name
 from gateway.web.access import Viewer
@@ -24,6 +25,7 @@ class Training:
 
     def __init__(self, server: "Server") -> None:
         self._server = server
+        self._plans: dict[str, Plan] = {}
         self.live: LiveDrill | None = None
         self.room: Room | None = None
         server.web.app.state.training = self
@@ -33,14 +35,21 @@ class Training:
         server.web.add_state("drill", self.view)
         server.sequencer.on_load(self._loaded)
 
-    @cached_property
-    def plans(self) -> dict[str, Plan]:
-        """Those that the console may start. A request never names a file."""
-        return {plan.name: plan for plan in shipped_plans()}
+    def names(self) -> list[str]:
+        """What a request may start: the drill that the command named, and the shipped ones."""
+        shipped = files.shipped("drills")
+        return [name for name in self._plans if name not in shipped] + shipped
+
+    async def plan(self, name: str) -> Plan:
+        """Checking a drill starts an engine, which the running market should not wait for."""
+        if name not in self._plans:
+            self._plans[name] = await asyncio.to_thread(load_plan, name)
+        return self._plans[name]
 
     async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
         """The name is that of the trainee, where there is no class."""
         check_name(name)
+        self._plans[plan.name] = plan
         if self.room is None or not as_class or self.room.code is None:
             self.stop()
             self.room = Room(self._server, as_class)

@@ -119,6 +119,29 @@ def test_a_trainee_rewinds_and_passes_at_the_second_try(server):
     assert "Rewound once" in trainee.call("GET", "/api/drill/debrief.html").text
 
 
+def test_rounds_follow_one_another_and_a_rewind_crosses_them(tmp_path):
+    text = "rulebooks = [2019, 2021]" + SHORT_DRILL.replace("as_of = 08:30:00", "")
+    with ServedDrill(write(tmp_path, text, "")) as server:
+        trainee = Trainee(server, server.facts["trainee"])
+        for rulebook, limit, last in (
+            ("2019", 24534, "between_rounds"),
+            ("2021", 24017, "finished"),
+        ):
+            assert server.get("/api/market")["rulebook"] == rulebook
+            trainee.sell(2, 24540)
+            trainee.post("/api/drill/continue")
+            until(server, "question")
+            trainee.post("/api/drill/answer", {"answer": limit})
+            trainee.post("/api/drill/continue")
+            until(server, last)
+            refused = not trainee.call("POST", "/api/drill/continue").is_success
+            assert refused == (last == "finished")
+        assert trainee.drill()["score"]["score"] == 100
+        view = trainee.post("/api/drill/rewind", {"checkpoint": 1})
+        assert (view["round"], view["score"]["score"]) == (1, 0)
+        assert server.get("/api/market")["rulebook"] == "2019"
+
+
 def test_a_class_trades_by_http_and_fix_and_is_exported(server):
     code = new_class(server)
     names = ['=HYPERLINK("x","y")', "Zoë <img src=x onerror=alert(1)>", "Idle, {{7*7}}"]

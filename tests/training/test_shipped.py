@@ -9,6 +9,7 @@ import pytest
 from exchange.model.prices import POINT
 from exchange.model.times import MINUTE, clock_time
 from exchange.rules import files
+from gateway.training import debrief
 from gateway.training.plan import load_plan, shipped_plans
 from tests.support.drills import play
 
@@ -269,11 +270,14 @@ def check_drill(name, seed=None):
             assert desk.score.answers_right == desk.score.questions, kind
     slips = {each.code for each in desks["reckless"].mistakes}
     assert slips == {"objective_missed", *script.slips}
+    return desks["reckless"]
 
 
 @pytest.mark.parametrize("name", files.shipped("drills"))
 def test_the_good_pass_and_the_idle_and_the_reckless_fail(name):
-    check_drill(name)
+    reckless = check_drill(name)
+    if name in ("deferred-fixing", "two-rulebooks"):  # a chart for each day, or for each round
+        assert len(debrief.parts(reckless.run, "reckless")["figures"]) == 2
 
 
 def test_each_is_paced_to_about_ten_minutes():

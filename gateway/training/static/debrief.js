@@ -24,8 +24,8 @@ export function createDebrief(desk) {
     dialog.replaceChildren(bar, page);
     if (!dialog.open) dialog.showModal();
     await plotly();
-    page.querySelectorAll(".debrief-chart").forEach((chart, round) => {
-      const { data, layout } = figures[round];
+    page.querySelectorAll(".debrief-chart").forEach((chart, place) => {
+      const { data, layout } = figures[place];
       window.Plotly.newPlot(chart, data, layout, { displaylogo: false, responsive: true });
     });
   }

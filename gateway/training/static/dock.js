@@ -17,6 +17,7 @@ export function createDock(desk, debrief) {
   const parts = {
     head: part("head", drawHead),
     progress: part("progress", drawProgress),
+    invitation: part("invitation", drawJoin),
     briefing: part("briefing", drawBriefing),
     question: part("question", drawQuestion, { tabindex: -1, "aria-live": "polite" }),
     controls: part("controls", drawControls),
@@ -84,7 +85,8 @@ function sections(drill) {
       rows: drill.scoreboard.map(({ name, score, position, answered }) => ({ name, score, position, answered })),
       asking: Boolean(question),
     },
-    join: drill.join_link,
+    invitation: briefing && drill.join_link && { link: drill.join_link, joined: drill.scoreboard.length },
+    join: !briefing && drill.join_link && { link: drill.join_link, joined: drill.scoreboard.length },
     checkpoints: leads && !briefing && drill.checkpoints,
     more: { text: !briefing && drill.briefing, fix: drill.fix, leave: trainee && !drill.class && practice.canLeave() },
   };
@@ -159,15 +161,16 @@ function drawMistakes({ el }, { latest, cost }) {
 
 function drawRoom({ el }, { rows, asking }) {
   const answered = `${rows.filter((row) => row.answered).length} of ${rows.length} answered`;
-  const head = el("h3", {}, "Trainees", el("span", {}, asking ? answered : `${rows.length} joined`));
+  const head = el("h3", {}, "Trainees", asking && el("span", {}, answered));
   const row = (each) =>
     el("tr", {}, el("td", {}, each.answered ? `✓ ${each.name}` : each.name), el("td", {}, `${each.position}`), el("td", {}, `${each.score}`));
   const names = el("tr", {}, ...["Name", "Position", "Score"].map((name) => el("th", {}, name)));
-  return [head, rows.length > 0 && el("table", {}, el("thead", {}, names), el("tbody", {}, ...rows.map(row)))];
+  return rows.length > 0 && [head, el("table", {}, el("thead", {}, names), el("tbody", {}, ...rows.map(row)))];
 }
 
-function drawJoin(desk, link) {
-  return [desk.el("h3", {}, "Link to join by"), copyable(desk, "drill-link", "Link to join by", link)];
+function drawJoin(desk, { link, joined }) {
+  const head = desk.el("h3", {}, "Link to join by", desk.el("span", {}, `${joined} joined`));
+  return [head, copyable(desk, "drill-link", "Link to join by", link)];
 }
 
 function drawCheckpoints(desk, checkpoints) {

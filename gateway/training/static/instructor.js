@@ -13,14 +13,21 @@ export function createInstructor(desk, debrief) {
   const board = createBoard(desk, debrief, link);
   const list = region(el("div", { id: "drill-list" }), (drills) => drawList(desk, drills));
   let added = false;
+  // The exchange reads the drills only if someone looks.
+  const opened = new IntersectionObserver((entries) => {
+    if (!entries.some((entry) => entry.isIntersecting)) return;
+    opened.disconnect();
+    desk.api("GET", "/api/drills").then(list.show, (error) => desk.notify(error.message, "error"));
+  });
 
   function update(drill, viewer) {
     if (viewer?.role !== "operator") return;
     if (!added) {
       added = true;
       const parts = [actions, link, board, list].map((part) => part.element);
-      desk.operatorPanel("Drills").append(el("div", { id: "drill-tab" }, ...parts));
-      desk.api("GET", "/api/drills").then(list.show, (error) => desk.notify(error.message, "error"));
+      const tab = el("div", { id: "drill-tab" }, ...parts);
+      desk.operatorPanel("Drills").append(tab);
+      opened.observe(tab);
     }
     actions.show(drill && { title: drill.title });
     board.show(drill);
@@ -44,8 +51,8 @@ function drawActions(desk, { title }) {
 
 function createBoard(desk, debrief, link) {
   const element = desk.el("div", { id: "drill-scoreboard" });
-  const figures = ["Score", "Objectives", "Answers", "Mistakes", "Position", "Profit"];
-  const columns = ["Name", "Account", "Result", ...figures.map((name) => [name, "figure"]), "", "", ""];
+  const figures = ["Score", "Objectives", "Answers", "Mistakes", "Profit"];
+  const columns = ["Name", ...figures.map((name) => [name, "figure"]), "", "", ""];
   const showRows = table(element, columns, "Nobody has joined yet.");
 
   function row(each, finished) {
@@ -57,14 +64,11 @@ function createBoard(desk, debrief, link) {
     };
     const remove = () => confirm(`Remove ${name}?`) && desk.api("DELETE", `/api/drill/trainees/${account}`);
     const cells = [
-      name,
-      account,
-      { text: verdict(each.passed), class: each.passed ? "good" : "bad" },
-      each.score,
+      { text: name, title: account },
+      { text: `${verdict(each.passed)} ${each.score}`, class: { true: "good", false: "bad" }[each.passed] },
       `${each.objectives_met} of ${each.objectives}`,
       `${each.answers_right} of ${each.questions}`,
       each.mistakes,
-      each.position,
       dollars(each.profit),
       finished ? control("Debrief", () => debrief.open(account)) : "",
       control("Link", showLink),
@@ -84,6 +88,10 @@ function createBoard(desk, debrief, link) {
 function drawList(desk, drills) {
   const { el } = desk;
   const start = (name, asClass) => async () => {
+    const { drill } = desk.state;
+    const scored = drill?.class && drill.scoreboard.length > 0 && (!asClass || drill.phase !== "briefing");
+    const loss = asClass ? "The class stays, and its scores go." : "The class is signed out, and its scores go.";
+    if (scored && !confirm(`Start another drill? ${loss}`)) return;
     await desk.api("POST", "/api/drill", { name, class: asClass });
     if (!asClass) practice.enter(desk, (await desk.api("GET", "/api/drill/trainees"))[0].token);
   };
