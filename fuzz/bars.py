@@ -4,10 +4,12 @@ Any input must give sound bars and a scenario that starts, or a UserError. The f
 the options. With no corpus named, it starts from the samples in the reader's tests.
 """
 
+import re
 import sys
 import tempfile
 from itertools import pairwise
 from pathlib import Path
+from random import Random
 
 import atheris
 
@@ -28,6 +30,9 @@ OPTIONS = [
     BarOptions(bad_rows="skip", columns="date,time,close", interval="1d"),
     BarOptions(symbol="YMM0"),
 ]
+NUMBERS = b"0 00 24 31 59 60 0001 1970 1990 2095 9999 99999 100000000 3999999999 1e308 1e-9 -1 nan"
+WORDS = b'. , " +19:59 Z PM date time close price bid symbol Ticker rtype ts_event \x00 \x1b'
+FIELDS = [b"", "\u00b2".encode(), "\u0663".encode(), *NUMBERS.split(), *WORDS.split()]
 
 
 def check(data: bytes) -> None:
@@ -51,6 +56,18 @@ def check(data: bytes) -> None:
     assert all(line.isprintable() for line in said), said
 
 
+def mutate(data: bytes, max_size: int, seed: int) -> bytes:
+    """Half the time a whole field is changed, since most changed bytes just spoil a row."""
+    random = Random(seed)
+    parts = re.split(rb"([,;\t \n:/-])", data[1:])
+    if random.random() < 0.5:
+        return atheris.Mutate(data, max_size)
+    old, new = random.choice(parts), random.choice(random.choice([FIELDS, parts]))
+    share = random.choice([0.3, 1])
+    changed = [new if part == old and random.random() < share else part for part in parts]
+    return (bytes([random.randrange(256)]) + b"".join(changed))[:max_size]
+
+
 def write_seeds(folder: Path) -> None:
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
     from tests.history import test_bar_files as samples
@@ -69,5 +86,5 @@ if __name__ == "__main__":
     if all(word.startswith("-") for word in arguments[1:]):
         arguments.append(tempfile.mkdtemp(prefix="limitdown-fuzz-"))
         write_seeds(Path(arguments[-1]))
-    atheris.Setup(arguments, check)
+    atheris.Setup(arguments, check, custom_mutator=mutate)
     atheris.Fuzz()

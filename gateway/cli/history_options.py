@@ -60,7 +60,7 @@ End = Annotated[
     typer.Option(
         "--end",
         metavar="TIME",
-        help="End here: the close of a trade date, or a Chicago time.",
+        help="End here: the close of a trade date, or a Chicago time with or without its date.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -251,6 +251,7 @@ def test_every_assumption_is_said_with_its_flag():
         (HEADER + rows("2020-03-16 13:0{}"), {"timezone": "UTC-5"}),
         (HEADER + rows("2020-03-16 18:0{}Z"), {"timezone": "Asia/Tokyo"}),
         ("Gmt time,open,high,low,close\n" + rows("2020-03-16 18:0{}"), {}),
+        ("time,tz,open,high,low,close\n" + rows("2020-03-16 18:0{},UTC"), {}),
         ("Time zone: Europe/London\n" + HEADER + rows("2020-03-16 18:0{}"), {}),
         (HEADER + rows(lambda n: f"2020-03-16 13:0{n + 1}"), {"stamp": "end"}),
         ("close_time,open,high,low,close\n" + rows(lambda n: f"2020-03-16 13:0{n + 1}"), {}),

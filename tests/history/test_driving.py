@@ -127,6 +127,13 @@ def test_a_file_of_closes_starts_when_its_first_bar_ends(write):
     assert when(scenario.paths[0].times[-1]) == "2020-03-17 10:10"
 
 
+def test_a_first_daily_close_is_not_known_during_its_day(write):
+    path = write("2020-03-09,23851.02", "2020-03-10,25018.16", header="Date,DJIA")
+    scenario, _ = read_history(path, end="15:01").scenario(base("2020-03-09T08:00", prior=PRIOR))
+    assert when(scenario.end) == "2020-03-09 15:01"
+    assert scenario.paths[0].times == [parse_time("2020-03-09T15:00")]
+
+
 def test_the_order_of_high_and_low_is_even_and_comes_from_the_seed(write):
     rows = [f"2020-03-17 {9 + n // 60:02}:{n % 60:02},21000,21010,20990,21001" for n in range(300)]
     history = read_history(write(*rows))

@@ -258,6 +258,7 @@ def test_one_contract_of_several(tmp_path):
         (lambda: mbo(GOOD)[:20], "cut short"),
         (lambda: zstandard.compress(mbo(GOOD))[:-5], "cut short"),
         (lambda: mbo(GOOD) + b"\x01" * 64, "damaged"),
+        (lambda: mbo(GOOD)[:52] + b"\xff" + mbo(GOOD)[53:], "too short for its type"),
         (lambda: mbo([]), "holds no orders"),
         (ohlcv, "not mbo; give it to --bars"),
         (lambda: mbo(GOOD, ["YMH0", "YMM0"]), r"YMH0 \(4 records\), YMM0.*--orders SYMBOL=FILE"),

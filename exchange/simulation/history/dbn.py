@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from exchange.model.errors import UserError
+from exchange.simulation.history.findings import quote
 
 DBN_MARK = b"DBN"
 ZSTD_MARK = b"\x28\xb5\x2f\xfd"
@@ -64,7 +65,11 @@ def decode(chunks: Iterator[bytes]) -> Iterator[Any]:
             decoder.write(chunk)
             decoded = decoder.decode()
         except (dbn.DBNError, ValueError) as error:
-            raise UserError(f"it is damaged ({error})") from None
+            raise UserError(f"it is damaged ({quote(str(error))})") from None
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
+                raise
+            raise UserError("it is damaged (a record is too short for its type)") from None
         yield from decoded
     if head != DBN_MARK:
         raise UserError("it is no DBN file; download it from Databento with the encoding DBN")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import chain, pairwise
+from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -50,7 +51,7 @@ def scenario_with_bars(scenario: Scenario, files: Mapping[str, Bars]) -> tuple[S
     kept = [path for path in scenario.paths if path.index not in files]
     paths = [driver.path() for driver in drivers]
     driven = replace(scenario, setup=replace(scenario.setup, prior=prior), paths=paths + kept)
-    notes = [f"{driver.bars.source}: {note}" for driver in drivers for note in driver.notes]
+    notes = [f"{Path(each.bars.source).name}: {note}" for each in drivers for note in each.notes]
     return driven, notes + list(_remarks(driven, files))
 
 

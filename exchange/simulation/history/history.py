@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime, time
 from pathlib import Path
 
@@ -24,11 +25,12 @@ from exchange.simulation.history.orders import (
 )
 from exchange.simulation.history.replay import Replay
 from exchange.simulation.history.zones import given_zone
-from exchange.simulation.scenario import Scenario
+from exchange.simulation.scenario import Scenario, time_after
 from exchange.simulation.simulation import Simulation
 
 File = str | Path
 Moment = str | date
+End = str | date | time
 
 _MANY_DAYS = 25
 
@@ -39,10 +41,10 @@ class History(Struct, frozen=True, kw_only=True):
     bars: dict[str, Bars] = {}  # by index
     orders: OrderFile | None = None
     start: int | None = None
-    end: Moment | None = None  # a date means its close, which takes the scenario's calendar
+    end: date | time | None = None  # a date's close or the next such time, once the start is known
 
     def __bool__(self) -> bool:
-        return bool(self.bars or self.orders or self.start or self.end)
+        return bool(self.bars or self.orders or self.start or self.end is not None)
 
     def scenario(
         self, base: Scenario | None, *, rulebook: File | None = None, seed: int | None = None
@@ -57,7 +59,7 @@ class History(Struct, frozen=True, kw_only=True):
         calendar = Calendar(scenario.setup.catalog.schedule, scenario.setup.holidays)
         if base is not None and self.start is not None:
             scenario = _started_at(base, self.start, calendar)
-        end = scenario.end if self.end is None else _end(self.end, calendar)
+        end = scenario.end if self.end is None else _end(self.end, scenario.setup.start, calendar)
         if end is None and self.orders is not None:
             end = self.orders.last_time - self.orders.last_time % SECOND + SECOND
         start = scenario.setup.start
@@ -70,7 +72,7 @@ class History(Struct, frozen=True, kw_only=True):
         if self.bars:
             scenario, more = scenario_with_bars(scenario, self.bars)
             notes += more
-        if scenario.end is not None and (base is None or base.end is None):
+        if scenario.end is not None and self.end is None and (base is None or base.end is None):
             days = (to_datetime(scenario.end) - to_datetime(start)).days
             length = f", which is {days:,} days" if days > _MANY_DAYS else ""
             notes.append(
@@ -112,7 +114,7 @@ def read_history(
     options: Mapping[str, object] | None = None,
     orders: File | None = None,
     start: Moment | None = None,
-    end: Moment | None = None,
+    end: End | None = None,
 ) -> History:
     """Bar files are "FILE" or "INDEX=FILE", and an order file is "FILE" or "SYMBOL=FILE"."""
     files = _by_index(bars)
@@ -139,7 +141,7 @@ def read_history(
         bars=read,
         orders=None if order_path is None else read_orders(order_path, symbol or None),
         start=None if start is None else _start(start),
-        end=None if end is None else _moment("--end", end),
+        end=None if end is None else _end_given(end),
     )
 
 
@@ -189,8 +191,16 @@ def _start(value: Moment) -> int:
     return calendar.day(calendar.trade_date(at(moment, time()))).opens
 
 
-def _end(value: Moment, calendar: Calendar) -> int:
-    moment = _moment("--end", value)
+def _end_given(value: End) -> date | time:
+    if isinstance(value, str) and ":" in value[:3]:
+        with suppress(ValueError):
+            return time.fromisoformat(f"0{value}" if value[1:2] == ":" else value)
+    return value if isinstance(value, time) else _moment("--end", value)
+
+
+def _end(moment: date | time, start: int, calendar: Calendar) -> int:
+    if isinstance(moment, time):
+        return time_after("--end", moment, start)
     if isinstance(moment, datetime):
         return from_datetime(moment)
     return calendar.day(calendar.latest(to_datetime(at(moment, time())).date())).closes

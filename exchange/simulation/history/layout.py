@@ -26,6 +26,7 @@ _NAMES = {
     "bid": "bid",
     "ask": "ask offer",
     "symbol": "symbol ticker sym contract instrument ric instrumentid",
+    "timezone": "timezone tz",
 }
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
@@ -43,6 +44,7 @@ class Layout(Struct, kw_only=True):
     stamp: int  # a date, with or without its time
     clock: int | None = None  # the time, where it has a column of its own
     clock_digits: int = 0  # of a time that is a plain number, whose leading zeros may be gone
+    zone: int | None = None
     # Each price is one column, or a bid and an ask. There are four prices, or one.
     prices: list[tuple[int, ...]]
     ticks: bool = False  # one price, at the row's own time, as against a bar's close
@@ -85,6 +87,7 @@ def find_layout(table: Table, options: BarOptions) -> Layout:
         prices=_named_prices(roles),
         ticks="close" not in roles and "bid close" not in roles,
         symbol=roles.get("symbol"),
+        zone=roles.get("timezone"),
         stamps_end=stamp < len(header) and bool(_END_NAME.search(_plain(header[stamp]))),
     )
     if not layout.prices and options.columns is not None:

@@ -65,9 +65,13 @@ def decimal_mark(
     if doubt is None:
         return "."
     line, cell = doubt
-    readings = f"{quote(cell)} may be {to_number(cell, '.'):g} or {to_number(cell, ','):g}"
+    point, comma = to_number(cell, "."), to_number(cell, ",")
+    readings = f"{quote(cell)} may be {point:g} or {comma:g}"
     if separator != ",":
-        raise UserError(f"line {line}: {readings}; give {FLAG} decimal=point or decimal=comma")
+        raise UserError(
+            f"line {line}: {readings}; give {FLAG} decimal=point for the first, "
+            "or decimal=comma for the second"
+        )
     findings.say(
         f"line {line}: {readings}; the first is assumed, as usual where commas part the columns; "
         f"{FLAG} decimal=comma changes it"

@@ -39,9 +39,9 @@ def _one_bar(bars: Bars, place: int, seed: int, most_steps: int) -> Iterator[Poi
         # The instant at which two bars meet belongs to the earlier one's close.
         follows = place > 0 and bars.ends[place - 1] == begins
         yield begins + (min(MILLISECOND, (ends - begins) // 4) if follows else 0), first
-    elif bars.daily and place > 0:
+    elif place > 0:
         first = bars.bar(place - 1)[3]
-    if within(bars) == "walk":
+    if within(bars) == "walk" and (place > 0 or not bars.closes_only):
         steps = max(min((ends - begins) // _WALK_STEP, most_steps), _FEWEST_STEPS)
         extremes = None if bars.closes_only else (high, low)
         prices = _walk(first, extremes, close, steps, Random(f"{seed} {begins}"))

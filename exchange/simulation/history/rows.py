@@ -104,8 +104,12 @@ def _dated(table: Table, layout: Layout) -> Iterator[Row]:
 
 
 def _price_cells(table: Table, layout: Layout) -> Iterator[tuple[int, str]]:
+    """Those that are more than digits."""
     places = [place for price in layout.prices for place in price]
-    return ((line, _cell(cells, n)) for line, cells in _dated(table, layout) for n in places)
+    for line, cells in table.rows(layout.header_line):
+        marked = [cells[n] for n in places if n < len(cells) and not cells[n].isdigit()]
+        if marked and to_stamp(_cell(cells, layout.stamp)):
+            yield from ((line, cell) for cell in marked)
 
 
 def _chosen_symbol(table: Table, layout: Layout, given: str | None) -> str | None:
@@ -141,6 +145,8 @@ def _stamp(cells: list[str], layout: Layout) -> Stamp:
         if clock is None:
             raise BadRow(f"{quote(text)} is not a time of day" if text else "the time is missing")
         stamp = Stamp(stamp.day, *clock)
+    if layout.zone is not None and not stamp.zone:
+        stamp = stamp._replace(zone=_cell(cells, layout.zone))
     if stamp.zone and written_zone(stamp.zone) is None:
         raise BadRow(f"{quote(stamp.zone)} is not a time zone that is known here")
     return stamp
