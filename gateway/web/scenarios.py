@@ -1,14 +1,14 @@
 """Scenarios for the operator. Nothing that comes over HTTP may name a file on the server."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from msgspec import Struct
 
 from exchange.model.errors import UserError
+from exchange.model.events import ObservationStarted, Step, TradingHalted
 from exchange.model.plain import plain
 from exchange.model.times import Time
-from exchange.model.views import Upcoming
 from exchange.rules import files
 from exchange.runtime.sequencer import Sequencer
 from exchange.simulation.scenario import Scenario, load_scenario, scenario_from
@@ -84,12 +84,23 @@ def script(sequencer: Sequencer) -> Script:
     )
 
 
-def next_event(sequencer: Sequencer) -> int:
-    """When the schedule, a running halt or the script next does something."""
-    now = sequencer.simulation.now
-    upcoming: list[Upcoming] = sequencer.engine.overview().upcoming
-    times = [each.time for each in upcoming] + [each.time for each in sequencer.scenario.events]
-    return min((time for time in times if time > now), default=now)
+async def skip(sequencer: Sequencer) -> None:
+    """To what the schedule or the script next does, unless trading brings on a halt before it."""
+    simulation, scenario = sequencer.simulation, sequencer.scenario
+    times = [each.time for each in simulation.engine.overview().upcoming]
+    times += [*(each.time for each in scenario.events), scenario.end or 0]
+    target = min((time for time in times if time > simulation.now), default=simulation.now)
+
+    def watch(step: Step) -> None:
+        halts = (isinstance(each, TradingHalted | ObservationStarted) for each in step.events)
+        if step.time < target and any(halts):
+            sequencer.pause_at(step.time, partial(sequencer.set_speed, sequencer.speed))
+
+    simulation.listeners.append(watch)
+    try:
+        await sequencer.advance_to(target)
+    finally:
+        simulation.listeners.remove(watch)
 
 
 def _check_shipped(folder: str, name: object) -> None:

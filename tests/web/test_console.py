@@ -136,6 +136,9 @@ def test_the_operator_runs_the_market_and_others_text_stays_text(console, exchan
     with console() as page:
         press = lambda name: page.get_by_role("button", name=name, exact=True).click()  # noqa: E731
         press("Operator")
+        page.evaluate("document.querySelector('#dock').append(document.createElement('p'))")
+        expect(page.locator("#monitor")).to_be_in_viewport(ratio=1)
+        assert page.locator("#monitor").bounding_box()["width"] > 600
         page.locator("#scenario-file").set_input_files(file)
         expect(page.locator("#scenario-title")).to_have_text(MARKUP)
         page.get_by_label("Time to step to").fill("9:00")

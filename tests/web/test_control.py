@@ -30,6 +30,16 @@ def test_the_clock_steps_skips_and_runs(exchange):
     wait_for(lambda: exchange.get("/api/clock", token=None)["time"] > "2020-03-09T08:34:13.1")
 
 
+def test_a_skip_stops_at_a_halt_that_no_script_holds_and_keeps_the_speed(exchange):
+    points = "[{ at = 08:20:00, percent = 0 }, { at = 09:10:00, percent = -7.5, hold = true }]"
+    exchange.load(f'{EMPTY}[[path]]\nindex = "SPX"\npoints = {points}')
+    exchange.advance_to("09:00:00")
+    exchange.ask("POST", "/api/clock", {"speed": 0.001})
+    after = exchange.ask("POST", "/api/clock", {"skip": True})
+    assert (after["time"][11:19], after["speed"]) == ("09:10:00", 0.001)
+    assert clock(exchange, skip=True, speed=0) == "09:25:00"
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

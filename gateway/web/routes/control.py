@@ -61,11 +61,13 @@ async def set_clock(web: Web, viewer: Operator, request: Request) -> Response:
     """A step returns when all that is due up to and including its end is done."""
     change, sequencer = await read(request, ClockChange), web.sequencer
     target = _target(web, change)
-    if target is None and change.speed is None:
+    if target is None and change.speed is None and not change.skip:
         raise UserError("give `speed`, `advance_to`, `advance_by` or `skip`")
     if change.speed == 0:
         sequencer.set_speed(0)  # first, so that the clock ends exactly on the target
-    if target is not None:
+    if change.skip:
+        await scenarios.skip(sequencer)
+    elif target is not None:
         await sequencer.advance_to(target)
     if change.speed:
         sequencer.set_speed(change.speed)
@@ -152,8 +154,6 @@ def _target(web: Web, change: ClockChange) -> int | None:
     now = web.sequencer.simulation.now
     if (change.advance_to is not None) + (change.advance_by is not None) + change.skip > 1:
         raise UserError("give only one of `advance_to`, `advance_by` and `skip`")
-    if change.skip:
-        return scenarios.next_event(web.sequencer)
     if change.advance_to is not None:
         target = parse_time(change.advance_to)
     elif change.advance_by is not None:
