@@ -9,7 +9,7 @@ import typer
 
 from exchange.model.errors import UserError
 from exchange.model.times import to_datetime
-from exchange.simulation.backtest.job import Job, make_seat, read_files, stage
+from exchange.simulation.backtest.job import Job, make_seat, stage
 from exchange.simulation.backtest.result import Result, writing
 from exchange.simulation.backtest.runner import ACCOUNT
 from exchange.simulation.scenario import last_moment
@@ -93,9 +93,8 @@ def command(
     with redirect_stdout(sys.stderr) if as_json else nullcontext():
         if live is None:
             seat = make_seat(account or ACCOUNT, latency, data_latency)
-            options = shared.pairs("--bar-option", bar_option)
-            files = read_files(bars, timezone, options, orders, start, end)
-            staged, notes = stage(scenario, files, rulebook, seed, crowd, end)
+            files = history.read(bars, timezone, bar_option, orders, start, end)
+            staged, notes = stage(scenario, files, rulebook, seed, crowd)
             for note in notes:
                 typer.echo(note, err=True)
             result = _backtest(Job(staged, files, notes, strategy, parameters, seat))

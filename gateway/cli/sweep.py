@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from exchange.model.errors import UserError
-from exchange.simulation.backtest.job import make_seat, read_files
+from exchange.simulation.backtest.job import make_seat
 from exchange.simulation.backtest.result import writing
 from exchange.simulation.backtest.runner import ACCOUNT
 from exchange.simulation.backtest.sweep import MOST_RUNS, plan
@@ -85,12 +85,9 @@ def command(
             grid,
             [None] if seeds is None else _seeds(seeds),
             [None] if rulebooks is None else _values("--rulebooks", rulebooks),
-            read_files(
-                bars, timezone, shared.pairs("--bar-option", bar_option), orders, start, end
-            ),
+            history.read(bars, timezone, bar_option, orders, start, end),
             make_seat(account or ACCOUNT, latency, data_latency),
             crowd,
-            end,
         )
     if out is not None:
         with writing(out):

@@ -12,11 +12,12 @@ from exchange.model.errors import UserError
 from exchange.model.times import NEVER, clock_time, to_datetime
 from exchange.simulation.backtest import rows
 from exchange.simulation.backtest.findings import count
-from exchange.simulation.backtest.job import Moment, parse_end
+from exchange.simulation.backtest.job import Moment
 from exchange.simulation.backtest.prices import PriceHistory
 from exchange.simulation.backtest.result import Result
 from exchange.simulation.backtest.runner import ACCOUNT
 from exchange.simulation.backtest.spans import HaltSpan
+from exchange.simulation.scenario import time_after
 from exchange.simulation.strategy import arguments, base
 from exchange.simulation.strategy import parameters as strategy_parameters
 from exchange.simulation.strategy.base import Strategy
@@ -63,7 +64,7 @@ def run_live(
             except SessionEndedError as error:
                 raise UserError(f"no FIX session at {address}: {error}") from None
             values, start = strategy_parameters.values_of(player), session.clock.now
-            until = NEVER if end is None else parse_end(end, start)
+            until = NEVER if end is None else time_after("--end", end, start)
             say(f"{clock_time(start)}  trading {player.symbol} as {sender}; Ctrl-C stops")
             notes = _trade(session, player, until, say)
     return _result(session, address, seed, start, notes, type(player).__name__, values)

@@ -20,7 +20,7 @@ from tests.support.strategies import EXAMPLES, Scripted, bid, empty_market, mome
 SESSIONS = {
     "session": [
         {"comp_id": "DESK", "password": "sesame", "accounts": ["FUND"]},
-        {"comp_id": "SLOW", "throttle": 10},
+        {"comp_id": "SLOW", "throttle": 10, "over_throttle": "reject"},
     ]
 }
 FUTURES_ONLY = {"price_bands": False, "options": False}  # whose list is quick to send

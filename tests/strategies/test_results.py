@@ -71,7 +71,7 @@ def test_the_summary(capsys, careless):
         ([], "name a scenario, or give --bars FILE"),
         (["nowhere"], "nowhere is no file, and none of the shipped scenarios"),
         (["2020-03-09", "--crowd", "mob"], "must be one of none, thin, normal, stressed"),
-        ([*QUIET, "--end", "25:00"], "--end: 25:00 is not a time"),
+        ([*QUIET, "--end", "25:00"], "--end: '25:00' is not a time"),
         ([*QUIET, "--end", "2020-03-01T09:00"], "is not after the start"),
         ([*QUIET, "--latency", "5"], "latency 5 needs a unit"),
         ([*QUIET, "--seed", "9" * 20], "the seed must be a whole number"),

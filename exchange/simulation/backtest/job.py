@@ -15,7 +15,7 @@ from exchange.simulation.backtest.latency import parse_latency
 from exchange.simulation.backtest.result import Result
 from exchange.simulation.backtest.runner import ACCOUNT, Seat, backtest
 from exchange.simulation.history import History, read_history
-from exchange.simulation.scenario import CROWDS, Scenario, load_scenario, time_after
+from exchange.simulation.scenario import CROWDS, Scenario, load_scenario
 from exchange.simulation.strategy import arguments
 from exchange.simulation.strategy.loading import StrategyFile, StrategySource, opened
 
@@ -78,8 +78,8 @@ def run(
     in the strategy raises StrategyError.
     """
     seat = make_seat(account, latency, data_latency)
-    history = read_files(bars, timezone, bar_options, orders, start, end)
-    staged, notes = stage(scenario, history, rulebook, seed, crowd, end)
+    history = read_history(bars, timezone, bar_options, orders, start, end)
+    staged, notes = stage(scenario, history, rulebook, seed, crowd)
     result = Job(staged, history, notes, strategy, parameters or {}, seat).run()
     if out is not None:
         result.save(out)
@@ -92,20 +92,12 @@ def make_seat(account: str, latency: str, data_latency: str | None) -> Seat:
     return Seat(account, out, back)
 
 
-def read_files(
-    bars: Any, timezone: str | None, options: Any, orders: Any, start: Any, end: Any
-) -> History:
-    """A time of day can be placed only once the start is known, so stage() sees to that."""
-    return read_history(bars, timezone, options, orders, start, None if _is_clock(end) else end)
-
-
 def stage(
     source: ScenarioSource,
     history: History,
     rulebook: str | Path | None = None,
     seed: int | None = None,
     crowd: str | None = None,
-    end: Moment | None = None,
 ) -> tuple[Scenario, list[str]]:
     """The scenario as it will run, and notes on what was understood of the user's files."""
     check_seed(seed)
@@ -121,21 +113,9 @@ def stage(
     if crowd is not None:
         arguments.choice("the crowd", crowd, CROWDS)
         scenario = replace(scenario, crowd=crowd)
-    if _is_clock(end):
-        scenario = replace(scenario, end=parse_end(end, scenario.setup.start))
     return scenario, notes
 
 
 def check_seed(seed: int | None) -> None:
     if seed is not None and not (type(seed) is int and abs(seed) < 2**63):
         raise UserError(f"the seed must be a whole number of at most 18 digits, not {seed!r}")
-
-
-def parse_end(end: object, start: int) -> int:
-    """A time of day is the first such after the start."""
-    short = isinstance(end, str) and end[1:2] == ":"
-    return time_after("--end", f"0{end}" if short else end, start)
-
-
-def _is_clock(end: object) -> bool:
-    return isinstance(end, time) or (isinstance(end, str) and ":" in end[:3])

@@ -22,12 +22,11 @@ from exchange.simulation.backtest.job import (
     ScenarioSource,
     check_seed,
     make_seat,
-    read_files,
     stage,
 )
 from exchange.simulation.backtest.outcomes import Outcome, Sweep
 from exchange.simulation.backtest.runner import ACCOUNT, Seat
-from exchange.simulation.history import History
+from exchange.simulation.history import History, read_history
 from exchange.simulation.scenario import Scenario
 from exchange.simulation.strategy.base import Strategy
 from exchange.simulation.strategy.loading import StrategyFile, loaded, read_strategy
@@ -113,10 +112,9 @@ def sweep(
         {name: _several(values) for name, values in (parameters or {}).items()},
         _several(seeds),
         _several(rulebooks),
-        read_files(bars, timezone, bar_options, orders, start, end),
+        read_history(bars, timezone, bar_options, orders, start, end),
         make_seat(account, latency, data_latency),
         crowd,
-        end,
     )
     result = planned.run(workers, scheduler, timeout)
     if out is not None:
@@ -133,7 +131,6 @@ def plan(
     history: History,
     seat: Seat,
     crowd: str | None,
-    end: Moment | None,
 ) -> Plan:
     """Whatever would fail every run is refused here, before any has started."""
     total = math.prod(map(len, [scenarios, rulebooks, seeds, *parameters.values()]))
@@ -155,7 +152,7 @@ def plan(
             try:
                 base = None if source is None else stage(source, History(), rulebook)[0]
                 rules = rulebook if base is None else None
-                staging = partial(stage, base, history, rules, crowd=crowd, end=end)
+                staging = partial(stage, base, history, rules, crowd=crowd)
                 scenario, said = staging(None)
             except UserError as error:  # it may yet run under another rulebook
                 rows.append((label, None, str(error)))
