@@ -86,8 +86,12 @@ def spoiled(source, dialect, name: str, seq: int, sound: str) -> bytes:
     kind, *body = sound.split("|")
     head = [f"35={kind}", f"34={seq}", f"49={name}", f"52={timestamp()}", f"56={dialect.comp_id}"]
     fields = [field.encode() for field in head + body]
-    for _ in range(source.ConsumeIntInRange(0, 3)):
-        place, action = source.ConsumeIntInRange(0, len(fields) - 1), source.ConsumeIntInRange(0, 4)
+    # A bad header or Logon ends the session, so those are spoiled only now and then.
+    anywhere = source.ConsumeIntInRange(0, 11) == 11
+    for _ in range(source.ConsumeIntInRange(0, 2) if anywhere or seq > 1 else 0):
+        last = len(fields) - 1
+        place = source.ConsumeIntInRange(0 if anywhere else min(len(head), last), last)
+        action = source.ConsumeIntInRange(0, 4)
         value = source.PickValueInList(WORDS) if source.ConsumeBool() else source.ConsumeBytes(4)
         if action == 0 and place:
             del fields[place]

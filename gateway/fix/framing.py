@@ -3,9 +3,7 @@
 import re
 from typing import Final
 
-from msgspec import Struct
-
-from gateway.fix.message import DATA_AFTER
+from gateway.fix.message import DATA_AFTER, checksum
 
 MAX_MESSAGE: Final = 64 * 1024
 
@@ -16,12 +14,16 @@ _TRAILER: Final = re.compile(rb"\x0110=[0-9]{3}\x01")
 _DATA: Final = re.compile(rb"\x01(%s)=" % b"|".join(b"%d" % tag for tag in DATA_AFTER))
 
 
-class Garbled(Struct, frozen=True):
+class Garbled:
     """Bytes that are no message. After a fatal one the stream cannot go on."""
 
-    raw: bytes
-    why: str
-    fatal: bool = False
+    def __init__(self, raw: bytes, why: str, fatal: bool = False) -> None:
+        self.raw = raw
+        self.why = why
+        self.fatal = fatal
+
+    def __repr__(self) -> str:
+        return f"Garbled({self.raw!r}, {self.why!r})"
 
 
 class Framer:
@@ -61,7 +63,7 @@ class Framer:
             return self._skip(f"BodyLength (9) is {length}, and CheckSum (10) is not there")
         self._at = end
         raw = buffer[at:end]
-        total = sum(raw[:-7]) & 255
+        total = checksum(raw[:-7])
         if total != int(raw[-4:-1]):
             return Garbled(raw, f"CheckSum (10) is {raw[-4:-1].decode()}, not {total:03d}")
         return raw

@@ -2,6 +2,7 @@
 
 import re
 import time
+import zlib
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Final
@@ -15,8 +16,10 @@ DATA_AFTER: Final = {93: 89} | {
 ADMIN_TYPES: Final = frozenset("012345A")
 
 _SECRETS: Final = (91, 96, 554, 925, 1402, 1404)
-_UNUSUAL: Final = frozenset((*DATA_AFTER, *_SECRETS))
-_PLAIN: Final = re.compile(rb"(?:[1-9][0-9]{0,8}=[ -<>-~]+\x01)+")
+_PLAIN_TAGS: Final = {
+    str(tag): tag for tag in range(1, 10_000) if tag not in DATA_AFTER and tag not in _SECRETS
+}
+_PLAIN_TEXT: Final = bytes(range(32, 127)).replace(b"=", b"")
 _TAG: Final = re.compile(rb"(-?[0-9]{1,9})=")
 _SECRET: Final = re.compile(rb"(?<![0-9])(%s)=[^\x01]*" % b"|".join(b"%d" % t for t in _SECRETS))
 _SENDING_TIME: Final = re.compile(rb"\x0152=([^\x01]*)")
@@ -28,18 +31,20 @@ class Message:
     A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
     """
 
-    __slots__ = ("_fields", "flaw", "plain", "raw", "type", "values")
-
     def __init__(self, raw: bytes) -> None:
         self.raw = raw
         self.flaw = ""
         self.plain = False
         self._fields: list[tuple[int, str]] | None = None
         self.values: dict[int, str] = {}  # the first value of each tag
-        if _PLAIN.fullmatch(raw):
+        marks = raw.translate(None, _PLAIN_TEXT)
+        count = len(marks) // 2
+        if marks == b"=\x01" * count and raw.endswith(b"\x01") and b"=\x01" not in raw:
             parts = raw.decode().replace("=", SOH).split(SOH)
-            self.values = dict(zip(map(int, parts[:-1:2]), parts[1::2]))  # noqa: B905
-            self.plain = len(self.values) == len(parts) // 2 and _UNUSUAL.isdisjoint(self.values)
+            values = self.values
+            for place in range(0, 2 * count, 2):
+                values[_PLAIN_TAGS.get(parts[place], 0)] = parts[place + 1]
+            self.plain = len(values) == count and 0 not in values
         if not self.plain:
             self._fields, self.flaw = _read(raw)
             self.values = dict(reversed(self._fields))
@@ -104,8 +109,8 @@ def _read(raw: bytes) -> tuple[list[tuple[int, str]], str]:
 
 
 def whole_number(text: str) -> int | None:
-    """Digits only, and few enough for 64 bits."""
-    return int(text) if text.isascii() and text.isdigit() and len(text) <= 18 else None
+    """Digits only, and few enough for the 32 bits in which many engines keep a number."""
+    return int(text) if text.isascii() and text.isdigit() and len(text) <= 9 else None
 
 
 def printable(text: str) -> str:
@@ -120,14 +125,19 @@ def quoted(text: str) -> str:
     return f"'{printable(text[:80])}{'...' if len(text) > 80 else ''}'"
 
 
-def build(begin_string: str, fields: Iterable[tuple[int, object]]) -> bytes:
+def build(begin_string: str, fields: Iterable[tuple[object, object]]) -> bytes:
     """The fields start with MsgType (35). BodyLength and CheckSum are added."""
     return frame(begin_string, "".join([f"{tag}={value}\x01" for tag, value in fields]).encode())
 
 
 def frame(begin_string: str, body: bytes) -> bytes:
     text = b"8=%s\x019=%d\x01%s" % (begin_string.encode(), len(body), body)
-    return text + b"10=%03d\x01" % (sum(text) & 255)
+    return text + b"10=%03d\x01" % checksum(text)
+
+
+def checksum(data: bytes) -> int:
+    # Up to 256 bytes, the low half of Adler-32 is one more than their sum, and far quicker.
+    return (zlib.adler32(data) - 1 if len(data) <= 256 else sum(data)) & 255
 
 
 def repeated(raw: bytes) -> bytes:

@@ -10,7 +10,8 @@ def cross(buyer, seller, symbol, quantity, price, bid=None):
     buyer.order(symbol, "buy", bid or quantity, price)
     assert buyer.expect("8")[39] == "0"
     seller.order(symbol, "sell", quantity, price)
-    return [[each for each in client.drain() if 32 in each][0] for client in (seller, buyer)][::-1]
+    sold, bought = [next(m for m in each.drain() if 32 in m) for each in (seller, buyer)]
+    return bought, sold
 
 
 def notice(client, name, symbol, quantity, kind=1, action=1):

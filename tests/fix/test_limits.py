@@ -5,7 +5,8 @@ import threading
 
 import psutil
 
-from gateway.fix.services.records import REMEMBERED, FixOrder, Records
+from gateway.fix.services.records import REMEMBERED, Records
+from gateway.fix.services.stored import FixOrder
 from gateway.fix.session.store import FORMAT, SCRATCH_BYTES, Heading, Position, Store
 from tests.support.fix_venue import RunningVenue
 
@@ -71,6 +72,7 @@ def test_sessions_with_nothing_working_make_room_for_new_ones():
     with RunningVenue(settings={"max_sessions": 2, "transcript_length": 4}) as exchange:
         busy, idle = exchange.trader("BUSY"), exchange.trader("IDLE")
         busy.order("YMH0", "buy", 1, 25000)
+        busy.expect("8")
         busy.log_out(), idle.log_out()
         exchange.trader("NEW")
         assert [each.name for each in exchange.call(exchange.venue.sessions)] == ["BUSY", "NEW"]

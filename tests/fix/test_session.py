@@ -1,10 +1,12 @@
 """Gaps, resends, garbled messages and injected faults."""
 
+import socket
+
 import pytest
 
 from exchange.model.errors import UserError
 from gateway.fix.faults import Fault
-from gateway.fix.message import frame, timestamp
+from gateway.fix.message import build, frame, timestamp
 from tests.support.server import wait_for
 
 ORDER = {55: "YMH0", 54: 1, 38: 1, 40: 2, 44: 25000}
@@ -50,7 +52,7 @@ def test_a_logout_beyond_a_gap_does_not_hide_it(exchange):
     [
         ({34: 1}, "MsgSeqNum too low, expecting 2 but received 1"),
         ({34: None}, "MsgSeqNum (34)"),
-        ({34: "9" * 30}, "MsgSeqNum (34)"),
+        ({34: "9" * 10, 56: "?"}, "MsgSeqNum (34)"),  # echoed, it would overflow the client
         ({52: None}, "SendingTime (52)"),
         ({8: "FIX.4.2"}, "BeginString"),
         ({49: "OTHER"}, "SenderCompID (49)"),
@@ -231,3 +233,21 @@ def test_the_operator_can_speak_for_the_session(exchange):
     exchange.fault(client, "reset")
     client.next_seq = 1
     assert client.log_on().logon.seq == 1
+
+
+def test_a_client_that_has_only_stopped_writing_gets_its_answers(exchange):
+    client = exchange.trader()
+    client.socket.sendall(b"".join(client.encode("D", ORDER | {11: n}) for n in range(200)))
+    client.socket.shutdown(socket.SHUT_WR)
+    client.wait_closed()
+    assert [each[11] for each in client.received[1:]] == [str(n) for n in range(200)]
+
+
+def test_a_header_field_in_the_body_is_rejected(exchange):
+    client = exchange.trader()
+    header = [(35, "D"), (34, 2), (52, timestamp()), (56, "EXCHANGE")]
+    client.socket.sendall(
+        build("FIX.4.4", [*header, (11, "a"), *ORDER.items(), (49, client.sender)])
+    )
+    client.next_seq = 3
+    assert [(each.type, each[373]) for each in client.drain()] == [("3", "14")]

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -24,7 +26,7 @@ def test_length_and_checksum_agree_with_quickfix():
 @given(st.lists(st.integers(0, 3 * len(GOOD)), max_size=8))
 def test_messages_come_whole_however_the_stream_is_cut(cuts):
     stream, framer, edges = GOOD * 3, Framer(), [0, *sorted(cuts), 3 * len(GOOD)]
-    pieces = [stream[start:end] for start, end in zip(edges, edges[1:], strict=False)]
+    pieces = [stream[start:end] for start, end in pairwise(edges)]
     assert [item for piece in pieces for item in framer.feed(piece)] == [GOOD] * 3
 
 

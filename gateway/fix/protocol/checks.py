@@ -3,8 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from functools import cache
-from typing import Final, NamedTuple
+from typing import Final
 
 from gateway.fix.message import Message, quoted
 from gateway.fix.names import named
@@ -34,29 +33,47 @@ class InvalidError(Exception):
         self.reason = reason
 
 
-class _Rule(NamedTuple):
-    fits: Callable[[str], object]
-    reason: str
-    wanted: str
+class _Rule:
+    def __init__(self, fits: Callable[[str], object] | None, reason: str, wanted: str) -> None:
+        self._fits = fits  # None for free text
+        self._reason = reason
+        self._wanted = wanted
+
+    def apply(self, tag: int, value: str) -> None:
+        if len(value) > MAX_TEXT or (self._fits is not None and not self._fits(value)):
+            raise InvalidError(tag, self._reason, f"must be {self._wanted}, not {quoted(value)}")
 
 
-class _Rules(NamedTuple):
-    required: frozenset[int]
-    of_tag: dict[int, _Rule]
-    single: frozenset[int]
-    groups: list[Slot]
+class _Rules:
+    def __init__(self, dialect: Dialect, message_type: str) -> None:
+        slots = [slot for slot in dialect.slots[message_type] if not slot.ignored]
+        members = [member for slot in slots for member in slot.members]
+        self.required = [slot.tag for slot in slots if slot.required]
+        self.of_tag = {slot.tag: _rule(dialect, slot) for slot in slots + members}
+        if dialect.is_ilink:  # mirrored in replies
+            self.of_tag |= {50: _TEXT, 142: _TEXT}
+        self.single = {8, 9, 35, 34, 49, 56, 52, 10} | {slot.tag for slot in slots}
+        self.groups = [slot for slot in slots if slot.members]
+
+
+_TEXT: Final = _Rule(None, "5", f"at most {MAX_TEXT} characters")
+_known: Final[dict[tuple[str, str], _Rules]] = {}
 
 
 def check(dialect: Dialect, message: Message) -> None:
     """Fields that the table does not name are let through, groups of them included."""
-    rules, values = _rules(dialect, message.type), message.values
+    key, values = (dialect.letter, message.type), message.values
+    rules = _known.get(key)
+    if rules is None:
+        rules = _known[key] = _Rules(dialect, message.type)
     if not message.plain:
         _check_unusual(rules, message)
-    if not rules.required <= values.keys():
-        raise InvalidError(min(rules.required - values.keys()), "1", "is required")
-    for tag in rules.of_tag.keys() & values.keys():
-        if not rules.of_tag[tag].fits(values[tag]):
-            raise _misfit(tag, values[tag], rules.of_tag[tag])
+    for tag in rules.required:
+        if tag not in values:
+            raise InvalidError(tag, "1", "is required")
+    for tag in values:
+        if tag in rules.of_tag:
+            rules.of_tag[tag].apply(tag, values[tag])
     for group in rules.groups:
         first = group.members[0].tag
         found = len(message.all(first))
@@ -77,27 +94,7 @@ def _check_unusual(rules: _Rules, message: Message) -> None:
         if tag in rules.of_tag:
             if "\ufffd" in value or not value.isprintable():
                 raise InvalidError(tag, "6", "must be printable text, in ASCII or UTF-8")
-            if not rules.of_tag[tag].fits(value):
-                raise _misfit(tag, value, rules.of_tag[tag])
-
-
-def _misfit(tag: int, value: str, rule: _Rule) -> InvalidError:
-    return InvalidError(tag, rule.reason, f"must be {rule.wanted}, not {quoted(value)}")
-
-
-@cache
-def _rules(dialect: Dialect, message_type: str) -> _Rules:
-    slots = [slot for slot in dialect.slots[message_type] if not slot.ignored]
-    members = [member for slot in slots for member in slot.members]
-    of_tag = {slot.tag: _rule(dialect, slot) for slot in slots + members}
-    if dialect.is_ilink:  # mirrored in replies
-        of_tag |= dict.fromkeys((50, 142), _TEXT)
-    return _Rules(
-        frozenset(slot.tag for slot in slots if slot.required),
-        of_tag,
-        frozenset((8, 9, 35, 34, 49, 56, 52, 10, *(slot.tag for slot in slots))),
-        [slot for slot in slots if slot.members],
-    )
+            rules.of_tag[tag].apply(tag, value)
 
 
 def _rule(dialect: Dialect, slot: Slot) -> _Rule:
@@ -116,6 +113,3 @@ def allowed(dialect: Dialect, tag: int) -> str:
         if dialect.letter in code.dialects and "(refused)" not in code.meaning
     ]
     return f"{', '.join(most)} or {last}" if most else last
-
-
-_TEXT: Final = _Rule(lambda value: len(value) <= MAX_TEXT, "5", f"at most {MAX_TEXT} characters")

@@ -88,7 +88,7 @@ def _codes() -> Iterator[str]:
     for state, choices in TRADING_STATUS.items():
         yield _row(f"`{state}`", *[dialect.code(326, *choices) for dialect in DIALECTS.values()])
     yield from ["", "## Reject reasons", ""]
-    yield "The reason ends Text (58), in brackets. A cell gives OrdRejReason (103) / CxlRejReason (102)."
+    yield "Text (58) ends in the reason. A cell gives OrdRejReason (103) / CxlRejReason (102)."
     yield from _table("Reason", *_SHORT.values())
     for reason in REJECT_CODES:
         cells = [

@@ -5,8 +5,8 @@ from typing import Any, Final, Literal
 
 from msgspec import Struct
 
-from gateway.fix.message import SOH, printable
 from gateway.fix.protocol import fields, messages
+from gateway.fix.protocol.layout import Layout
 
 Values = dict[int, Any]  # by tag; a group's value is a list of Values, and None is left out
 DialectName = Literal["4.2", "4.4", "5.0", "ilink2"]
@@ -95,8 +95,6 @@ MESSAGE_NAMES: Final = {each.type: each.name for each in MESSAGES}
 # The part of the header that a reply may set. QuickFIX writes the rest.
 _ROUTING: Final = [slot for slot in HEADER if slot.tag in (115, 50, 57, 143, 97, 369)]
 
-_Plan = list[tuple[int, str, Any]]  # a tag, its "tag=", and a group's own plan
-
 
 class Dialect:
     def __init__(self, name: DialectName, letter: str, title: str, begin_string: str, comp_id: str):
@@ -117,7 +115,7 @@ class Dialect:
             for tag, field in FIELDS.items()
             if field.codes
         }
-        self._plans = {code: _plan(_ROUTING + slots) for code, slots in self.slots.items()}
+        self._layouts = {code: _layout(_ROUTING + slots) for code, slots in self.slots.items()}
 
     def own(self, slots: list[Slot]) -> list[Slot]:
         """Those that this dialect has."""
@@ -133,29 +131,11 @@ class Dialect:
 
     def compose(self, message_type: str, values: Values) -> str:
         """A body in the table's order, less what this dialect lacks, with no SOH at its end."""
-        parts: list[str] = []
-        _write(self._plans[message_type], values, parts)
-        if not "".join(parts).isprintable():
-            parts = [printable(part) for part in parts]
-        return SOH.join(parts)
+        return self._layouts[message_type].compose(values)
 
 
-def _plan(slots: list[Slot]) -> _Plan:
-    return [(s.tag, f"{s.tag}=", _plan(s.members) if s.members else None) for s in slots]
-
-
-def _write(plan: _Plan, values: Values, parts: list[str]) -> None:
-    for tag, prefix, members in plan:
-        if tag in values:
-            value = values[tag]
-            if value is None or value == "":
-                continue
-            if members is None:
-                parts.append(f"{prefix}{value}")
-            else:
-                parts.append(f"{prefix}{len(value)}")
-                for entry in value:
-                    _write(members, entry, parts)
+def _layout(slots: list[Slot]) -> Layout:
+    return Layout([(slot.tag, _layout(slot.members) if slot.members else None) for slot in slots])
 
 
 DIALECTS: Final[dict[str, Dialect]] = {

@@ -9,8 +9,9 @@ from exchange.model.terms import Reason
 from exchange.runtime.sequencer import Sequencer
 from gateway.fix.message import Message, quoted
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.records import Context, Records, pack
+from gateway.fix.services.records import Records, pack
 from gateway.fix.services.reports import Reports
+from gateway.fix.services.stored import Context
 from gateway.fix.session.roster import Roster
 from gateway.fix.session.session import Session
 

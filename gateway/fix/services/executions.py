@@ -10,8 +10,8 @@ from exchange.model.terms import Reason
 from gateway.fix.protocol.codes import CODE_OF, explained
 from gateway.fix.protocol.table import Values
 from gateway.fix.services.desk import Desk
-from gateway.fix.services.records import Context, FixOrder
 from gateway.fix.services.reports import NO_ORDER, cancel_rejection, date_text, price_text
+from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.session.session import OWNER_PREFIX, Session
 
 _CANCEL_TEXTS: Final = {

@@ -12,7 +12,7 @@ from gateway.fix.protocol.codes import SIDES, explained
 from gateway.fix.protocol.table import Values
 from gateway.fix.services.desk import DeclinedError, Desk
 from gateway.fix.services.orders import echo
-from gateway.fix.services.records import Context
+from gateway.fix.services.stored import Context
 from gateway.fix.session.session import Session
 
 _SCOPES: Final = {"1": "symbol", "7": "all", "9": "all", "A": "group", "10": "group"}

@@ -15,8 +15,8 @@ from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.codes import DURATIONS, ORDER_TYPES, SIDES
 from gateway.fix.protocol.table import DIALECTS, Values
 from gateway.fix.services.desk import DeclinedError, Desk
-from gateway.fix.services.records import Context, FixOrder
 from gateway.fix.services.reports import cancel_rejection
+from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.session.session import Session
 
 T = TypeVar("T")

@@ -17,8 +17,8 @@ from gateway.fix.protocol.codes import explained
 from gateway.fix.protocol.table import Values
 from gateway.fix.services.desk import DeclinedError, Desk
 from gateway.fix.services.orders import lots
-from gateway.fix.services.records import Context
 from gateway.fix.services.reports import date_text, price_text
+from gateway.fix.services.stored import Context
 from gateway.fix.session.session import Session
 
 _OUTCOMES: Final = {"exercised": "EX", "assigned": "AS", "lapsed": "PA"}

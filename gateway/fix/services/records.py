@@ -1,62 +1,17 @@
-"""What the venue remembers of its clients' orders, beyond what the engine does.
-
-These structs are stored. A field may be added at the end, with a default; none may move.
-"""
+"""What the venue remembers of its clients' orders, beyond what the engine does."""
 
 from collections import deque
 from typing import Final
 
-from msgspec import Struct, msgpack
+from msgspec import msgpack
+
+from gateway.fix.services.stored import Context, FixOrder, Saved
 
 # Of orders that are done, this many that traded and as many that did not are remembered.
 REMEMBERED: Final = 50_000
 _CLIENT_IDS_KEPT: Final = 8  # an order's first, and its latest
 _NOTICES_KEPT: Final = 1000
 _CONTEXT_MARK: Final = b"fix:"
-
-
-class Context(Struct, gc=False, array_like=True):
-    """Journalled with a command: the message that it came from."""
-
-    session: str
-    seq: int
-    type: str
-    echo: dict[int, str] | None = None  # fields that the replies carry back
-
-
-class FixOrder(Struct, gc=False, array_like=True):
-    """Side, type, time in force and status are FIX codes. Prices are the engine's."""
-
-    id: str
-    number: int  # the engine's ID for it
-    session: str
-    account: str
-    client_ids: list[str]  # the present one last
-    symbol: str
-    side: str
-    quantity: int
-    price: int
-    order_type: str = "2"
-    time_in_force: str = "0"
-    stop_price: int | None = None
-    expire_date: str | None = None
-    display_quantity: int = 0
-    min_quantity: int = 0
-    echo: dict[int, str] | None = None
-    status: str = "0"
-    remaining: int = 0
-    filled: int = 0
-    cost: int = 0  # the sum of price times quantity over its fills
-
-
-class Saved(Struct):
-    step: int
-    loads: int
-    orders: list[FixOrder]  # of this run
-    earlier: list[FixOrder]  # of the runs before it
-    traders: dict[str, list[str]]
-    notices: dict[str, list[str]]
-    withdrawn: list[FixOrder]  # by a load at this very step, and perhaps not yet reported
 
 
 _encode: Final = msgpack.Encoder().encode

@@ -10,9 +10,10 @@ from gateway.fix.services.executions import Executions
 from gateway.fix.services.market_data import MarketData
 from gateway.fix.services.mass_cancel import MassCancels
 from gateway.fix.services.positions import Positions
-from gateway.fix.services.records import Context, FixOrder, unpack
+from gateway.fix.services.records import unpack
 from gateway.fix.services.reports import date_text
 from gateway.fix.services.status import Statuses
+from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.session.session import OWNER_PREFIX
 
 PART = "fix"

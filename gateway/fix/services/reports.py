@@ -15,7 +15,7 @@ from exchange.runtime.sequencer import Sequencer
 from gateway.fix.message import timestamp
 from gateway.fix.protocol.codes import explained, reject_choices
 from gateway.fix.protocol.table import Dialect, Values
-from gateway.fix.services.records import FixOrder
+from gateway.fix.services.stored import FixOrder
 
 NO_ORDER: Final = "NONE"
 

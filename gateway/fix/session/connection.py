@@ -15,8 +15,8 @@ from gateway.fix.session.door import Door
 
 log = logging.getLogger("limitdown.fix")
 
-_TURN: Final = 0.003  # seconds of one client's messages, before the others are served
-_COSTLY: Final = 0.05
+_TURN: Final = 64  # messages of one client, before the others are served
+_LONGEST_TURN: Final = 0.05  # seconds
 _LINGER: Final = 2.0  # for a client to read its Logout and close
 
 
@@ -129,8 +129,10 @@ class Connection(asyncio.Protocol):
 
     def _serve(self) -> float | None:
         """Seconds until the next turn, or None where all that has come has been handled."""
-        deadline = monotonic() + _TURN
-        while not self._closed:
+        deadline = monotonic() + _LONGEST_TURN
+        for _ in range(_TURN):
+            if self._closed:
+                return None
             conversation = self.conversation
             if (
                 conversation is not None
@@ -147,8 +149,8 @@ class Connection(asyncio.Protocol):
                 conversation.receive(item)
             if (over := monotonic() - deadline) > 0:
                 # After a costly request, such as a list of all options, it sits out as long again.
-                return over if over > _COSTLY else 0
-        return None
+                return min(over, 1.0)
+        return 0
 
     def _greet(self, item: bytes | Garbled) -> None:
         if isinstance(item, Garbled):

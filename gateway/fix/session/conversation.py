@@ -141,6 +141,8 @@ class Conversation:
         self._over = True
         if self._hold is not None:
             self._hold.cancel()
+        if session.link is not None and session.link.up:
+            door.settle()  # a client that has only stopped writing still gets its answers
         session.unlink()
         door.settle()
         self.outflow.close()
@@ -158,7 +160,7 @@ class Conversation:
         if link is None or self._over:
             return
         if seq == 0:
-            return self._hang_up(f"{named(34)} is missing, or is not a number from 1 up")
+            return self._hang_up(f"{named(34)} must be a number from 1 to 999999999")
         if message.get(49) != session.name or message.get(56) != session.dialect.comp_id:
             return self._misaddressed(message, seq)
         if message.type in ADMIN_TYPES and not first and not self._screen(message):
@@ -252,7 +254,7 @@ class Conversation:
         session = self._session
         self._door.settle()
         session.unlink()
-        logout = session.numbered("5", session.next_out, f"58={text}")
+        logout = session.unstored("5", session.next_out, {58: text})
         session.skip_to(session.next_out + 1)
         self._door.settle()
         self.outflow.put([logout])

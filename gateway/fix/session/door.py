@@ -34,7 +34,9 @@ class Door:
         self.on_loopback = False
         self.stopping = False
         self.counts: Counter[str] = Counter()
-        self.transcripts = Transcripts(settings.transcript_length, lambda: sequencer.simulation.now)
+        self.transcripts = Transcripts(
+            settings.transcript_length, lambda: sequencer.simulation.engine.now
+        )
         self._sequencer = sequencer
         self._settling = False
 

@@ -3,56 +3,27 @@
 The acceptor is never started. Started, it would listen on every interface, take messages of any
 size, queue without limit and, when polled, leak two descriptors. So the door hands it whole
 messages and takes what it sends: it has no port, no thread and no files.
-
-An exception in a callback would end the process, so the callbacks only copy what they are shown.
 """
 
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, Final
 
 import quickfix
 
 from gateway.fix.message import ADMIN_TYPES, Message, printable
 from gateway.fix.protocol.table import Dialect
+from gateway.fix.session.callbacks import Callbacks
 
 # All that the session protocol reads. Without a dictionary QuickFIX refuses repeating groups, and
 # routing fields in the body, where iLink 2 clients put them. It sees only these of such a message.
 _HEADER: Final = (35, 34, 49, 56, 52, 43, 122, 97)
 _ADMIN: Final = (*_HEADER, 98, 108, 141, 789, 1137, 112, 7, 16, 45, 123, 36)
+_USUAL_START: Final = frozenset((8, 9, 35, 34, 49, 52, 56))
 _ROUTING: Final = frozenset((50, 57, 97, 115, 116, 128, 129, 142, 143, 144, 145, 347, 369, 1128))
 
 # Used only to see whether the session is within its hours, and these sessions never stop.
 _ANY_TIME: Final = quickfix.UtcTimeStamp()
-
-
-class _Callbacks(quickfix.Application):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__()
-        self.up = True
-        self.accepted: list[int] = []
-        self.made: list[str] = []
-        self.expected: Callable[[], int] = int
-
-    def onCreate(self, session_id: Any) -> None:
-        pass
-
-    def onLogon(self, session_id: Any) -> None:
-        pass
-
-    def onLogout(self, session_id: Any) -> None:
-        self.up = False
-
-    def toAdmin(self, message: Any, session_id: Any) -> None:
-        self.made.append(message.toString())
-
-    def toApp(self, message: Any, session_id: Any) -> None:
-        pass
-
-    def fromAdmin(self, message: Any, session_id: Any) -> None:
-        pass
-
-    def fromApp(self, message: Any, session_id: Any) -> None:
-        self.accepted.append(self.expected())
 
 
 class Link:
@@ -82,11 +53,11 @@ class Link:
         session_id = quickfix.SessionID(dialect.begin_string, dialect.comp_id, name)
         settings = quickfix.SessionSettings()
         settings.set(session_id, section)
-        self._callbacks = _Callbacks()
+        self._callbacks = Callbacks()
         # What was sent is kept by the venue, with the journal, and resent at the client's pace.
         store = quickfix.NullStoreFactory()
-        self._acceptor = quickfix.SocketAcceptor(self._callbacks, store, settings)
-        self._session = self._acceptor.getSession(session_id)  # lives as long as the acceptor
+        self._acceptor: Any = quickfix.SocketAcceptor(self._callbacks, store, settings)
+        self._session: Any = self._acceptor.getSession(session_id)  # which owns it
         self._session.setNextTargetMsgSeqNum(numbers[0])
         self._session.setNextSenderMsgSeqNum(numbers[1])
         self._callbacks.expected = self._session.getExpectedTargetNum
@@ -105,8 +76,7 @@ class Link:
 
     @property
     def next_in(self) -> int:
-        number: int = self._session.getExpectedTargetNum()
-        return number
+        return self._callbacks.expected()
 
     @property
     def next_out(self) -> int:
@@ -164,7 +134,7 @@ class Link:
 
     def close(self) -> None:
         self._callbacks.expected = int
-        del self._session, self._acceptor
+        self._session = self._acceptor = None
 
     def _carrier(self, message_type: str, first: str) -> tuple[Any, int]:
         carrier = quickfix.Message()
@@ -184,9 +154,17 @@ class Link:
 
 
 def _text(message: Message) -> str:
+    """QuickFIX takes as long over an order's body as over all else, and has no use for it."""
     values = message.values
-    if message.plain and _ROUTING.isdisjoint(values):
-        return message.raw.decode()
+    if message.plain:
+        usual = _USUAL_START.issuperset(islice(values, 7)) and len(values) > 7
+        if usual and message.type not in ADMIN_TYPES and 43 not in values:
+            return (
+                f"8={values[8]}\x019=0\x0135={message.type}\x0134={values[34]}\x01"
+                f"49={values[49]}\x0152={values[52]}\x0156={values[56]}\x0110=000\x01"
+            )
+        if _ROUTING.isdisjoint(values):
+            return message.raw.decode()
     wanted = _ADMIN if message.type in ADMIN_TYPES else _HEADER
     fields = "".join([f"{tag}={printable(values[tag])}\x01" for tag in wanted if tag in values])
     return f"8={values[8]}\x019=0\x01{fields}10=000\x01"

@@ -17,7 +17,7 @@ TIMESTAMP: Final = re.compile(
     r"[0-9]{4}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])"
     r"-([01][0-9]|2[0-3]):[0-5][0-9]:([0-5][0-9]|60)(\.[0-9]{1,9})?"
 )
-_TOO_LOW: Final = re.compile(r"too low\W+expect\w*\W+([0-9]{1,15})", re.IGNORECASE)
+_TOO_LOW: Final = re.compile(r"too low\W+expect\w*\W+([0-9]{1,9})\b", re.IGNORECASE)
 
 
 class RefusedError(Exception):
@@ -135,7 +135,7 @@ def _check_password(logon: Message, name: str, roster: Roster, open_logon: bool)
 def _check_fields(logon: Message) -> None:
     heartbeat = whole_number(logon.values.get(108, ""))
     problems = {
-        34: logon.seq < 1 and "must be a number from 1 up",
+        34: logon.seq < 1 and "must be a number from 1 to 999999999",
         52: not TIMESTAMP.fullmatch(logon.values.get(52, ""))
         and f"must be the time in UTC, like {timestamp()}",
         98: logon.get(98, "0") != "0" and "must be 0; for encryption, use TLS",

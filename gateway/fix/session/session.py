@@ -60,14 +60,12 @@ class Session:
         return self.settings.accounts[0] if self.settings.accounts else self.name
 
     def send(self, message_type: str, values: Values) -> None:
-        if self.dialect.is_ilink:
-            values = {50: "G", 369: self.next_in - 1} | self.route | values
-        self.send_body(message_type, self.dialect.compose(message_type, values))
+        self.send_body(message_type, self._body(message_type, values))
 
     def send_body(self, message_type: str, body: str) -> None:
         """To an absent client, it is numbered and stored, and arrives by resend."""
         if self.link is None:
-            raw = self.numbered(message_type, self.next_out, body)
+            raw = self._numbered(message_type, self.next_out, body)
             self.next_out += 1
             self._kept.append(raw)
         elif sent := self.link.send(message_type, body):
@@ -77,10 +75,9 @@ class Session:
         if not self._listed:
             self.touch()
 
-    def numbered(self, message_type: str, seq: int, body: str) -> bytes:
-        ids = f"49={self.dialect.comp_id}\x0152={timestamp()}\x0156={self.name}"
-        text = SOH.join(filter(None, [f"35={message_type}\x0134={seq}", ids, body]))
-        return frame(self.dialect.begin_string, (text + SOH).encode())
+    def unstored(self, message_type: str, seq: int, values: Values) -> bytes:
+        """A session message that does not pass through QuickFIX."""
+        return self._numbered(message_type, seq, self._body(message_type, values))
 
     def emit(self, message: Message) -> None:
         """Takes a session message from QuickFIX."""
@@ -131,6 +128,17 @@ class Session:
             self.link = None
             self.touch()
 
+    def _body(self, message_type: str, values: Values) -> str:
+        if self.dialect.is_ilink:
+            header: Values = {50: "G", 369: self.next_in - 1}
+            values = header | self.route | values
+        return self.dialect.compose(message_type, values)
+
+    def _numbered(self, message_type: str, seq: int, body: str) -> bytes:
+        ids = f"49={self.dialect.comp_id}\x0152={timestamp()}\x0156={self.name}"
+        text = SOH.join(filter(None, [f"35={message_type}\x0134={seq}", ids, body]))
+        return frame(self.dialect.begin_string, (text + SOH).encode())
+
     def _mirrored(self, message: Message) -> bytes:
         if not self.dialect.is_ilink:
             return message.raw
@@ -150,4 +158,4 @@ class Session:
             yield self._gap_fill(begin, end)
 
     def _gap_fill(self, begin: int, end: int) -> bytes:
-        return repeated(self.numbered("4", begin, f"123=Y\x0136={end}"))
+        return repeated(self.unstored("4", begin, {123: "Y", 36: end}))

@@ -1,0 +1,50 @@
+"""What the venue keeps in the journal and in snapshots.
+
+A field may be added at the end of a class, with a default; none may be moved or removed.
+"""
+
+from msgspec import Struct
+
+
+class Context(Struct, gc=False, array_like=True):
+    """Journalled with a command: the message that it came from."""
+
+    session: str
+    seq: int
+    type: str
+    echo: dict[int, str] | None = None  # fields that the replies carry back
+
+
+class FixOrder(Struct, gc=False, array_like=True):
+    """Side, type, time in force and status are FIX codes. Prices are the engine's."""
+
+    id: str
+    number: int  # the engine's ID for it
+    session: str
+    account: str
+    client_ids: list[str]  # the present one last
+    symbol: str
+    side: str
+    quantity: int
+    price: int
+    order_type: str = "2"
+    time_in_force: str = "0"
+    stop_price: int | None = None
+    expire_date: str | None = None
+    display_quantity: int = 0
+    min_quantity: int = 0
+    echo: dict[int, str] | None = None
+    status: str = "0"
+    remaining: int = 0
+    filled: int = 0
+    cost: int = 0  # the sum of price times quantity over its fills
+
+
+class Saved(Struct):
+    step: int
+    loads: int
+    orders: list[FixOrder]  # of this run
+    earlier: list[FixOrder]  # of the runs before it
+    traders: dict[str, list[str]]
+    notices: dict[str, list[str]]
+    withdrawn: list[FixOrder]  # by a load at this very step, and perhaps not yet reported

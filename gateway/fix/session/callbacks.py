@@ -1,0 +1,36 @@
+"""What QuickFIX calls. An exception here would end the process, so these only take notes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import quickfix
+
+
+class Callbacks(quickfix.Application):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__()
+        self.up = True
+        self.accepted: list[int] = []
+        self.made: list[str] = []
+        self.expected: Callable[[], int] = int
+
+    def onCreate(self, session_id: Any) -> None:
+        pass
+
+    def onLogon(self, session_id: Any) -> None:
+        pass
+
+    def onLogout(self, session_id: Any) -> None:
+        self.up = False
+
+    def toAdmin(self, message: Any, session_id: Any) -> None:
+        self.made.append(message.toString())
+
+    def toApp(self, message: Any, session_id: Any) -> None:
+        pass
+
+    def fromAdmin(self, message: Any, session_id: Any) -> None:
+        pass
+
+    def fromApp(self, message: Any, session_id: Any) -> None:
+        self.accepted.append(self.expected())
