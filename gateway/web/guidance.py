@@ -58,7 +58,9 @@ def guidance(status: Status, limits: LimitsChanged | None, overview: Overview) -
             why, may = _locked(status, limits)
         if status.observation_until:
             title, tone = f"{title}: observation interval", "locked"
-    return Guidance(title, tone, why[:1].upper() + why[1:], reason.rule, may, _next(overview))
+    return Guidance(
+        title, tone, why[:1].upper() + why[1:], reason.rule, may, _next(status, overview)
+    )
 
 
 def _locked(status: Status, limits: LimitsChanged) -> tuple[str, str]:
@@ -77,10 +79,14 @@ def _bare(reason: Reason) -> str:
     return reason.text.removesuffix(", " + f"{body} Rule {number}".strip())
 
 
-def _next(overview: Overview) -> Upcoming | None:
-    """All that falls due at the next instant, as one entry."""
-    if not overview.upcoming:
+def _next(status: Status, overview: Overview) -> Upcoming | None:
+    """All that falls due at the next instant, as one entry. Another's halt is not our news."""
+    due = [
+        each
+        for each in overview.upcoming
+        if each.code != "halt_end" or (status.until is not None and each.time >= status.until)
+    ]
+    if not due:
         return None
-    first = overview.upcoming[0]
-    texts = dict.fromkeys(each.text for each in overview.upcoming if each.time == first.time)
-    return Upcoming(first.time, first.code, "; ".join(texts))
+    texts = dict.fromkeys(each.text for each in due if each.time == due[0].time)
+    return Upcoming(due[0].time, due[0].code, "; ".join(texts))

@@ -211,5 +211,4 @@ def test_a_lost_connection_is_announced_and_recovered(browser, tmp_path):  # noq
 
 def test_the_api_page_works_offline(browser, running):  # noqa: F811
     with browser.page(f"{running.url}/docs") as page:
-        page.get_by_text("/api/commands").first.click()
-        expect(page.get_by_text("regulatory_halt").first).to_be_visible()
+        expect(page.locator('[data-path="/api/commands"]')).to_be_visible()

@@ -58,6 +58,16 @@ def test_the_banner_follows_the_market_through_a_day(exchange):
         assert banner("Pre-open, no cancels")["rule"] == "573"
 
 
+def test_the_countdown_is_to_the_end_of_this_markets_own_halt(exchange):
+    exchange.advance_to("09:00:00")
+    exchange.command("halt", product="RX", minutes=1)
+    with exchange.stream() as stream:
+        assert stream.until(bool)["book"]["guidance"]["next"]["time"][11:19] == "14:25:00"
+        exchange.command("halt", product="YM", minutes=3)
+        state = stream.until(lambda state: state["book"]["status"]["state"] != "open")
+        assert state["book"]["guidance"]["next"]["time"][11:19] == "09:03:00"
+
+
 def test_an_instrument_that_is_not_listed_gives_way_to_the_primary_month(exchange):
     with exchange.stream(symbol="YMH9", series="YM9H0", minutes=5) as stream:
         state = stream.until(bool)
