@@ -23,7 +23,7 @@ def plain(value: Any, unit: _Convert | None = None) -> Any:
         return unit(value) if unit else value
     if isinstance(value, Struct):
         tag = value.__struct_config__.tag
-        result = {"type": tag} if tag else {}
+        result: dict[str, Any] = {"type": tag} if tag else {}
         for name, field_unit in _fields(type(value)):
             item = getattr(value, name)
             result[name] = item if item is None or type(item) is str else plain(item, field_unit)

@@ -83,7 +83,7 @@ def _text(data: bytes, source: str) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = _legacy_text(data, source)
-    text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0")
     # Text pasted from a page is indented with no-break spaces.
     return re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " "), text)
 

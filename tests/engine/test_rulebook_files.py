@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from exchange.model.errors import UserError
-from exchange.rules.files import locate
+from exchange.rules.files import locate, parse_toml
 from exchange.rules.rulebook import load_rulebook
 from tests.support.market import Market
 
@@ -98,3 +98,9 @@ def test_a_mistake_gets_one_message_and_exit_code_2(line, cause):
     done = limitdown(line)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize("ending", ["\r", "\r\n", "\r\r\n"])
+def test_any_line_ending_keeps_a_texts_paragraphs(ending):
+    data = 'text = """one\n\ntwo"""\n'.replace("\n", ending).encode()
+    assert parse_toml(data, "test") == {"text": "one\n\ntwo"}
