@@ -47,7 +47,7 @@ class Judge:
         self.wire = bench.wire
         self.case = case
         self.checks: list[Check] = []
-        self.timed_out = False
+        self.unruly = False  # it hung or flooded, so a started client is started again
         self.may_disconnect = False
         self._failure: Verdict = "inconclusive"
         self._screened = 0
@@ -115,7 +115,7 @@ class Judge:
         return await self.look(expected, match, since, seconds) or self.time_out(expected, seconds)
 
     def time_out(self, expected: str, seconds: float) -> NoReturn:
-        self.timed_out = True
+        self.unruly = True
         self.fail(expected, f"nothing of the kind in {seconds:g} s")
 
     async def expect(self, expected: str, match: Match, since: int, longer: float = 0) -> Seen:
@@ -240,6 +240,7 @@ class Judge:
 
     def _problem(self, seen: Seen) -> str | None:
         if seen.index == MOST_LINES - 1:
+            self.unruly = True
             return f"a flood: {MOST_LINES} messages in one case"
         if seen.kind == "garbled":
             return f"the client sent a message that is {seen.text}"

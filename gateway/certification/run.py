@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from importlib.metadata import version
@@ -21,12 +22,13 @@ from gateway.certification.judge import Bench, CaseEndedError, Judge
 from gateway.certification.market import Market, UpsetError, opening
 from gateway.certification.prompts import Prompter
 from gateway.certification.results import CaseResult, Check, Results, Verdict, all_passed, count
-from gateway.certification.trial import Trial
+from gateway.certification.trial import Trial, is_request
 from gateway.certification.wire import Wire
 from gateway.ports import address, reachable
 from gateway.server import Server
 
 PROMPTS_PATH = "/api/certification/prompts"
+MOST_ROUNDS = 3  # of waiting for a client to fall quiet, before it is cut off
 MOST_MUTE = 3  # cases in a row without a word from the client, after which the run stops
 
 
@@ -195,6 +197,15 @@ class Run:
             refusals = trial.find(lambda seen: seen.kind == "refused", 0)
             why = f"; the last was refused: {refusals[-1]}" if refusals else ""
             trial.fail(expected, f"none in {patience:g} s{why}")
+        if logon.fix.seq == 1 and wire.logon is not None and wire.logon.seq > 1:
+            # With numbers from an earlier run, it may find ours too low and leave. The exchange
+            # then takes up its numbers, so this need cost it no case.
+            reply = await trial.wait(
+                expected, lambda s: s.kind in ("in", "disconnect"), logon.index
+            )
+            if reply.kind == "disconnect" or reply.sent("5"):
+                await trial.log_on_again(logon.index)
+                return
         trial.connected(logon)
 
     def _consider_stopping(self, trial: Trial, result: CaseResult) -> None:
@@ -215,14 +226,9 @@ class Run:
         trial.market.do(CancelOrders(owner=f"fix:{wire.session}"))
         wire.begin()
         judge = Judge(trial.bench, f"{trial.case}.end")
-        try:
-            if wire.logged_on and not (trial.timed_out and client):
-                if not passed:  # what it is still sending must not count against the next case
-                    await judge.stay_quiet("")
-                await judge.sync()
+        with suppress(CaseEndedError):
+            if wire.logged_on and not (trial.unruly and client) and await _settles(judge, passed):
                 return
-        except CaseEndedError:
-            pass
         if client is not None:
             await client.stop()
         if wire.logged_on:
@@ -253,6 +259,21 @@ class Run:
             "finished": len(done) == len(cases),
             "cases": cases,
         }
+
+
+async def _settles(judge: Judge, passed: bool) -> bool:
+    """What a client is still sending after a failure must not count against the next case."""
+    await judge.sync()
+    if passed:
+        return True
+    for _ in range(MOST_ROUNDS):
+        since = judge.now
+        await judge.stay_quiet("")
+        await judge.sync()
+        await judge.sync()  # for its answer to what the exchange sent meanwhile
+        if not judge.find(lambda seen: is_request(seen) or seen.sent("V"), since):
+            return True
+    return False
 
 
 def _result(case: Case, verdict: Verdict, detail: str) -> CaseResult:

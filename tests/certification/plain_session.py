@@ -150,7 +150,7 @@ class PlainSession:
         pass
 
     def on_too_low(self):
-        self.send("5", {58: "MsgSeqNum too low"})
+        self.send("5", {58: f"MsgSeqNum too low, expecting {self.next_in}"})
         self.close()
 
     def on_resend_request(self, message):

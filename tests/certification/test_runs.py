@@ -18,7 +18,7 @@ from gateway.certification.market import market_day
 from gateway.cli.certify import command
 from tests.certification.example import FOLDER
 from tests.certification.runs import FAULTY, Certification
-from tests.support.browser import browser  # noqa: F401
+from tests.support.browser import browser, expect  # noqa: F401
 from tests.support.fix import QuickFixClient
 
 # The sound client, with the body of obey() put before its own.
@@ -63,9 +63,12 @@ def test_a_client_that_dies_hangs_or_idles_costs_only_its_own_cases(tmp_path):
         "ORD-01": "sys.exit('out of cheese')",  # while it is being judged
         "ORD-08": "os._exit(3)",  # before that
         "ORD-10": "print(os.getpid(), flush=True) or time.sleep(600)",
+        "ORD-12": "self.session.write(self.session.compose('0', 1, {})[:-4] + b'999\\1')",
+        "ORD-14": "[self.session.send('0', {}) for _ in range(2500)]",
+        "ORD-24": "obey(self, prompt)",  # so that it sends the order twice
     }
-    statement = f"action == 'order' and eval({mishaps!r}.get(case, '0'))"
-    cases = "ORD-01,ORD-02,ORD-08,ORD-09,ORD-10,ORD-11"
+    statement = f"action == 'order' and eval({mishaps!r}.get(case, '0'), globals() | locals())"
+    cases = "ORD-01,ORD-02,ORD-08,ORD-09,ORD-10,ORD-11,ORD-12,ORD-13,ORD-14,ORD-15,ORD-24"
     with ExitStack() as stack:
         unlucky, idle = (
             stack.enter_context(Certification(tmp_path / name, *flags, client=altered(change)))
@@ -79,7 +82,10 @@ def test_a_client_that_dies_hangs_or_idles_costs_only_its_own_cases(tmp_path):
             ]
         )
         unlucky.finish(), idle.finish()
-    assert verdicts(unlucky) == ["failed", "passed"] + ["inconclusive", "passed"] * 2
+    assert verdicts(unlucky) == ["failed", "passed", *["inconclusive", "passed"] * 4, "failed"]
+    assert "the client sent a message that is garbled" in unlucky.cases["ORD-12"]["detail"]
+    assert "saw a flood" in unlucky.cases["ORD-14"]["detail"]
+    assert "expected no request but those asked for" in unlucky.cases["ORD-24"]["detail"]
     assert unlucky.cases["ORD-01"]["detail"].endswith("the client exited with code 1")
     assert unlucky.cases["ORD-01"]["client_output"] == "out of cheese"
     assert unlucky.cases["ORD-10"]["detail"].endswith("nothing of the kind in 5 s")
@@ -87,6 +93,14 @@ def test_a_client_that_dies_hangs_or_idles_costs_only_its_own_cases(tmp_path):
 
     assert "passed" not in verdicts(idle)
     assert "not tried" in idle.cases["ORD-24"]["detail"]
+
+
+def test_sequence_numbers_kept_from_an_earlier_run_cost_no_case(tmp_path):
+    kept = "self.session.next_in = self.session.next_out = 50; prompt['reset'] = False"
+    client = altered(f"if prompt.get('reset'): {kept}")
+    with Certification(tmp_path, "--case", "SES-02,ORD-01", "--timeout", 60, client=client) as run:
+        assert verdicts(run.finish()) == ["passed", "passed"]
+    assert any("too low" in line["text"] for line in run.cases["SES-02"]["lines"])
 
 
 def is_running(pid):
@@ -121,6 +135,11 @@ def test_a_person_is_prompted_in_words_and_what_a_client_sends_stays_text(tmp_pa
             assert (shown["client"], shown["current"]) == ("<b>&ME", "ORD-01")
             assert shown["prompt"] == f"Order A: {asked}"
             assert [case["verdict"] for case in shown["cases"]] == ["passed", "running", "pending"]
+
+            with browser.page(address, token, plotly=False) as page:
+                page.get_by_text("Operator", exact=True).first.click()
+                page.get_by_text("Certification (1/3)").click()
+                expect(page.get_by_text(shown["prompt"])).to_be_visible()
 
             client.order(markup, "sell", 99, 1)
             assert "side sell, not buy; quantity 99" in run.read_until("seen:")
