@@ -132,6 +132,7 @@ def test_one_script_ends_alike_in_a_backtest_and_over_fix(venue):
     ]
     assert result.rejects == expected.rejects
     assert puppet.heard == tested.heard
+    assert (result.profit, result.slippage) == (expected.profit, expected.slippage)
     assert result.positions == expected.positions == {"YMM0": 1}
     assert puppet.trades[:2] == [(25000, 5, "sell"), (24999, 1, "sell")]
 

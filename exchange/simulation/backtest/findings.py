@@ -279,11 +279,11 @@ def _halts(blotter: Blotter) -> Iterator[_Case]:
 
 
 def _orders(blotter: Blotter) -> Iterator[_Case]:
-    entered = [(order, order.halt) for order in blotter.orders if order.halt is not None]
+    entered = [order for order in blotter.orders if order.met_halt]
     if entered:
-        order, reason = entered[0]
-        text = f"{count(len(entered), 'order')} accepted in a halt. The first halt: {reason.text}."
-        yield "entered_in_halt", order.accepted or order.sent, text
+        traded = sum(order.filled > 0 for order in entered)
+        text = f"{count(len(entered), 'order')} accepted in a halt, of which {traded} later traded."
+        yield "entered_in_halt", entered[0].accepted or entered[0].sent, text
     if blotter.stranded:
         time, order = next(iter(blotter.stranded.values()))
         text = f"{_name(order)} was outside the limits from {clock_time(time)}."

@@ -207,9 +207,7 @@ class Trader:
         if order.accepted is None:
             order.accepted, order.order_id = time, item.order_id
             self._by_order_id[item.order_id] = order
-            met = self._met(order.symbol, befores)
-            if met is not None and n.is_halt(met.state, met.reason.code):
-                order.halt = met.reason
+            order.met_halt = self._met_halt(order.symbol, befores)
         if order.status == "waiting" and item.status == "working" and not asked:
             order.triggered = time
         if item.status == "waiting":
@@ -254,8 +252,7 @@ class Trader:
             elif item.request == "cancel":
                 order.cancelling = False
         symbol, reason = order.symbol if order else item.symbol, item.reason
-        met = self._met(symbol, befores)
-        halted = met is not None and n.is_halt(met.state, met.reason.code)
+        halted = self._met_halt(symbol, befores)
         self.blotter.refusals.append(
             Refusal(time, item.request, order, symbol, reason, saw_open, halted)
         )
@@ -306,10 +303,11 @@ class Trader:
         self.live.pop(order.number, None)
         self._by_order_id.pop(order.order_id, None)
 
-    def _met(self, symbol: str, befores: dict[str, n.Snapshot]) -> n.Snapshot | None:
-        """The market as a request found it on arrival."""
+    def _met_halt(self, symbol: str, befores: dict[str, n.Snapshot]) -> bool:
+        """Whether a request found the market halted on arrival."""
         market = self.markets.get(symbol)
-        return befores.get(symbol) or (market._seen if market else None)
+        met = befores.get(symbol) or (market._seen if market else None)
+        return met is not None and n.is_halt(met.state, met.reason.code)
 
     def _note_stranded(self, time: int, order: Working) -> None:
         if order.market is not None and order.status == "working" and order.price is not None:

@@ -190,10 +190,35 @@ class Working:
     """The record behind an Order, in the engine's units."""
 
     __slots__ = (
-        "accepted", "asked", "cancelling", "cause", "client_id", "ended", "filled", "halt",
-        "in_flight", "market", "number", "order_id", "order_type", "price", "priced", "quantity",
-        "reference", "remaining", "replaces", "saw_open", "sent", "side", "status", "stop_price",
-        "symbol", "tag", "time_in_force", "triggered", "value",
+        "accepted",
+        "asked",
+        "cancelling",
+        "cause",
+        "client_id",
+        "ended",
+        "filled",
+        "in_flight",
+        "market",
+        "met_halt",
+        "number",
+        "order_id",
+        "order_type",
+        "price",
+        "priced",
+        "quantity",
+        "reference",
+        "remaining",
+        "replaces",
+        "saw_open",
+        "sent",
+        "side",
+        "status",
+        "stop_price",
+        "symbol",
+        "tag",
+        "time_in_force",
+        "triggered",
+        "value",
     )  # fmt: skip
 
     def __init__(self, number: int, time: int, symbol: str, side: Side, quantity: int) -> None:
@@ -220,7 +245,7 @@ class Working:
         self.market: Market | None = None
         self.reference: int | None = None  # twice the price that slippage is measured from
         self.saw_open = False  # what the strategy knew when it sent the order
-        self.halt: Reason | None = None  # what the order met on arrival
+        self.met_halt = False  # on arrival
         self.accepted: int | None = None
         self.triggered: int | None = None
         self.ended: int | None = None
