@@ -15,6 +15,7 @@ from exchange.simulation.history import dbn, read_history
 from exchange.simulation.history.bars import read_bars, when
 from exchange.simulation.history.measure import exact_matches, measure_orders
 from exchange.simulation.history.replay import OWNER
+from exchange.simulation.scenario import scenario_from
 from exchange.simulation.simulation import Simulation
 from tests.support.needs import missing, shared
 
@@ -73,8 +74,8 @@ def mbo(events, symbols=("YMH0",)):
 
 
 class Run:
-    def __init__(self, history):
-        self.scenario, self.notes = history.scenario(None)
+    def __init__(self, history, base=None):
+        self.scenario, self.notes = history.scenario(base)
         self.simulation = Simulation(self.scenario)
         self.engine = self.simulation.engine
         self.events = []
@@ -101,9 +102,9 @@ class Run:
 
 @pytest.fixture
 def run(tmp_path):
-    def run(*events, **more):
+    def run(*events, base=None, **more):
         (tmp_path / "ym.dbn").write_bytes(mbo([*BOOK, *events]))
-        return Run(read_history(orders=tmp_path / "ym.dbn", **more))
+        return Run(read_history(orders=tmp_path / "ym.dbn", **more), base)
 
     return run
 
@@ -210,6 +211,16 @@ def test_the_book_keeps_up_with_the_file_while_the_market_is_closed(run):
 def test_a_later_start_begins_with_the_book_as_it_stood(run):
     played = run("2 M B 26000 6 1", "90 C A 26002 4 3", start="2020-03-03T10:01").to(60)
     assert played.book() == [(False, 26000, 3), (False, 26000, 6), (False, 26002, 4)]
+
+
+def test_a_halt_in_the_file_is_named_and_a_scenario_can_replay_it(run):
+    auction = "9 T N 26002 4 0; F N 26002 4 4; F N 26002 4 3; C B 26002 4 4; C A 26002 4 3"
+    script = [{"at": "10:00:01", "type": "halt"}, {"at": "10:00:09", "type": "resume"}]
+    base = scenario_from({"start": "2020-03-03T10:00", "event": script}, "test")
+    played = run("2 A B 26002 4 4", auction, base=base).to(9)
+    assert any("an auction at 2020-03-03 10:00:09" in note for note in played.notes)
+    trades = [(trade.time, trade.price, trade.quantity) for trade in played.of(Trade)]
+    assert trades == [(START + 9 * SECOND, 26002_00, 4)]
 
 
 def test_a_books_figures(run, tmp_path):
