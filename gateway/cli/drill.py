@@ -105,7 +105,7 @@ def _facts(server: "Server", plan: Plan) -> dict[str, Any]:
 
 
 def _banner(facts: dict[str, Any], host: str) -> str:
-    lines = [f"{_plain(facts['title'])}: about {round(facts['minutes'])} minutes.", ""]
+    lines = [f"{_plain(facts['title'])} (about {round(facts['minutes'])} minutes)", ""]
     if trainee := facts["trainee"]:
         fix = trainee["fix"]
         lines += [

@@ -88,7 +88,8 @@ class Judge:
         for number in range(len(self.round.drill.objective)):
             if ("objective", number) in sheet.done:
                 card.verdicts[number] = Verdict(engine.now, False, Decimal(0))
-        self._follow(card)
+        self._chart(card)
+        self._hold(card)
         for asked in sheet.asked:
             if not asked.closed:
                 asked.keys |= self.keys(asked.number, [account])
@@ -102,6 +103,8 @@ class Judge:
             if asked.time < self.engine.now:
                 # Someone has moved the clock on, and the market may give the answer away.
                 asked.closed = asked.dismissed = True
+        for card in () if self.sheet.finished else self.sheet.cards.values():
+            self._chart(card)  # options' deltas move with no trade
         played = []
         while (cue := self._due()) is not None:
             self.sheet.done[cue] = self.engine.now
@@ -149,12 +152,12 @@ class Judge:
                     times.append(step.time)
                     self._schedule()
         for card in conduct.observe(step, self.engine, sheet.cards):
-            self._follow(card)
+            self._chart(card)
+            self._hold(card)
 
-    def _follow(self, card: Card) -> None:
+    def _chart(self, card: Card) -> None:
         held = exposure(self.engine, card.account, self.round.symbol)
         card.exposure.add(self.engine.now, int(held * 10))
-        self._hold(card)
 
     def _hold(self, card: Card) -> None:
         """An objective with `since` must hold all the while. Trades only count from then."""

@@ -27,7 +27,8 @@ class Seat(Struct, frozen=True):
 
 def check_name(name: str) -> str:
     name = " ".join(unicodedata.normalize("NFC", name).split())
-    if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
+    letters = name.replace("\u200c", "").replace("\u200d", "")  # Persian and Indic names have these
+    if not letters or len(name) > LONGEST_NAME or not letters.isprintable():
         raise UserError(f"a name is 1 to {LONGEST_NAME} printable characters")
     return name
 

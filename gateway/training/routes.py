@@ -1,5 +1,6 @@
 """The HTTP routes of drills. In a class the operator is the instructor."""
 
+from copy import copy
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
@@ -89,10 +90,14 @@ def _trainee(room: Room, viewer: Viewer, account: str | None) -> str:
     return chosen
 
 
-def _finished(run: Run) -> Run:
+def _finished(request: Request, viewer: Viewer, account: str | None) -> tuple[Run, str]:
+    """The finished drill, apart from any rewind that comes while the debrief is being written."""
+    sitting = _sitting(request)
+    chosen, run = _trainee(sitting.room, viewer, account), copy(sitting.live.run)
     if run.phase != "finished":
         raise ApiError(409, "not_finished", "the debrief comes when the drill is over")
-    return run
+    run.names = dict(run.names)
+    return run, chosen
 
 
 def _download(content: bytes, kind: str, name: str) -> Response:
@@ -197,9 +202,8 @@ async def show_debrief(request: Request, viewer: Trader, account: str | None = N
     """The console's copy: the same page, without the script that it has already."""
     from gateway.training import debrief  # and Plotly with it, which would slow every start
 
-    sitting = _sitting(request)
-    chosen = _trainee(sitting.room, viewer, account)
-    return reply(debrief.parts(_finished(sitting.live.run), chosen))
+    run, chosen = _finished(request, viewer, account)
+    return reply(await _training(request).aside(lambda: debrief.parts(run, chosen)))
 
 
 @router.get("/drill/debrief.html")
@@ -207,7 +211,6 @@ async def save_debrief(request: Request, viewer: Trader, account: str | None = N
     """One self-contained file, once the drill is over."""
     from gateway.training import debrief
 
-    sitting = _sitting(request)
-    run, chosen = sitting.live.run, _trainee(sitting.room, viewer, account)
-    page = debrief.page(_finished(run), chosen).encode()
-    return _download(page, "text/html", f"{run.plan.name}-{chosen}.html")
+    run, chosen = _finished(request, viewer, account)
+    page = await _training(request).aside(lambda: debrief.page(run, chosen))
+    return _download(page.encode(), "text/html", f"{run.plan.name}-{chosen}.html")

@@ -2,8 +2,9 @@
 
 import asyncio
 import socket
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from exchange.rules import files
 from gateway.ports import address
@@ -17,6 +18,8 @@ from gateway.web.access import Viewer
 if TYPE_CHECKING:
     from gateway.server import Server
 
+T = TypeVar("T")
+
 STATIC = Path(__file__).parent / "static"
 
 
@@ -25,6 +28,7 @@ class Training:
 
     def __init__(self, server: "Server") -> None:
         self._server = server
+        self._working = asyncio.Lock()
         self._plans: dict[str, Plan] = {}
         self.live: LiveDrill | None = None
         self.room: Room | None = None
@@ -41,10 +45,14 @@ class Training:
         return [name for name in self._plans if name not in shipped] + shipped
 
     async def plan(self, name: str) -> Plan:
-        """Checking a drill starts an engine, which the running market should not wait for."""
         if name not in self._plans:
-            self._plans[name] = await asyncio.to_thread(load_plan, name)
+            self._plans[name] = await self.aside(lambda: load_plan(name))
         return self._plans[name]
+
+    async def aside(self, work: Callable[[], T]) -> T:
+        """Slow work, one piece at a time: a whole class asks for its debriefs at once."""
+        async with self._working:
+            return await asyncio.to_thread(work)
 
     async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
         """The name is that of the trainee, where there is no class."""

@@ -100,7 +100,7 @@ def test_an_instructor_teaches_a_class_and_then_practises(server, browser):  # n
 
         rows = instructor.locator("#drill-scoreboard tbody tr")
         expect(rows.locator("td:first-child")).to_have_text([NAME, "Absent"])
-        expect(rows.locator("td:nth-child(2)")).to_have_text(["✓ Passed 100", "✗ Not passed 0"])
+        expect(rows.locator("td:nth-child(2)")).to_have_text(["✓ 100", "✗ 0"])
         with instructor.expect_download() as download:
             instructor.click("#drill-export")
         assert download.value.suggested_filename == "test-scoreboard.csv"

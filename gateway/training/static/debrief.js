@@ -2,6 +2,8 @@
 
 import { button, download } from "./widgets.js";
 
+const TOOLS = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
+
 export function createDebrief(desk) {
   const { el } = desk;
   const dialog = el("dialog", { id: "drill-dialog", "aria-label": "Debrief" });
@@ -26,7 +28,7 @@ export function createDebrief(desk) {
     await plotly();
     page.querySelectorAll(".debrief-chart").forEach((chart, place) => {
       const { data, layout } = figures[place];
-      window.Plotly.newPlot(chart, data, layout, { displaylogo: false, responsive: true });
+      window.Plotly.newPlot(chart, data, layout, { displaylogo: false, responsive: true, modeBarButtons: TOOLS });
     });
   }
 

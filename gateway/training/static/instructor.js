@@ -63,9 +63,10 @@ function createBoard(desk, debrief, link) {
       link.show(seats.find((seat) => seat.account === account));
     };
     const remove = () => confirm(`Remove ${name}?`) && desk.api("DELETE", `/api/drill/trainees/${account}`);
+    const [mark, tone] = { true: ["✓", "good"], false: ["✗", "bad"] }[each.passed] ?? ["", ""];
     const cells = [
-      { text: name, title: account },
-      { text: `${verdict(each.passed)} ${each.score}`, class: { true: "good", false: "bad" }[each.passed] },
+      { text: name, title: `${name}, account ${account}` },
+      { text: `${mark} ${each.score}`, title: verdict(each.passed), class: tone },
       `${each.objectives_met} of ${each.objectives}`,
       `${each.answers_right} of ${each.questions}`,
       each.mistakes,
