@@ -41,6 +41,7 @@ class Session:
         self._arriving = wording.Catalogue()
         self._held: dict[str, tuple[int, int]] = {}  # position and mark, as the reports come
         self._changed: dict[str, Book] = {}
+        self._status_time = 0  # of a state not yet told: the data behind it may be much later
         self._public: list[n.Item] = []
         self._repeats: deque[tuple[float, Message]] = deque()
         self._handlers: dict[str, Callable[[Message], Any]] = {
@@ -153,8 +154,8 @@ class Session:
         self.clock.now = max(self.clock.now, time)
 
     def _tell(self, items: list[n.Item], snapshots: list[n.Snapshot] | None = None) -> None:
-        now = self.clock.now
-        self.trader.receive(now, n.News(now, snapshots or [], items))
+        time, self._status_time = self._status_time or self.clock.now, 0
+        self.trader.receive(self.clock.now, n.News(time, snapshots or [], items))
         for symbol in self.trader.blotter.positions:
             self.watch(symbol)
         self._send_requests()
@@ -201,7 +202,7 @@ class Session:
                 book.set_state(cast(State, state))
             else:  # its text may explain new limits, and not the state
                 self.connection.send("e", [(324, next(self._ids)), (55, symbol), (263, 0)])
-            self._changed[symbol] = book
+            self._changed[symbol], self._status_time = book, self.clock.now
             if symbol == self.history.symbol:
                 self.history.set_limits(self.clock.now, book.lower, book.upper)
                 self.history.set_state(self.clock.now, book.state, book.reason)
