@@ -33,7 +33,7 @@ def test_the_example_client_passes_every_case_in_every_dialect(tmp_path):
             dialect: stack.enter_context(
                 Certification(
                     tmp_path / dialect,
-                    *("--date", DATES[dialect], "--timeout", 60),
+                    *("--date", DATES[dialect], "--seed", 1987, "--timeout", 60),
                     client=f"{EXAMPLE} --dialect {dialect}",
                 )
             )
@@ -51,12 +51,17 @@ def test_the_example_client_passes_every_case_in_every_dialect(tmp_path):
 def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without_it(tmp_path):
     """The faulty client goes through all in one run, so no failure has spoilt the next case."""
     assert sorted(FAULTS) == sorted(IDS)
+    seed = "--seed", 2020
     with (
-        Certification(tmp_path / "faulty", "--timeout", 8, client=FAULTY) as faulty,
-        Certification(tmp_path / "sound", "--timeout", 60, client=f"{FAULTY} sound") as sound,
+        Certification(tmp_path / "faulty", *seed, "--timeout", 8, client=FAULTY) as faulty,
+        Certification(
+            tmp_path / "sound", *seed, "--timeout", 60, client=f"{FAULTY} sound"
+        ) as sound,
     ):
         assert list(sound.finish().having("passed")) == IDS, sound.output
         failed = faulty.finish().having("failed")
     assert list(failed) == IDS, faulty.output
     assert {id: why for id, why in failed.items() if not re.search(FAULTS[id][1], why)} == {}
     assert faulty.code == 1
+    # One seed gives one set of figures.
+    assert len({run.cases["ORD-10"]["checks"][-1]["expected"] for run in (faulty, sound)}) == 1

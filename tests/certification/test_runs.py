@@ -17,7 +17,7 @@ from exchange.model.errors import UserError
 from gateway.certification.market import market_day
 from gateway.cli.certify import command
 from tests.certification.example import FOLDER
-from tests.certification.runs import FAULTY, Certification
+from tests.certification.runs import Certification
 from tests.support.browser import browser, expect  # noqa: F401
 from tests.support.fix import QuickFixClient
 
@@ -111,7 +111,7 @@ def is_running(pid):
 
 
 def test_a_client_that_is_waited_for_follows_the_prompts_over_http(tmp_path):
-    with Certification(tmp_path, "--case", "SES-07,ORD-18", "--seed", 7) as run:
+    with Certification(tmp_path, "--case", "SES-07,ORD-18") as run:
         url = run.read_until("Prompts")
         run.read_until("> Log on")
         waiting = httpx.get(url, params={"follow": False, "after": 1}, trust_env=False)
@@ -160,21 +160,12 @@ def test_a_person_is_prompted_in_words_and_what_a_client_sends_stays_text(tmp_pa
         assert all(text in case for text in ("a limit order to buy", "quantity 99", "OrderQty"))
 
 
-def test_no_prompt_gives_its_answer_away_and_the_seed_fixes_the_figures(tmp_path):
-    def record(run):
-        lines = run.finish().cases["ORD-18"]["lines"]
-        return [line["text"] for line in lines if line["source"] == "prompt"][:4]
-
+def test_no_prompt_gives_its_answer_away(tmp_path):
     client = altered("print(prompt, flush=True)")
-    flags = "--case", "ORD-18,ORD-19,MKT-02", "--seed", 11, "--quiet-period", 60
-    with (
-        Certification(tmp_path / "one", *flags, client=client) as one,
-        Certification(
-            tmp_path / "two", "--case", "ORD-18", *flags[2:], client=f"{FAULTY} sound"
-        ) as two,
-    ):
-        assert record(one)[-2:] == record(two)[-2:]
-    prompts = [eval(line) for line in (tmp_path / "one/client.log").read_text().splitlines()]
+    flags = "--case", "ORD-18,ORD-19,MKT-02", "--timeout", 60, "--quiet-period", 60
+    with Certification(tmp_path, *flags, client=client) as run:
+        assert run.finish().code == 0
+    prompts = [eval(line) for line in (tmp_path / "client.log").read_text().splitlines()]
     asking = [p for p in prompts if p["action"] == "flatten" or "price_from" in p]
     assert [sorted({"side", "quantity", "price"} & set(p)) for p in asking] == [
         ["price"],
