@@ -1,10 +1,15 @@
 """Seeded chance in whole numbers, so that every machine and build draws the same.
 
-Products stay under 2**62, where compiled integers are machine words.
+Products stay under 2**62, so they are the same in a compiled i64 as in a Python int.
 """
 
-from typing import Final
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
 from zlib import crc32
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64
 
 _MASK: Final = 0xFFFF_FFFF
 
@@ -14,12 +19,12 @@ def stream(seed: int, name: str) -> int:
     return crc32(f"{seed}/{name}".encode())
 
 
-def draw(key: int, number: int) -> int:
+def draw(key: i64, number: i64) -> int:
     """32 random bits that depend on nothing but the key and the number."""
     return _mix(_mix(key ^ (number & _MASK)) + (number >> 32))
 
 
-def _mix(bits: int) -> int:
+def _mix(bits: i64) -> i64:
     bits &= _MASK
     bits = ((bits ^ (bits >> 16)) * 0x21F0_AAAD) & _MASK
     bits = ((bits ^ (bits >> 15)) * 0x335A_2D97) & _MASK
@@ -36,11 +41,11 @@ class Dice:
 
     def __init__(self, key: int) -> None:
         self.key = key
-        self.state = 0
+        self.state: i64 = 0
 
     def reset(self, number: int) -> None:
         self.state = draw(self.key, number)
 
-    def below(self, count: int) -> int:
+    def below(self, count: i64) -> int:
         self.state = (self.state * 1_664_525 + 1_013_904_223) & _MASK
         return ((self.state >> 8) * count) >> 24

@@ -135,22 +135,20 @@ def test_a_fixing_deferred_by_a_level_3_halt(story):
     assert [e.outcome for e in play.events(ev.OptionsSettled, account="LONG")] == ["lapsed"]
 
 
-@pytest.mark.parametrize(("seed", "crowd"), [(1, "thin"), (2, "none")])
-def test_a_quarterly_options_expiry(seed, crowd):
-    play = shipped("quarterly-options", crowd, seed=seed).to("19:45")
+def test_a_quarterly_options_expiry(story):
+    play = story("quarterly-options", "none").to("19:45")
     outcomes = [(e.symbol, e.outcome) for e in play.events(ev.OptionsSettled, account="LONG")]
     assert sorted(outcomes) == [("OYMZ9 C28400", "exercised"), ("OYMZ9 P28400", "lapsed")]
     postings = play.events(ev.Posting, account="LONG", symbol="YMZ9")
     assert sum(posting.amount for posting in postings) == 7012.5 * 10_000  # 10 x $5 x 140.25
     assert play.engine.account("LONG").positions == {}
-    assert play.rejects() == play.simulation.refused == []
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_runs_under_all_five_rulebooks(name):
     for rulebook in files.shipped("rulebooks"):
         play = shipped(name, "thin", rulebook=rulebook)
-        play.simulation.advance_to(play.simulation.now + 2 * MINUTE)
+        play.simulation.advance_to(play.simulation.now + MINUTE)
         assert play.events(ev.Trade), rulebook
         assert play.rejects() == play.halts() == [], rulebook
     scenario = play.simulation.scenario

@@ -1,10 +1,15 @@
 """Market makers: a ladder of orders on each side of fair value."""
 
-from typing import Final
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Order
 from exchange.simulation.crowd.pit import BUY, SELL, Pit, Trader, can_amend, limit_rank
 from exchange.simulation.crowd.worth import Worth
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64
 
 _MOST_SKEW: Final = 40  # gaps
 
@@ -58,31 +63,31 @@ class Ladder(Trader):
             self._lay(SELL, centre, asks)
             self._lay(BUY, centre, bids)
 
-    def _lay(self, sign: int, centre: int, orders: list[Order]) -> None:
+    def _lay(self, sign: i64, centre: int, orders: list[Order]) -> None:
         pit = self.pit
         market = self.market
-        gap = self.gap
-        top = (sign * centre - self.half) // gap * gap
+        gap: i64 = self.gap
+        top: int = (sign * centre - self.half) // gap * gap
         if not can_amend(market):
             for order in orders:
                 if sign * order.price > top:
                     self.cancel(market, order)
             return
         top = min(top, pit.keenest(market, sign) if self.may_halt else pit.quietest(market, sign))
-        second = (top - 1) // gap * gap
-        bottom = max(second - (self.levels - 2) * gap, -limit_rank(market, -sign))
+        second: int = (top - 1) // gap * gap
+        bottom = max(second - (self.levels - 2) * self.gap, -limit_rank(market, -sign))
         filled = 0  # a bit for each level that has its order
         spare: list[Order] = []
         for order in orders:
-            rank = sign * order.price
-            level = 0 if rank == top else (second - rank) // gap + 1
+            rank: int = sign * order.price
+            level = 0 if rank == top else (second - rank) // self.gap + 1
             fits = bottom <= rank <= top and (rank == top or rank % gap == 0)
             if fits and not filled & (1 << level):
                 filled |= 1 << level
             else:
                 spare.append(order)
         for level in range(self.levels):
-            rank = second - (level - 1) * gap if level else top
+            rank = second - (level - 1) * self.gap if level else top
             if rank < bottom:
                 break
             if not filled & (1 << level):
@@ -100,7 +105,8 @@ class Maker(Ladder):
 
     def centre(self) -> int:
         most = _MOST_SKEW * self.gap
-        skew = self.position(self.market) * self.gap // (3 * self.size)
+        position: i64 = self.position(self.market)
+        skew: int = position * self.gap // (3 * self.size)
         return self.worth.fair() - min(max(skew, -most), most)
 
     def guard(self) -> None:

@@ -1,7 +1,9 @@
 """What the crowd can see and do: read the market, and send orders that the rules will take."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Order
 from exchange.engine.engine import Engine
@@ -11,13 +13,19 @@ from exchange.model.prices import MAX_PRICE
 from exchange.model.terms import Side
 from exchange.simulation.chance import Dice
 
+if TYPE_CHECKING:
+    from mypy_extensions import i64
+
 BUY: Final = 1
 SELL: Final = -1
 SIDES: Final = (BUY, SELL)
 
 
 class Pit:
-    """A rank is a price times its side's sign, so that greater is keener on both sides."""
+    """A rank is a price times its side's sign, so that greater is keener on both sides.
+
+    Signs are typed i64 because compiled code multiplies a negative int on a slow path.
+    """
 
     def __init__(self, engine: Engine, submit: Callable[[Command], object], dice: Dice) -> None:
         self.engine = engine
@@ -27,16 +35,22 @@ class Pit:
     def orders(self, owner: str) -> list[Order]:
         """Oldest first, however the engine came by them."""
         working = self.engine.working(owner)
-        return [working[order_id] for order_id in sorted(working)]
+        orders = list(working.values())
+        latest = 0
+        for order in orders:
+            if order.id < latest:
+                return [working[order_id] for order_id in sorted(working)]
+            latest = order.id
+        return orders
 
-    def keenest(self, market: Market, sign: int) -> int:
+    def keenest(self, market: Market, sign: i64) -> int:
         """The highest rank that the limits and the bands let in."""
         rank = limit_rank(market, sign)
         if market.band > 0 and market.is_open:
             return min(rank, sign * market.band_reference(self.engine.index) + market.band)
         return rank
 
-    def quietest(self, market: Market, sign: int) -> int:
+    def quietest(self, market: Market, sign: i64) -> int:
         """As keenest(), but short of a dynamic limit too, which would halt the market."""
         rank = self.keenest(market, sign)
         dynamic = market.dynamic
@@ -56,7 +70,7 @@ class Pit:
         return 1 + self.dice.below(scale * (2 if roll < 90 else 6 if roll < 99 else 25))
 
 
-def limit_rank(market: Market, sign: int) -> int:
+def limit_rank(market: Market, sign: i64) -> int:
     """The rank of the furthest price to which this side can push."""
     if sign > 0:
         return min(market.book.upper, MAX_PRICE)
@@ -87,7 +101,7 @@ class Trader:
     def position(self, market: Market) -> int:
         return self.pit.engine.position(self.account, market.symbol)
 
-    def rest(self, market: Market, sign: int, rank: int, quantity: int) -> None:
+    def rest(self, market: Market, sign: i64, rank: int, quantity: int) -> None:
         if (market.is_open or market.is_pre_open) and self._has_room(market, sign):
             quantity = min(quantity, market.largest_order)
             self.pit.submit(
@@ -96,7 +110,7 @@ class Trader:
                 )
             )
 
-    def take(self, market: Market, sign: int, rank: int, quantity: int) -> None:
+    def take(self, market: Market, sign: i64, rank: int, quantity: int) -> None:
         """Fill and kill."""
         if market.is_open and self._has_room(market, sign):
             quantity = min(quantity, market.largest_order)
@@ -107,7 +121,7 @@ class Trader:
             ))
             # fmt: on
 
-    def stop(self, market: Market, sign: int, rank: int, quantity: int) -> None:
+    def stop(self, market: Market, sign: i64, rank: int, quantity: int) -> None:
         if market.is_open and self._has_room(market, sign):
             quantity = min(quantity, market.largest_order)
             # fmt: off
@@ -121,9 +135,10 @@ class Trader:
         # An earlier order of this same turn may have filled it, or halted the market.
         if order.remaining == 0 or not can_amend(market):
             return
-        if self._has_room(market, order.sign):
+        sign: i64 = order.sign
+        if self._has_room(market, sign):
             total = order.filled + min(quantity, market.largest_order)
-            self.pit.submit(ReplaceOrder(self.owner, order.id, "", "", total, order.sign * rank))
+            self.pit.submit(ReplaceOrder(self.owner, order.id, "", "", total, sign * rank))
         else:
             self.cancel(market, order)
 
@@ -131,10 +146,10 @@ class Trader:
         if order.remaining > 0 and (can_amend(market) or market.state == "halted"):
             self.pit.submit(CancelOrder(self.owner, order.id))
 
-    def _has_room(self, market: Market, sign: int) -> bool:
+    def _has_room(self, market: Market, sign: i64) -> bool:
         """Well short of the position limit, which counts the family's other contracts too."""
         return sign * self.position(market) < market.position_limit // 3
 
 
-def _side(sign: int) -> Side:
+def _side(sign: i64) -> Side:
     return "buy" if sign > 0 else "sell"

@@ -1,12 +1,17 @@
 """Those who trade for reasons of their own: value, momentum, noise and stop-loss."""
 
-from typing import Final
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Order
 from exchange.engine.market import Market
 from exchange.simulation.crowd.pit import BUY, SELL, SIDES, Pit, Trader, limit_rank
 from exchange.simulation.crowd.quoters import Quoter
 from exchange.simulation.crowd.worth import Worth
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64
 
 _LONGEST_QUEUE: Final = 40  # orders
 _PATIENT_ORDERS: Final = 12
@@ -28,17 +33,18 @@ class Taker(Trader):
         lean = min(max(self.position(self.market) // self.size, -40), 40)
         return BUY if self.pit.dice.below(100) < 50 - lean else SELL
 
-    def cross(self, sign: int, quantity: int, most_over: int) -> None:
+    def cross(self, sign: i64, quantity: int, most_over: int) -> None:
         """Take the best opposite price and a little more, unless it is too far from fair value."""
         market = self.market
         best = best_against(market, sign)
-        rank = min(best + self.near, sign * self.worth.fair() + most_over)
+        most: int = sign * self.worth.fair() + most_over
+        rank = min(best + self.near, most)
         rank = min(rank - rank % self.worth.tick, self.pit.quietest(market, sign))
         if rank >= best:
             self.take(market, sign, rank, quantity)
 
 
-def best_against(market: Market, sign: int) -> int:
+def best_against(market: Market, sign: i64) -> int:
     """The rank that an order needs to trade at once; huge where nothing is there."""
     return market.ask if sign > 0 else -market.bid
 
@@ -125,7 +131,7 @@ class Noise(Taker):
         elif self.market.lock is not None:
             self._trade_locked()
 
-    def _join(self, sign: int) -> None:
+    def _join(self, sign: i64) -> None:
         dice = self.pit.dice
         fair = self.worth.fair()
         orders = self._withdraw(fair)
@@ -133,9 +139,10 @@ class Noise(Taker):
             self.cancel(self.market, orders[dice.below(len(orders))])
         else:
             away = self.near * dice.below(4) * dice.below(4) // 2
-            self._bid(sign, min(sign * fair, best_against(self.market, sign)) - 1 - away)
+            even: int = sign * fair
+            self._bid(sign, min(even, best_against(self.market, sign)) - 1 - away)
 
-    def _enter_auction(self, sign: int) -> None:
+    def _enter_auction(self, sign: i64) -> None:
         dice = self.pit.dice
         fair = self.worth.fair()
         orders = self._withdraw(fair)
@@ -156,7 +163,7 @@ class Noise(Taker):
         if wanted and self.pit.quietest(market, sign) >= limit:
             self.take(market, sign, limit, 1)
 
-    def _bid(self, sign: int, rank: int) -> None:
+    def _bid(self, sign: i64, rank: int) -> None:
         market = self.market
         rank = min(rank - rank % self.worth.tick, self.pit.quietest(market, sign))
         if rank >= -limit_rank(market, -sign):
@@ -166,10 +173,13 @@ class Noise(Taker):
         """Cancel the orders that fair value has left far behind, and give the rest."""
         market = self.market
         kept: list[Order] = []
+        behind = 20 * self.near
+        ahead = 10 * self.near
+        highest = min(fair, limit_rank(market, BUY))
+        lowest = max(fair, -limit_rank(market, SELL))
         for order in self.pit.orders(self.owner):
-            wanted = min(order.sign * fair, limit_rank(market, order.sign))
-            over = order.sign * order.price - wanted
-            if not -20 * self.near <= over <= 10 * self.near:
+            over = order.price - highest if order.sign > 0 else lowest - order.price
+            if not -behind <= over <= ahead:
                 self.cancel(market, order)
             if order.remaining > 0:
                 kept.append(order)
