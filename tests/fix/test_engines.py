@@ -1,6 +1,7 @@
 """Real FIX engines as clients."""
 
 import asyncio
+from contextlib import ExitStack
 
 import pytest
 
@@ -138,17 +139,15 @@ def test_a_client_with_numbers_from_an_earlier_run_gets_in_and_replays_nothing(t
 
 
 def test_a_client_rides_through_a_restart(tmp_path):
-    with RunningVenue(data_dir=tmp_path) as first:
-        client = QuickFixClient(first.port, reset=False).log_on()
-        order = client.order("YMH0", "buy", 1, 25000)
-        client.expect("8")
-    wait_for(lambda: not client.logged_on.is_set())
-    with RunningVenue(data_dir=tmp_path, port=first.port) as second:
-        try:
+    with ExitStack() as stack:
+        with RunningVenue(data_dir=tmp_path) as first:
+            client = stack.enter_context(QuickFixClient(first.port, reset=False))
+            order = client.order("YMH0", "buy", 1, 25000)
+            client.expect("8")
+        wait_for(lambda: not client.logged_on.is_set())
+        with RunningVenue(data_dir=tmp_path, port=first.port) as second:
             second.order("YMH0", "sell", 1, 25000)
             assert client.expect("8", {11: order, 39: "2"})
-        finally:
-            client.close()
 
 
 async def test_asyncfix_logs_on_and_trades(exchange):

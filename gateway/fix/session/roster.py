@@ -75,7 +75,7 @@ class Roster:
         holders = self._holders.get(account)
         if holders is not None and session.name not in holders:
             return "is configured for another session"
-        return name_fault(account)
+        return None if account == session.name else name_fault(account)
 
     def copies_of(self, name: str) -> list[Session]:
         return [
