@@ -1,7 +1,8 @@
 """Start-up with the full option chain listed, beside start-up with no options. Goal: at most 1.5.
 
-Two measures, each with the two sides interleaved: `limitdown serve` from its launch until it
-answers, MQTT's retained topics included; and the market alone, with no imports or sockets.
+The goal is for `limitdown serve`, from its launch until it answers, MQTT's retained topics included.
+Two more rows leave out imports and sockets: listing the market, and listing it and then taking the
+crowd's first quotes, which bring some options into use. The two sides are interleaved.
 """
 
 import json
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from exchange.simulation.scenario import load_scenario
@@ -31,10 +33,11 @@ def serve(path):
             process.terminate()
 
 
-def market(path):
+def market(path, quoted=False):
     began = time.process_time()
     simulation = Simulation(load_scenario(path))
-    simulation.advance_to(simulation.now)
+    if quoted:
+        simulation.advance_to(simulation.now)
     return time.process_time() - began
 
 
@@ -46,10 +49,14 @@ def main():
         engine = Simulation(load_scenario(paths[0])).engine
         count = sum(len(engine.option_symbols(series.symbol)) for series in engine.series())
         print(f"{count:,} options in {len(engine.series())} series, beside none (medians)")
-        for name, measure, rounds in (("limitdown serve", serve, 7), ("the market", market, 21)):
+        for name, measure, rounds in (
+            ("limitdown serve", serve, 7),
+            ("listing", market, 21),
+            ("and first quotes", partial(market, quoted=True), 21),
+        ):
             pairs = [[measure(path) for path in paths] for _ in range(rounds)]
             full, bare = (statistics.median(side) for side in zip(*pairs, strict=True))
-            print(f"{name:<16}{full:8.3f} s {bare:8.3f} s   {full / bare:.2f} times")
+            print(f"{name:<18}{full:8.3f} s {bare:8.3f} s   {full / bare:.2f} times")
 
 
 if __name__ == "__main__":
