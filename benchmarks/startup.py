@@ -1,6 +1,6 @@
 """Start-up with the full option chain listed, beside start-up with no options. Goal: at most 1.5.
 
-The goal is for `limitdown serve`, from its launch until it answers, MQTT's retained topics included.
+The goal is for `limitdown serve`, from launch until it answers, MQTT's retained topics included.
 Two more rows leave out imports and sockets: listing the market, and listing it and then taking the
 crowd's first quotes, which bring some options into use. The two sides are interleaved.
 """
