@@ -283,8 +283,9 @@ def test_the_twap_file_unchanged_through_a_halt_of_a_served_exchange(tmp_path):
             finally:
                 process.send_signal(signal.SIGINT)
             output, _ = process.communicate(timeout=PATIENCE)
-        assert served.get("/api/accounts/STRATEGY")["positions"] == {"YMH0": -3}
+        held = served.get("/api/accounts/STRATEGY")["positions"]
+    assert held["YMH0"] in (-3, -4)  # it may see the clock pass the reopening, at 09:00:09
     result = json.loads(output)
-    assert (process.returncode, result["strategy"]["positions"]) == (0, {"YMH0": -3})
+    assert (process.returncode, result["strategy"]["positions"]) == (0, held)
     assert (len(result["halts"]), result["strategy"]["rejects"]) == (1, 0)
     assert "Twap on" in (tmp_path / "report.html").read_text()

@@ -180,6 +180,8 @@ def test_the_report_draws_offline_and_keeps_text_as_text(saved, browser):  # noq
         expect(page.locator("#findings")).to_contain_text("Long 3 YMH0 for 4 min")
         expect(page.locator("#rejects tr").nth(1)).to_contain_text("27102.D.2")
         expect(page.locator("#rejects")).to_contain_text(MARKUP)
+        assert page.locator(".modebar-btn[data-title^=Zoom]").count() > 0
+        assert page.locator(".modebar-btn[data-title^=Share]").count() == 0
         assert page.locator("img").count() == 0
 
 

@@ -106,7 +106,12 @@ def style(figure: Any, height: int) -> None:
 
 def figure_html(figure: Any, name: str) -> str:
     """A div with this ID, and the script that draws in it. The page needs plotly_script() first."""
-    config = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
+    # Plotly would otherwise offer a button that uploads the figure to its own cloud.
+    config = {
+        "showSendToCloud": False,
+        "displaylogo": False,
+        "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+    }
     return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config=config))
 
 
