@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gateway.fix.names import named
 from gateway.fix.protocol.codes import REJECT_CODES, TRADING_STATUS, reject_choices
 from gateway.fix.protocol.table import ALL, DIALECTS, FIELDS, HEADER, MESSAGES, MessageType, Slot
 
@@ -37,6 +38,10 @@ def _dialects(letters: str) -> str:
     return "" if letters == ALL else ", ".join(_SHORT[letter] for letter in letters)
 
 
+def _only(letters: str) -> str:
+    return "" if letters == ALL else f" [{_dialects(letters)}]"
+
+
 def _overview() -> Iterator[str]:
     yield from ["## Dialects", *_table("Dialect", "BeginString (8)", "The exchange's CompID")]
     for dialect in DIALECTS.values():
@@ -46,7 +51,7 @@ def _overview() -> Iterator[str]:
         link = f"[{each.name}](#{each.name.lower()}-{each.type.lower()})"
         has = ["yes" if letter in each.dialects else "" for letter in _SHORT]
         yield _row(each.type, link, _SENDERS[each.direction], *has)
-    header = ", ".join(f"{FIELDS[slot.tag].name} ({slot.tag})" for slot in HEADER)
+    header = ", ".join(named(slot.tag) + _only(slot.dialects) for slot in HEADER)
     yield from ["", f"The header's fields are {header}."]
 
 
@@ -63,7 +68,7 @@ def _messages() -> Iterator[str]:
                     message, slot, "", row.note if slot is read[0] or not row.note else "As above"
                 )
         if ignored:
-            names = ", ".join(f"{FIELDS[slot.tag].name} ({slot.tag})" for slot in ignored)
+            names = ", ".join(named(slot.tag) + _only(slot.dialects) for slot in ignored)
             yield from ["", f"Also in the dictionary, and not read: {names}."]
 
 
@@ -77,11 +82,7 @@ def _field(message: MessageType, slot: Slot, arrow: str, note: str) -> Iterator[
 def _codes() -> Iterator[str]:
     yield from ["", "## Codes", *_table("Tag", "Field", "Values")]
     for tag, field in FIELDS.items():
-        values = [
-            f"`{code.value}` {code.meaning}"
-            + (f" [{_dialects(code.dialects)}]" if code.dialects != ALL else "")
-            for code in field.codes
-        ]
+        values = [f"`{code.value}` {code.meaning}{_only(code.dialects)}" for code in field.codes]
         if values:
             yield _row(tag, field.name, "; ".join(values))
     yield from ["", "## Market states in tag 326", *_table("State", *_SHORT.values())]
