@@ -7,6 +7,7 @@ from exchange.engine.checks import check_grid
 from exchange.engine.floor import Floor
 from exchange.engine.position_limits import check_position
 from exchange.engine.refusal import RefusedError
+from exchange.engine.standing import halts_on
 from exchange.model.commands import BlockTrade
 from exchange.model.errors import UserError
 from exchange.model.events import BticPriced, Trade
@@ -36,7 +37,7 @@ def block_trade(floor: Floor, command: BlockTrade) -> None:
         raise UserError("a block trade needs two different accounts")
     # Blocks are struck off the screen, so the last one may be made on the stroke of the close.
     on_the_stroke = market.state == "expired" and floor.now == market.instrument.expires_at
-    if not (market.is_open or on_the_stroke):
+    if not (market.is_open or on_the_stroke) or halts_on(floor, market.instrument):
         raise RefusedError(
             because("not_open", "526", f"{market.symbol} is not open: it is {market.state}")
         )

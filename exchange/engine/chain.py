@@ -46,13 +46,7 @@ def date_series(floor: Floor) -> None:
         if each.stage == "trading" and rules is not None:
             future = state.instruments[each.series.underlying]
             ends = options.termination(
-                floor.calendar,
-                rules,
-                each.series,
-                each.scheduled,
-                future,
-                state.closures,
-                floor.now,
+                floor.calendar, rules, each.series, each.scheduled, future, floor.now
             )
             each.series = replace(each.series, expires_at=ends)
 

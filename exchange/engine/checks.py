@@ -3,6 +3,7 @@
 from exchange.book.order import Order
 from exchange.engine.floor import Floor
 from exchange.engine.market import Market
+from exchange.model.events import LimitsChanged
 from exchange.model.prices import MAX_PRICE, format_price
 from exchange.model.terms import Reason, RejectCode, because
 
@@ -89,14 +90,14 @@ def check_grid(floor: Floor, market: Market, name: str, price: int) -> Reason | 
     return refuse("bad_tick", rule, text)
 
 
-def check_limits(market: Market, name: str, price: int) -> Reason | None:
-    if market.book.within_limits(price):
-        return None
-    limits = market.limits
+def check_limits(limits: LimitsChanged | None, name: str, price: int) -> Reason | None:
     assert limits is not None
-    where = (
-        f"below {limits.lower_text}" if price < market.book.lower else f"above {limits.upper_text}"
-    )
+    if limits.lower is not None and price < limits.lower:
+        where = f"below {limits.lower_text}"
+    elif limits.upper is not None and price > limits.upper:
+        where = f"above {limits.upper_text}"
+    else:
+        return None
     return refuse("outside_limits", limits.reason.rule, f"{name} {format_price(price)} is {where}")
 
 
@@ -140,7 +141,7 @@ def _check_price(
 ) -> Reason | None:
     refusal = check_grid(floor, market, name, price)
     if refusal is None and not market.book.within_limits(price) and not order.is_good_till():
-        return check_limits(market, name, price)
+        return check_limits(market.limits, name, price)
     return refusal
 
 

@@ -141,6 +141,9 @@ def declare_holiday(floor: Floor, matcher: Matcher, command: Holiday) -> None:
             floor.schedule(halt.until, "halt_end")
     if day == floor.trade_date():
         floor.unschedule("btic", day.isoformat())
+        state.quotations = {
+            index: each for index, each in state.quotations.items() if each.value is None
+        }
         # The session ends here, and whatever of its schedule is left goes with it.
         state.day.pre_opens, state.day.opens = (
             min(state.day.pre_opens, floor.now),
@@ -183,9 +186,10 @@ def _schedule_expiries(floor: Floor) -> None:
 def _opening_delay(floor: Floor) -> str | None:
     if floor.rulebook.stocks.delayed_open is None:
         return None
-    if floor.state.halts:
+    ruled = [name for name in floor.state.families if name in floor.rulebook.limits.rules]
+    if any(halt.family in ruled for halt in floor.state.halts):
         return "a halt was in effect at the close"
-    locked = [name for name in floor.state.families if floor.primary(name).lock]
+    locked = [name for name in ruled if floor.primary(name).lock]
     return (
         f"{floor.primary(locked[0]).symbol} was locked at a limit at the close" if locked else None
     )

@@ -140,7 +140,7 @@ class Desk:
         refusal = check_terms(floor, market, new, 0)
         if refusal is None and new.is_immediate():
             refusal = refuse("bad_qualifier", "", "a working order cannot become FAK or FOK")
-        if refusal is None and not (same_prices and new.time_in_force == old.time_in_force):
+        if refusal is None and not (kept_place and new.time_in_force == old.time_in_force):
             refusal = check_prices(floor, market, new, price, stop_price)
         if refusal is None and not kept_place:
             refusal = check_position(floor, market, new.account, new.sign * new.remaining)

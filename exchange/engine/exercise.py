@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from msgspec.structs import replace
+
 from exchange.clearing.assignment import assign
 from exchange.clearing.ledger import Account
 from exchange.engine.booking import post
@@ -42,12 +44,17 @@ def take_notice(floor: Floor, command: Exercise) -> None:
             f"and it is {clock_time(floor.now)}"
         )
         raise RefusedError(because("late_notice", RULE, text))
-    _check_held(floor, command, 0 if command.action == "abandon" else 1)
+    early = command.action == "exercise" and listed.stage == "trading"
+    told = listed.instructions.get(command.symbol, {}).get(command.account, Instruction())
+    if command.quantity == 0:
+        told = replace(told, abandon=0)
+    spoken_for = 0 if early else told.exercise + told.abandon
+    _check_held(floor, command, 0 if command.action == "abandon" else 1, spoken_for)
     _accept(floor, command, command.owner, command.client_id)
-    if command.action == "exercise" and listed.stage == "trading":
-        _exercise_early(floor, market, command)
+    if early:
+        _exercise_early(floor, market, listed, command)
     else:
-        _instruct(listed, command)
+        _instruct(listed, command, told)
 
 
 def correct(floor: Floor, command: CorrectExercise) -> None:
@@ -61,12 +68,12 @@ def correct(floor: Floor, command: CorrectExercise) -> None:
         text = f"exercise processing began at {clock_time(ends)}, and no correction comes after it"
         raise RefusedError(because("late_correction", "27A04", text))
     early = command.action == "exercise" and listed.stage == "trading"
-    _check_held(floor, command, 1 if early else 0)
+    _check_held(floor, command, 1 if early else 0, 0)
     _accept(floor, command, "", "")
     if early:
-        _exercise_early(floor, market, command)
+        _exercise_early(floor, market, listed, command)
     else:
-        _instruct(listed, command)
+        _instruct(listed, command, Instruction())
 
 
 def processing_time(floor: Floor, series: Series) -> int:
@@ -100,13 +107,9 @@ def expire_series(floor: Floor, listed: SeriesState, price: int) -> None:
         exercised = {}
         for account in floor.ledger.holders(market.symbol):
             held = max(account.quantity(market.symbol), 0)
-            told = listed.instructions.get(market.symbol, {}).get(account.name)
-            if in_the_money:
-                exercised[account.name] = held - (
-                    min(told.quantity, held) if told and told.action == "abandon" else 0
-                )
-            elif told and told.action == "exercise":
-                exercised[account.name] = min(told.quantity, held)
+            told = listed.instructions.get(market.symbol, {}).get(account.name, Instruction())
+            wanted = held - told.abandon if in_the_money else told.exercise
+            exercised[account.name] = min(max(wanted, 0), held)
         _exercise(floor, market, exercised, price, because("expiry", rule, text))
         for account in floor.ledger.holders(market.symbol):
             left = account.quantity(market.symbol)
@@ -124,7 +127,10 @@ def expire_series(floor: Floor, listed: SeriesState, price: int) -> None:
     listed.stage, listed.instructions = "done", {}
 
 
-def _exercise_early(floor: Floor, market: Market, command: Exercise | CorrectExercise) -> None:
+def _exercise_early(
+    floor: Floor, market: Market, listed: SeriesState, command: Exercise | CorrectExercise
+) -> None:
+    listed.final_before[market.symbol] = floor.next_trade_id
     price = mark(floor, floor.markets[market.instrument.underlying or ""])
     reason = because("early_exercise", RULE, "exercised by notice")
     _exercise(floor, market, {command.account: command.quantity}, price, reason)
@@ -225,15 +231,19 @@ def _american(floor: Floor, command: Exercise | CorrectExercise) -> tuple[Market
     return market, floor.state.series[market.instrument.series or ""]
 
 
-def _check_held(floor: Floor, command: Exercise | CorrectExercise, least: int) -> None:
+def _check_held(
+    floor: Floor, command: Exercise | CorrectExercise, least: int, spoken_for: int
+) -> None:
     account = floor.ledger.accounts.get(command.account)
     held = max(account.quantity(command.symbol), 0) if account else 0
     if command.quantity < least:
         raise RefusedError(
             because("bad_quantity", RULE, f"quantity {command.quantity} is below {least}")
         )
-    if command.quantity > held:
-        text = f"account {command.account} holds {held} of {command.symbol}, not {command.quantity}"
+    if command.quantity > max(held - spoken_for, 0):
+        text = f"account {command.account} holds {held} of {command.symbol}"
+        text += f", with notice given for {spoken_for}" if spoken_for else ""
+        text += f", so it can give none for {command.quantity}"
         raise RefusedError(because("more_than_held", RULE, text))
 
 
@@ -242,9 +252,9 @@ def _accept(floor: Floor, command: Exercise | CorrectExercise, owner: str, clien
     floor.events.append(InstructionAccepted(floor.now, owner, client_id, *terms))
 
 
-def _instruct(listed: SeriesState, command: Exercise | CorrectExercise) -> None:
-    instructions = listed.instructions.setdefault(command.symbol, {})
-    instructions[command.account] = Instruction(command.action, command.quantity)
+def _instruct(listed: SeriesState, command: Exercise | CorrectExercise, told: Instruction) -> None:
+    total = {command.action: getattr(told, command.action) + command.quantity}
+    listed.instructions.setdefault(command.symbol, {})[command.account] = replace(told, **total)
 
 
 def _direction(market: Market) -> int:

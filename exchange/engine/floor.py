@@ -38,6 +38,7 @@ class Floor:
         self.owners: dict[str, Owner] = {}
         self.ledger = Ledger()
         self.index: dict[str, int] = {}
+        self.index_moved_at: dict[str, int] = {}
         self.next_order_id = 1
         self.next_trade_id = 1
         self.max_open_orders: int = setup.controls.max_open_orders
@@ -54,7 +55,8 @@ class Floor:
         """Take a state, and work out again what follows from it."""
         self.state = state
         self.rulebook = next(book for book in self.setup.rulebooks if book.name == state.rulebook)
-        self.calendar = Calendar(self.setup.catalog.schedule, state.closures)
+        undeclared = [day for day, declared in state.closures.items() if not declared]
+        self.calendar = Calendar(self.setup.catalog.schedule, state.closures, undeclared)
         self.special_accounts = {*state.exemptions, *state.outside, *state.persons}
         self.set_timers(state.timers)
 

@@ -80,7 +80,9 @@ def start_observation(floor: Floor, name: str) -> None:
     percent, wider = _ladder(floor, name)
     if family.observed is not None and family.observed != percent:
         cancel_observation(floor, name)
-    ruled = primary.lock == "limit_offered" and primary.symbol not in floor.state.overrides
+    ruled = (
+        primary.lock == "limit_offered" and not floor.state.overrides.get(primary.symbol, [None])[0]
+    )
     if rules and ruled and wider is not None and family.observed is None:
         until = floor.now + rules.minutes * MINUTE
         family.observed, family.observation_until = percent, until

@@ -124,11 +124,11 @@ def find_market(floor: Floor, symbol: str) -> Market | Reason:
         return _unknown(floor, symbol, parts is not None)
     strikes = floor.state.strikes[listed.strikes]
     if not options.has_strike(strikes, parts[2]):
-        nearest = min(options.all_strikes(strikes), key=lambda strike: abs(strike - parts[2]))
-        text = (
-            f"{parts[0]} has no strike {format_price(parts[2])}; "
-            f"the nearest is {format_price(nearest)}"
-        )
+        listed_strikes = options.all_strikes(strikes)
+        text = f"{parts[0]} has no strike {format_price(parts[2])}"
+        if listed_strikes:
+            nearest = min(listed_strikes, key=lambda strike: abs(strike - parts[2]))
+            text += f"; the nearest is {format_price(nearest)}"
         return because("unlisted_strike", "27A01.E", text)
     return _option_market(floor, symbol)
 
@@ -148,11 +148,6 @@ def _option_market(floor: Floor, symbol: str) -> Market:
     market.set_state(StateChanged(floor.now, symbol, "instrument", *now))
     market.set_limits(standing.limits_for(floor, market))
     return market
-
-
-def leader_of(floor: Floor, future: Instrument) -> str:
-    """The same month of the product that this one follows; itself where it follows none."""
-    return future.family + futures.Month.of(future.month).code()
 
 
 def _option(floor: Floor, symbol: str) -> Instrument:
@@ -208,21 +203,22 @@ def _configure(floor: Floor, market: Market) -> None:
 def _imply_figures(floor: Floor, future: Instrument, scheduled: list[Instrument]) -> None:
     """A newly listed month extends the carry between the two months before it."""
     state = floor.state
-    leader = leader_of(floor, future)
+    leader = futures.leader_of(future)
     earlier = [
         each
         for each in (*state.instruments.values(), *scheduled)
         if each.kind == "future" and each.product == future.product and each.month < future.month
     ]
-    before = sorted({each.month: each for each in earlier}.values(), key=lambda each: each.month)[
-        -2:
-    ]
+    by_month = {each.month: each for each in earlier}
+    before = [by_month[month] for month in sorted(by_month)[-2:]]
     for figures in (state.prior.reference, state.prior.settlement):
         if leader in figures:
             figures[future.symbol] = figures[leader]
             continue
-        known = [(_final_day(floor, each), figures[each.symbol]) for each in before]
-        price = futures.extrapolate(known[0], known[1], _final_day(floor, future))
+        price = state.prior.index[future.index]  # for the first months of a new product
+        if len(before) == 2:
+            known = [(_final_day(floor, each), figures[each.symbol]) for each in before]
+            price = futures.extrapolate(known[0], known[1], _final_day(floor, future))
         figures[future.symbol] = max(future.tick, round_nearest(price, future.tick))
     state.basis[future.symbol] = (
         state.prior.reference[future.symbol] - state.prior.index[future.index]

@@ -41,6 +41,7 @@ class Market:
         self.is_pre_open = False
         self.reopening = False  # from a halt, as against a scheduled open
         self.limits: LimitsChanged | None = None
+        self.past_limits: list[LimitsChanged] = []  # the last few, for trade review
         self.dynamic: DynamicLimits | None = None
         self.breach: int | None = None  # the price that went through a dynamic limit
         self.indicative: IndicativePrice | None = None
@@ -72,11 +73,18 @@ class Market:
             self.dynamic = None
 
     def set_limits(self, event: LimitsChanged) -> None:
+        if self.limits is not None and not self.is_option:
+            self.past_limits = [*self.past_limits[-7:], self.limits]
         self.limits = event
         lower = BOTTOM if event.lower is None else event.lower
         self.book.set_limits(lower, TOP if event.upper is None else event.upper)
         if self.dynamic is not None and self.dynamic.width != event.dynamic_width:
             self.dynamic = None
+
+    def limits_at(self, time: int) -> LimitsChanged:
+        assert self.limits is not None
+        known = [*self.past_limits, self.limits]
+        return ([each for each in known if each.time <= time] or known[:1])[-1]
 
     def last_price(self, index: dict[str, int]) -> int:
         """Today's last trade. Before there is one, the settlement moved with the index."""

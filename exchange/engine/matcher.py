@@ -11,6 +11,7 @@ from exchange.engine.booking import await_close, leg_prices, record_trade
 from exchange.engine.dynamic import DynamicLimits
 from exchange.engine.floor import Floor
 from exchange.engine.market import Market
+from exchange.engine.valuation import review_value
 from exchange.model.events import (
     IndicativePrice,
     Leg,
@@ -38,7 +39,10 @@ class Matcher(Listener):
     def enter(self, market: Market, order: Order, minimum: int) -> None:
         """Trade what can trade now, and rest or cancel what is left."""
         if order.waiting or not market.is_open or not market.book.within_limits(order.price):
-            market.book.rest(order)
+            if minimum > 0:
+                self.cancel(market, order, "unfilled", "")
+            else:
+                market.book.rest(order)
         else:
             self._match(market, order, minimum, False)
             self._run_stops(market)
@@ -132,7 +136,10 @@ class Matcher(Listener):
 
     def move_index(self, values: dict[str, int]) -> None:
         floor = self.floor
-        floor.index.update(values)
+        for name, value in values.items():
+            if floor.index[name] != value:
+                floor.index[name] = value
+                floor.index_moved_at[name] = floor.now
         if floor.now == floor.setup.start:
             # A run's first index values say where the market already is, not that it has moved.
             for market in floor.markets.values():
@@ -144,9 +151,7 @@ class Matcher(Listener):
         floor = self.floor
         market = floor.markets[first.symbol]
         if self.fair_value is None:
-            today = market.tape.today
-            recent = today.volume > 0 and floor.now - today.last_time <= MINUTE
-            self.fair_value = today.last if recent else market.implied_price(floor.index)
+            self.fair_value = review_value(floor, market)
         legs: tuple[Leg, ...] = leg_prices(floor, market, price) if market.is_spread else ()
         buy = first if first.sign > 0 else second
         sell = second if first.sign > 0 else first

@@ -2,13 +2,11 @@
 
 from msgspec.structs import replace
 
-from exchange.engine import standing
 from exchange.engine.booking import book_trade, leg_prices
 from exchange.engine.checks import check_grid, check_limits
 from exchange.engine.floor import Floor
 from exchange.engine.market import Market
 from exchange.engine.refusal import RefusedError
-from exchange.engine.valuation import mark
 from exchange.model.commands import Adjust, Bust
 from exchange.model.events import Trade, TradeAdjusted, TradeBusted
 from exchange.model.prices import format_price, to_price
@@ -35,7 +33,8 @@ def adjust(floor: Floor, command: Adjust) -> None:
         price = min(market.grid.down(fair + market.non_reviewable), trade.price)
     else:
         price = max(market.grid.up(fair - market.non_reviewable), trade.price)
-    refusal = check_grid(floor, market, "price", price) or check_limits(market, "price", price)
+    limits = market.limits_at(trade.time)
+    refusal = check_grid(floor, market, "price", price) or check_limits(limits, "price", price)
     if refusal is not None:
         raise RefusedError(refusal)
     if price == trade.price:
@@ -78,10 +77,8 @@ def apply_review(floor: Floor, event: TradeBusted | TradeAdjusted) -> None:
 def _review(floor: Floor, command: Bust | Adjust) -> tuple[Market, Trade, int, str]:
     """The trade, its fair value and the grounds for changing it."""
     market, trade = _find(floor, command.trade)
-    _check_open_to_change(floor, market, trade)
-    fair = mark(floor, market) if market.is_option else trade.fair_value
-    if command.fair_value is not None:
-        fair = to_price(command.fair_value)
+    _check_open_to_change(floor, market, trade, isinstance(command, Bust))
+    fair = trade.fair_value if command.fair_value is None else to_price(command.fair_value)
     if command.force:
         return market, trade, fair, "the exchange's decision"
     minutes = floor.rulebook.futures.review_minutes
@@ -113,13 +110,16 @@ def _find(floor: Floor, trade_id: int) -> tuple[Market, Trade]:
     raise RefusedError(because("unknown_trade", "588", f"no trade {trade_id} stands on the tape"))
 
 
-def _check_open_to_change(floor: Floor, market: Market, trade: Trade) -> None:
+def _check_open_to_change(floor: Floor, market: Market, trade: Trade, bust: bool) -> None:
     instrument, state = market.instrument, floor.state
+    series = state.series.get(instrument.series or "")
     problem = None
     if any(symbol in state.finals for symbol in (market.symbol, *instrument.legs)):
         problem = "its future has had its final settlement"
-    elif instrument.series and state.series[instrument.series].stage == "done":
-        problem = "its option has been exercised or has lapsed"
+    elif series and series.stage == "done":
+        problem = "its option has expired"
+    elif series and bust and trade.id < series.final_before.get(market.symbol, 0):
+        problem = "its option has since been exercised and assigned"
     elif instrument.kind == "btic" and all(each.id != trade.id for _, each in state.btic):
         problem = "its BTIC price has been set"
     if problem:
@@ -130,10 +130,10 @@ def _check_open_to_change(floor: Floor, market: Market, trade: Trade) -> None:
 
 def _limit_passed(floor: Floor, market: Market, trade: Trade) -> str | None:
     """Where only the primary month is held to a limit, another may trade through its own."""
-    phase = standing.phase_at(floor, trade.time)
-    percent = standing.lower_percent(floor, market.instrument.family, phase)
+    primary, prior = floor.primary(market.instrument.family), floor.state.prior.settlement
+    lower = primary.limits_at(trade.time).lower
     today = trade.id >= market.tape.first_today
-    if not (floor.rulebook.limits.bust_through_limits and market.is_future and percent and today):
+    if not (floor.rulebook.limits.bust_through_limits and market.is_future and lower and today):
         return None
-    limit = standing.phase_table(floor, market.instrument, phase).lower(percent)
-    return limit.text if trade.price < limit.price else None
+    limit = lower + prior[market.symbol] - prior[primary.symbol]
+    return f"the limit {format_price(limit)}" if trade.price < limit else None

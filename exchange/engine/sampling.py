@@ -7,7 +7,7 @@ from exchange.engine.floor import Floor
 from exchange.engine.market import Market
 from exchange.engine.valuation import fair_value
 from exchange.model.prices import format_price
-from exchange.model.times import SECOND, clock_time
+from exchange.model.times import MINUTE, SECOND, clock_time
 
 
 class Sample(NamedTuple):
@@ -32,14 +32,25 @@ def sample(floor: Floor, market: Market, end: int, earliest: int = BOTTOM) -> Sa
         return found
 
     latest = max([market.tape.latest_before(end), *quotes.values()])
-    if latest > BOTTOM and latest >= earliest:
+    if latest > BOTTOM and latest >= earliest and not _is_stale(floor, market, latest):
         widened = end - -((latest - end) // length) * length
         found = _between(market, quotes, max(widened, earliest), end)
     if found is not None:
         return found._replace(tier=3)
     index, basis = floor.index[market.index], floor.state.basis[market.symbol]
     text = f"the index {format_price(index)} plus the last basis {format_price(basis)}"
-    return Sample(max(fair_value(floor, market), market.grid.lowest), 1, 3, start, end, 0, text)
+    price = max(fair_value(floor, market), market.grid.lowest)
+    if not market.book.within_limits(price):
+        price = min(max(price, market.book.lower), market.book.upper)
+        text += ", held at the limit"
+    return Sample(price, 1, 3, start, end, 0, text)
+
+
+def _is_stale(floor: Floor, market: Market, seen: int) -> bool:
+    stocks = floor.state.stocks
+    stopped = stocks.halted_at if stocks.level and not market.is_open else floor.now
+    old = seen < stopped - floor.rulebook.interval.stale_minutes * MINUTE
+    return old and floor.index_moved_at.get(market.index, BOTTOM) > seen
 
 
 def _quotes(floor: Floor, market: Market, end: int) -> dict[tuple[int, int], int]:

@@ -4,7 +4,7 @@ from exchange.book.ladder import BOTTOM, TOP
 from exchange.engine import standing
 from exchange.engine.booking import post
 from exchange.engine.floor import Floor
-from exchange.engine.listing import derived_settlement, leader_of
+from exchange.engine.listing import derived_settlement
 from exchange.engine.market import Market
 from exchange.engine.position_limits import report_positions
 from exchange.engine.refresh import used_options
@@ -14,6 +14,7 @@ from exchange.model.events import ReferencePriceSet, SettlementPriceSet
 from exchange.model.prices import format_price, round_down, round_nearest
 from exchange.model.terms import Reason, because
 from exchange.model.times import SECOND, clock_time
+from exchange.rules.futures import leader_of
 
 
 def set_reference_prices(floor: Floor) -> None:
@@ -21,7 +22,7 @@ def set_reference_prices(floor: Floor) -> None:
     state = floor.state
     tiers: dict[str, int] = {}
     for market in floor.futures():
-        future, leader = market.instrument, leader_of(floor, market.instrument)
+        future, leader = market.instrument, leader_of(market.instrument)
         if leader == market.symbol:
             daily = floor.rulebook.limits.basis == "daily"
             step = standing.limit_table(floor, future, state.prior).step if daily else future.tick
@@ -50,11 +51,13 @@ def settle(floor: Floor) -> None:
     for market in floor.futures():
         primary, leader = (
             floor.primary(market.instrument.family),
-            leader_of(floor, market.instrument),
+            leader_of(market.instrument),
         )
         price, text = primaries[market.instrument.family]
         if leader != market.symbol:
             price, text = state.today.settlement[leader], f"that of {leader}"
+        elif market.instrument.month < primary.instrument.month and (own := _traded(floor, market)):
+            price, text = own  # after the roll, the expiring month still has a market of its own
         elif market is not primary:
             spread = _spread(floor, primary, market)
             price = max(price + spread, market.grid.lowest)
@@ -96,12 +99,18 @@ def mark_to_market(floor: Floor, market: Market, final: bool) -> None:
             post(floor, account, market.symbol, "variation", 0, gain, gain * market.multiplier)
 
 
-def _primary_price(floor: Floor, market: Market) -> tuple[int, str]:
+def _traded(floor: Floor, market: Market) -> tuple[int, str] | None:
     start = floor.now - floor.rulebook.interval.seconds * SECOND
     volume, value = market.tape.totals(start, floor.now)
-    if volume:
-        text = f"the volume-weighted price of {volume} traded from {clock_time(start)}"
-        return round_nearest(value, market.grid.tick, volume), text
+    if not volume:
+        return None
+    text = f"the volume-weighted price of {volume} traded from {clock_time(start)}"
+    return round_nearest(value, market.grid.tick, volume), text
+
+
+def _primary_price(floor: Floor, market: Market) -> tuple[int, str]:
+    if traded := _traded(floor, market):
+        return traded
     midpoint = _midpoint(market)
     if midpoint is not None:
         return midpoint, "the midpoint of the best bid and offer"

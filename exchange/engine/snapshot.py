@@ -50,6 +50,7 @@ class SavedMarket(Struct):
     folded: list[int]
     seconds: dict[int, tuple[int, int]]
     quotes: list[tuple[int, int, int]]
+    past_limits: list[LimitsChanged] = []
 
 
 class SavedAccount(Struct, array_like=True):
@@ -66,6 +67,7 @@ class Snapshot(Struct):
     markets: dict[str, SavedMarket]
     accounts: dict[str, SavedAccount]
     client_ids: dict[str, dict[str, int]]
+    index_moved_at: dict[str, int] = {}
 
 
 def save(floor: Floor) -> Snapshot:
@@ -85,12 +87,14 @@ def save(floor: Floor) -> Snapshot:
         {symbol: _save_market(market, floor.now) for symbol, market in floor.markets.items()},
         accounts,
         {name: owner.client_ids for name, owner in floor.owners.items() if owner.client_ids},
+        floor.index_moved_at,
     )
 
 
 def load(setup: Setup, saved: Snapshot) -> Floor:
     floor = Floor(setup, saved.state, saved.now)
     floor.index = saved.index
+    floor.index_moved_at = saved.index_moved_at
     floor.next_order_id = saved.next_order_id
     floor.next_trade_id = saved.next_trade_id
     listing.sync_markets(floor)
@@ -172,6 +176,7 @@ def _save_market(market: Market, now: int) -> SavedMarket:
         folded=tape.folded.figures(),
         seconds=tape.seconds,
         quotes=[(pair[0], pair[1], stood) for pair, stood in tape.quotes.items()],
+        past_limits=market.past_limits,
     )
 
 
@@ -179,6 +184,7 @@ def _load_market(floor: Floor, market: Market, saved: SavedMarket) -> None:
     market.set_state(saved.state)
     if saved.limits is not None:
         market.set_limits(saved.limits)
+    market.past_limits = saved.past_limits
     market.reopening = saved.reopening
     market.indicative = saved.indicative
     market.lock = saved.lock

@@ -11,6 +11,7 @@ from exchange.model.instruments import Instrument
 from exchange.model.prices import format_price, round_down
 from exchange.model.terms import Reason, State, because
 from exchange.model.times import SECOND, at, clock_time, to_datetime
+from exchange.rules.futures import leader_of
 from exchange.rules.limits import Limit, LimitTable, share
 from exchange.rules.rulebook import Phase
 
@@ -89,6 +90,9 @@ def _halted(halts: list[ActiveHalt], scheduled: Standing) -> Standing:
         return scheduled
     # The strictest halt speaks for them all, and then the longest.
     halt = max(halts, key=lambda h: (h.cancel_only, h.until is None, h.until))
+    outlasts = halt.cancel_only or halt.until is None or halt.until > (scheduled.until or 0)
+    if scheduled.state == "no_cancel" and not outlasts:
+        return scheduled
     return Standing("halted" if halt.cancel_only else "pre_open", halt.until, halt.reason)
 
 
@@ -147,14 +151,17 @@ def limits_for(floor: Floor, market: Market) -> LimitsChanged:
     width = 0
     rule = floor.rulebook.cite(instrument.product)
     code = "limits"
-    if market.symbol in floor.state.overrides:
-        prices = floor.state.overrides[market.symbol]
-        lower, upper = (_limit(price, "the discretionary limit") for price in prices)
-        code, rule = "discretionary_limits", floor.rulebook.cite(instrument.product, "3.b")
-    elif market.is_future:
+    if market.is_future:
         phase = phase_for(floor, instrument)
         code, rule = phase.name, floor.rulebook.cite(instrument.product, phase.section)
         lower, upper, width = _future_limits(floor, instrument, phase)
+        overrides = floor.state.overrides
+        if prices := overrides.get(market.symbol) or overrides.get(leader_of(instrument)):
+            low, high = (_limit(price, "the discretionary limit") for price in prices)
+            lower, upper = low or lower, high or upper
+            if lower and upper and lower.price > upper.price:
+                lower = upper = low or high
+            code, rule = "discretionary_limits", floor.rulebook.cite(instrument.product, "3.b")
     elif market.is_spread:
         near, far = (floor.markets[leg].limits for leg in instrument.legs)
         assert near and far

@@ -1,7 +1,7 @@
 """An engine's first state: the figures of the day before, with whatever was left out derived."""
 
 from collections.abc import Iterable
-from datetime import time
+from datetime import date, time
 from decimal import Decimal
 
 from exchange.engine import listing
@@ -13,6 +13,7 @@ from exchange.model.prices import POINT, round_down, round_nearest, to_index
 from exchange.model.times import to_datetime
 from exchange.rules.calendar import Calendar
 from exchange.rules.futures import primary_month
+from exchange.rules.limits import LimitTable
 from exchange.rules.rulebook import rulebook_for
 from exchange.rules.setup import Setup
 
@@ -46,6 +47,11 @@ def first_floor(setup: Setup) -> Floor:
     )
     floor = Floor(setup, state, before.closes)
     for rulebook in setup.rulebooks:
+        if rulebook is not floor.rulebook and rulebook.from_date < day.date:
+            continue
+        # A rulebook that a later date will bring in is checked now, and not in mid-run.
+        for name in listing.listed_products(setup, date.max):
+            LimitTable(rulebook, setup.catalog, name, 0, 0)
         _check_keys(
             f"rulebook {rulebook.name}: stocks.index", [rulebook.stocks.index], setup.catalog.index
         )

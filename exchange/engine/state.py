@@ -75,11 +75,14 @@ class StockMarket(Struct):
     level: int = 0  # the deepest declared today
     until: int | None = None  # None in a halt that ends the day
     at_open: dict[str, int] = {}
+    halted_at: int = 0
 
 
 class Instruction(Struct, frozen=True):
-    action: Literal["exercise", "abandon"]
-    quantity: int
+    """The lots that an account wants exercised, and those that it wants left, at expiry."""
+
+    exercise: int = 0
+    abandon: int = 0
 
 
 class SeriesState(Struct):
@@ -93,6 +96,7 @@ class SeriesState(Struct):
     deferred: bool = False
     interval_start: int = 0  # of a replacement interval
     instructions: dict[str, dict[str, Instruction]] = {}  # by option, then account
+    final_before: dict[str, int] = {}  # by option: its trades below this ID preceded an exercise
 
 
 class Quotation(Struct):

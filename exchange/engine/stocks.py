@@ -78,7 +78,7 @@ def declare(floor: Floor, number: int) -> None:
     until = None if window.minutes is None else floor.now + window.minutes * MINUTE
     if floor.state.stocks.state == "halted" and floor.state.stocks.until is None:
         until = None
-    floor.state.stocks.level = number
+    floor.state.stocks.level, floor.state.stocks.halted_at = number, floor.now
     floor.unschedule("stocks_resume")
     if until is not None and until < day.stocks_close:
         floor.schedule(until, "stocks_resume")

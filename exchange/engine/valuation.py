@@ -6,6 +6,7 @@ from exchange.clearing import black76
 from exchange.engine.floor import Floor
 from exchange.engine.market import Market
 from exchange.model.instruments import Instrument
+from exchange.model.times import MINUTE
 
 
 def settled_value(floor: Floor, option: Instrument) -> black76.Valuation:
@@ -25,6 +26,15 @@ def mark(floor: Floor, market: Market) -> int:
     fixing = floor.state.series[option.series or ""].fixing
     future = fixing.price if fixing else mark(floor, floor.markets[option.underlying or ""])
     return _value(floor, option, future, floor.now, floor.state.volatility).price
+
+
+def review_value(floor: Floor, market: Market) -> int:
+    """The fair value that a trade made now would be reviewed against."""
+    if market.is_option:
+        return mark(floor, market)
+    today = market.tape.today
+    recent = today.volume > 0 and floor.now - today.last_time <= MINUTE
+    return today.last if recent else market.implied_price(floor.index)
 
 
 def fair_value(floor: Floor, market: Market) -> int:

@@ -89,7 +89,10 @@ class MassCancel(_Command, frozen=True):
 
 
 class Exercise(_Command, frozen=True):
-    """An exercise notice or, with "abandon", an instruction against automatic exercise."""
+    """An exercise notice or, with "abandon", an instruction against automatic exercise.
+
+    Notices add up. To abandon 0 withdraws the earlier instructions to abandon.
+    """
 
     account: str
     symbol: str
@@ -127,7 +130,7 @@ class Resume(_Command, frozen=True):
 
 
 class SetLimits(_Command, frozen=True, tag="limits"):
-    """Discretionary limits on one future, for this trade date. Neither price: back to the rule."""
+    """Discretionary limits on one future for this trade date. A side left out goes by the rule."""
 
     symbol: str
     lower: Decimal | None = None

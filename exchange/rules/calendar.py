@@ -36,9 +36,12 @@ def _nyse(year: int, category: str) -> dict[date, str]:
 class Calendar:
     """The NYSE's days, less any closures that were not scheduled."""
 
-    def __init__(self, schedule: Schedule, closures: Iterable[date] = ()) -> None:
+    def __init__(
+        self, schedule: Schedule, closures: Iterable[date] = (), undeclared: Iterable[date] = ()
+    ) -> None:
         self.schedule = schedule
         self.closures = frozenset(closures)
+        self.undeclared = frozenset(undeclared)  # closures for which no holiday was declared
 
     def is_scheduled(self, day: date) -> bool:
         return day.weekday() < SATURDAY and day not in _nyse(day.year, "public")

@@ -106,7 +106,7 @@ def _explain(message: str, data: Any, shape: Any) -> str:
     problem = problem.replace("Object contains unknown field", "unknown key")
     problem = problem.replace("Object missing required field", "missing key")
     problem = problem.replace("Invalid enum value", "invalid value").replace(" | null", "")
-    problem = problem[0].lower() + problem[1:]
+    problem = re.sub(r"^[A-Z](?=[a-z])", lambda first: first[0].lower(), problem)
     if allowed := _allowed(problem, expected):
         given = re.findall(r"[`']([^`']*)[`']", problem)
         close = difflib.get_close_matches(given[0], allowed, 1) if given else []

@@ -70,7 +70,7 @@ def expiry(calendar: Calendar, rulebook: Rulebook, month: Month) -> Expiry:
     opens = at(day, calendar.schedule.stocks_open)
     if calendar.is_business_day(day):
         return Expiry(day, opens, day, False)
-    if rulebook.futures.holiday_expiry == "next_open":
+    if rulebook.futures.holiday_expiry == "next_open" or day in calendar.undeclared:
         return Expiry(day, opens, calendar.next(day), False)
     before = calendar.previous(day)
     return Expiry(day, calendar.day(before).stocks_close, before, True)
@@ -121,6 +121,11 @@ def listed_instruments(
         btic = derived(future, product.btic.root + month.code())
         listed.append(replace(btic, kind="btic", underlying=future.symbol, expires_at=ends))
     return listed
+
+
+def leader_of(future: Instrument) -> str:
+    """The same month of the product that this one follows; itself where it follows none."""
+    return future.family + Month.of(future.month).code()
 
 
 def derived(future: Instrument, symbol: str) -> Instrument:

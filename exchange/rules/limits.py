@@ -47,11 +47,17 @@ class LimitTable:
         self._level = level
         self._published_overnight = published_overnight
         self.step = to_price(self._rules.rounding.get(self._family, self._tick))
-        if self.step % to_price(self._tick):
-            raise UserError(
-                f"rulebook {rulebook.name}: the rounding of {self._family}, "
-                f"{format_price(self.step)}, is not a multiple of its tick, {self._tick}"
+        steps = {"rounding": self.step, "published overnight limit": published_overnight or 0}
+        if self._rules.overnight:
+            steps["overnight rounding"] = to_price(
+                self._rules.overnight.round_down.get(self._family, 0)
             )
+        for name, step in steps.items():
+            if step % to_price(self._tick):
+                raise UserError(
+                    f"rulebook {rulebook.name}: the {name} of {self._family}, "
+                    f"{format_price(step)}, is not a multiple of its tick, {self._tick}"
+                )
         self.base = round_down(price, self.step) if self._rules.basis == "daily" else price
 
     def offset(self, percent: Decimal) -> int:

@@ -1,7 +1,7 @@
 """Which option series and exercise prices are listed on a trade date (Rule 27A01)."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date
 from fractions import Fraction
 from itertools import islice
@@ -55,17 +55,20 @@ def termination(
     series: Series,
     scheduled: date,
     future: Instrument,
-    closures: Mapping[date, bool],
     now: int,
 ) -> int:
-    """When trading ends (Rule 27A01.I). Closures map to whether a market holiday was declared."""
+    """When trading ends (Rule 27A01.I)."""
     day = scheduled
     if not calendar.is_business_day(day):
         day = calendar.previous(scheduled)
         ends = calendar.day(day)
         # A holiday that is declared after the day before has closed cannot move an expiry back.
         in_time = ends.stocks_close > now or series.expires_at in (ends.stocks_close, ends.closes)
-        if rules.holiday_expiry == "prior_close" and closures.get(scheduled) and in_time:
+        if (
+            rules.holiday_expiry == "prior_close"
+            and scheduled not in calendar.undeclared
+            and in_time
+        ):
             return min(
                 future.expires_at, ends.stocks_close if series.style == "european" else ends.closes
             )

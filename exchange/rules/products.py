@@ -19,6 +19,10 @@ class Index(Section, frozen=True):
     title: str
     year_end: dict[int, Decimal]  # stands in where a scenario gives no level
 
+    def __post_init__(self) -> None:
+        require(bool(self.year_end), "year_end needs at least one year")
+        require_step("year_end", *self.year_end.values())
+
     def typical(self, day: date) -> Decimal:
         earlier = [year for year in self.year_end if year < day.year]
         return self.year_end[max(earlier) if earlier else min(self.year_end)]
@@ -84,6 +88,10 @@ class Product(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         require_step("tick, multiplier or equivalent", self.tick, self.multiplier, self.equivalent)
+        if self.options:
+            require_step("options.cabinet_tick", self.options.cabinet_tick)
+            require(self.tick % self.options.cabinet_tick == 0, "cabinet_tick must divide the tick")
+            require(self.follows is None, "a product that follows another has no options")
 
 
 class Hours(Section, frozen=True, kw_only=True):
@@ -115,6 +123,9 @@ class Schedule(Section, frozen=True, kw_only=True):
         )
         in_order = self.stocks_open < self.stocks_close_early <= self.stocks_close
         require(in_order, "stocks must open before they close")
+        late = self.closes_early >= self.stocks_close_early
+        late = late and all(hours.closes >= self.stocks_close for hours in self.hours)
+        require(late, "no session may close before stocks do")
 
 
 class Catalog(Section, frozen=True):
@@ -129,6 +140,11 @@ class Catalog(Section, frozen=True):
             leader = self.product.get(product.follows or name)
             leads = leader is not None and leader.follows is None
             require(leads, f"{name}: follows must name a product that follows none")
+            assert leader is not None
+            within = product.months <= leader.months and product.listed_from >= leader.listed_from
+            same = (product.index, product.tick) == (leader.index, leader.tick)
+            require(within, f"{name} cannot list more months, or sooner, than {product.follows}")
+            require(same, f"{name} must have the index and the tick of {product.follows}")
 
     def family(self, product: str) -> str:
         return self.product[product].follows or product

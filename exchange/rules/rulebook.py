@@ -148,6 +148,7 @@ class Interval(Section, frozen=True):
 
     seconds: Annotated[int, Meta(ge=1, le=600)] = 30
     widest_quote_ticks: Annotated[int, Meta(ge=1)] = 2
+    stale_minutes: Minutes = 60  # Tier 3 takes no older price that the index has since left behind
 
 
 class Futures(Section, frozen=True):
@@ -157,6 +158,10 @@ class Futures(Section, frozen=True):
     may_wait_for_stock: bool = False
     review_minutes: Minutes = 8
     outside_contracts: dict[str, dict[str, Decimal]] = {}  # by product: contract -> equivalents
+
+    def __post_init__(self) -> None:
+        for contracts in self.outside_contracts.values():
+            require_step("outside_contracts", *contracts.values())
 
 
 class StrikeRange(Section, frozen=True):

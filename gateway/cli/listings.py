@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from exchange.engine import Engine
+from exchange.model.instruments import Instrument, Series
 from exchange.model.plain import plain
 from exchange.model.times import to_datetime
 from exchange.rules.calendar import Calendar
@@ -32,9 +33,10 @@ def command(
     wanted = [product.upper()] if product else None
     engine = Engine(make_setup(calendar.day(date.date()).opens, rulebook=rulebook, products=wanted))
     primaries = engine.overview().primary.values()
+    listed: list[Instrument | Series] = [*engine.instruments(), *engine.series()]
     shown = [
         each
-        for each in (*engine.instruments(), *engine.series())
+        for each in listed
         if each.expires_at > engine.now and (not wanted or each.product in wanted)
     ]
     rows: list[dict[str, Any]] = [
