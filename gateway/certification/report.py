@@ -5,9 +5,9 @@ from itertools import groupby
 from pathlib import Path
 from xml.etree import ElementTree
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from msgspec import json
 
+from exchange.model import pages
 from gateway.certification.results import LABELS, CaseResult, Results, count, summary
 
 FILES = ("report.html", "junit.xml", "results.json")
@@ -28,13 +28,7 @@ def printable(text: str) -> str:
 
 
 def html(results: Results) -> str:
-    templates = Environment(
-        loader=PackageLoader("gateway.certification"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = pages.templates("gateway.certification")
     page = templates.get_template("report.html").render(
         run=results, suites=_suites(results), labels=LABELS, count=count, summary=summary
     )

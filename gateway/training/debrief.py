@@ -8,10 +8,10 @@ from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly import graph_objects as go
 
+from exchange.model import pages
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.times import clock_time, to_datetime
 from exchange.simulation.backtest import chart
@@ -36,13 +36,7 @@ _SKIPPED_SPEED = 100
 _NEAR = 0.1  # of the future's price
 _MOST_NUMBERED = 30
 
-_templates = Environment(
-    loader=PackageLoader("gateway.training"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_templates = pages.templates("gateway.training")
 _templates.filters["clock"] = clock_time
 
 

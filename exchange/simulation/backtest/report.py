@@ -8,10 +8,10 @@ from html import escape
 from itertools import accumulate, groupby
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly import graph_objects as go
 
+from exchange.model import pages
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.times import from_datetime
 from exchange.simulation.backtest import chart, rows
@@ -26,13 +26,7 @@ _POSITION_COLOURS = (chart.BLUE, chart.ORANGE, chart.PURPLE, chart.DIM)
 
 
 def render(template: str, **values: Any) -> str:
-    environment = Environment(
-        loader=PackageLoader("exchange.simulation.backtest"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = pages.templates("exchange.simulation.backtest")
     environment.filters["money"] = rows.format_money
     environment.filters["count_of"] = count
     environment.filters["number"] = "{:,}".format
