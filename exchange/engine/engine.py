@@ -16,6 +16,7 @@ from exchange.engine.control import Control
 from exchange.engine.desk import Desk
 from exchange.engine.market import Market
 from exchange.engine.matcher import Matcher
+from exchange.engine.saved import Snapshot
 from exchange.engine.start import first_floor
 from exchange.engine.state import RulesState
 from exchange.model import events as ev
@@ -52,7 +53,7 @@ class Engine:
         if saved is None:
             self._floor = first_floor(setup)
         else:
-            self._floor = snapshot.load(setup, msgpack.decode(saved, type=snapshot.Snapshot))
+            self._floor = snapshot.load(setup, msgpack.decode(saved, type=Snapshot))
         self._matcher = Matcher(self._floor)
         self._desk = Desk(self._floor, self._matcher)
         self._control = Control(self._floor, self._desk)
