@@ -18,11 +18,13 @@ def hot_path() -> list[Extension]:
     extensions = mypycify(
         ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent", *modules],
         group_name="exchange._hot",
+        opt_level="1",  # higher levels take longer to build and measured no faster
+        debug_level="0",
     )
     for extension in extensions:
         if sys.platform == "linux":
-            # Lets the compiler inline our functions into one another, and call Python's directly.
-            extension.extra_compile_args += ["-fno-semantic-interposition", "-fno-plt", "-g0"]
+            # Our functions then call one another, and Python's, directly.
+            extension.extra_compile_args += ["-fno-semantic-interposition", "-fno-plt"]
         extension.optional = True  # with no compiler, the same source runs as it is
     return extensions
 

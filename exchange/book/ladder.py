@@ -1,9 +1,14 @@
 """One side of a book: its price levels, and the best of them within the limits."""
 
+from __future__ import annotations
+
 from bisect import bisect_left, bisect_right
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Level, Order
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64  # compiled, a plain int multiplies slowly when negative
 
 # What stands for "no lower limit" or "no bid", and for "no upper limit" or "no offer".
 BOTTOM: Final = -(2**60)
@@ -18,7 +23,7 @@ class Ladder:
     """
 
     def __init__(self, sign: int) -> None:
-        self.sign = sign
+        self.sign: i64 = sign
         self.levels: dict[int, Level] = {}
         self.ranks: list[int] = []  # sign * price
         self.lowest_rank = BOTTOM

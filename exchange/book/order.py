@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
 from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64  # compiled, a plain int multiplies slowly when negative
 
 _NOWHERE: Final[dict[int, Order]] = {}
 
@@ -23,7 +26,7 @@ class Order:
         self.symbol = symbol
         self.side: Side = side
         # Multiplying by the sign makes "better" mean "greater" on both sides.
-        self.sign = 1 if side == "buy" else -1
+        self.sign: i64 = 1 if side == "buy" else -1
         self.order_type: OrderType = "limit"
         self.time_in_force: TimeInForce = "day"
         self.expire_date: date | None = None
