@@ -1,6 +1,8 @@
 # Each target sets up what it needs. Pass flags to the exchange as ARGS="--scenario 2020-03-09".
 PYTHON ?= python3
 VENV ?= .venv
+# One more than the cores, as many tests wait on a server.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
@@ -13,7 +15,7 @@ run: $(VENV)/installed
 	$(BIN)/limitdown serve $(ARGS)
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m "not compiled" $(ARGS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -23,7 +25,7 @@ lint: $(VENV)/installed-test
 
 # The same suite against the compiled wheel, installed outside the checkout.
 test-wheel:
-	PYTHON=$(PYTHON) .ci/test-wheel $(ARGS)
+	PYTHON=$(PYTHON) .ci/test-wheel --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 bench:
 	$(PYTHON) -m venv $(VENV)-bench

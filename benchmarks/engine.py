@@ -1,9 +1,10 @@
 """The engine's public entry point beside other matchers, on one flow in one run.
 
 Each contender builds its own order objects inside the timed loop and hands back what happened.
-Rounds are interleaved and timed in CPU seconds; the best round of each counts.
+Each round runs them in a fresh order, timed in CPU seconds. A ratio is the median over the rounds.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,8 @@ import time
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
+from random import Random
+from statistics import median
 from typing import Any
 
 import liquibook
@@ -21,8 +24,9 @@ from exchange.engine import COMPILED
 from exchange.model.commands import CancelOrder, NewOrder
 
 RESTING = 2_000
-COMMANDS = 300_000
-ROUNDS = 7
+COMMANDS = 100_000
+ROUNDS = 30
+SLOW_ROUNDS = 5  # for the two that are far behind
 
 Result = tuple[float, int]  # seconds, and the volume traded
 
@@ -103,17 +107,27 @@ def main() -> None:
         "limitdown, uncompiled": uncompiled,
         "lightmatchingengine": with_light,
     }
-    rounds = [{name: run(actions) for name, run in contenders.items()} for _ in range(ROUNDS)]
+    rounds: list[dict[str, Result]] = []
+    for number in range(ROUNDS):
+        rounds.append({})
+        for name in Random(number).sample(list(contenders), len(contenders)):
+            if contenders[name] not in (uncompiled, with_light) or number < SLOW_ROUNDS:
+                gc.collect()  # nobody pays for another's garbage
+                rounds[-1][name] = contenders[name](actions)
+
+    def ratio(first: str, second: str) -> float:
+        return median(each[first][0] / each[second][0] for each in rounds if second in each)
+
     volumes = {volume for each in rounds for _, volume in each.values()}
     if len(volumes) != 1:
         sys.exit(f"the matchers disagree about the volume traded: {rounds[0]}")
     adds = sum(action[2] is not None for action in actions)
     print(f"{COMMANDS:,} commands, {adds / COMMANDS:.0%} adds, {volumes.pop():,} lots traded")
-    best = {name: min(each[name][0] for each in rounds) for name in contenders}
-    for name, seconds in best.items():
-        ratio = best["liquibook with an order listener"] / seconds
-        print(f"{name:36}{COMMANDS / seconds:>12,.0f} a second{ratio:>7.2f} x liquibook")
-    cost = best[ours] / best["limitdown, no options listed"] - 1
+    for name in contenders:
+        rate = COMMANDS / median(each[name][0] for each in rounds if name in each)
+        times = ratio("liquibook with an order listener", name)
+        print(f"{name:36}{rate:>12,.0f} a second{times:>7.2f} x liquibook")
+    cost = ratio(ours, "limitdown, no options listed") - 1
     print(f"listing the option chain changes the time by {cost:+.1%}")
 
 

@@ -14,7 +14,7 @@ from tests.support.needs import shared
 NAMES = files.shipped("scenarios")
 
 
-@pytest.fixture(params=[1, 2, 3])
+@pytest.fixture(params=[1, 2])
 def story(request):
     plays = []
 

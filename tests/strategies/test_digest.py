@@ -88,6 +88,7 @@ def test_separate_processes_under_different_hash_seeds(scenario, digests, hash_s
     assert digest_elsewhere(scenario, PYTHONHASHSEED=hash_seed) == digests[0]
 
 
+@pytest.mark.compiled
 @pytest.mark.skipif(not COMPILED, reason="the package under test is the plain source")
 def test_compiled_or_not(scenario, digests):
     source = os.environ.get("LIMITDOWN_SOURCE") or missing("LIMITDOWN_SOURCE, a plain checkout,")
