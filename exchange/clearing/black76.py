@@ -23,7 +23,6 @@ class Valuation(NamedTuple):
     delta: Decimal
 
 
-@lru_cache(maxsize=16_384)
 def value(
     right: Right, future: int, strike: int, time_left: int, volatility: Decimal, rate: Decimal
 ) -> Valuation:
@@ -39,6 +38,10 @@ def value(
         reach = _normal(sign * d1)
         price = sign * discount * (future * reach - strike * _normal(sign * (d1 - spread)))
         return Valuation(max(round(price), 0), sign * discount * reach)
+
+
+# A day's settlement values are asked for again and again; values of the moment never are.
+remembered_value = lru_cache(maxsize=8_192)(value)
 
 
 def _normal(x: Decimal) -> Decimal:

@@ -10,6 +10,7 @@ from exchange.model.times import SECOND
 # Older trades are folded into sums by the second, so memory stays level however long a run is.
 KEPT_TRADES: Final = 20_000
 KEPT_SECONDS: Final = 1_200
+KEPT_OVERNIGHT: Final = 1_000  # of the trades of earlier trade dates
 
 
 class Statistics:
@@ -58,6 +59,8 @@ class Tape:
 
     def start_day(self, next_trade_id: int) -> None:
         self.first_today = next_trade_id
+        while self.count > KEPT_OVERNIGHT:
+            self._fold(self.trades.popleft())
         self.today = Statistics()
         self.folded = Statistics()
         self.seconds = {}

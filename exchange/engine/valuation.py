@@ -1,7 +1,5 @@
 """What an instrument is worth: for marks, option settlements, deltas and trade review."""
 
-from decimal import Decimal
-
 from exchange.clearing import black76
 from exchange.engine.floor import Floor
 from exchange.engine.market import Market
@@ -13,7 +11,10 @@ def settled_value(floor: Floor, option: Instrument) -> black76.Valuation:
     """As of the latest daily settlement."""
     state = floor.state
     future = floor.markets[option.underlying or ""].settlement
-    return _value(floor, option, future, state.settled_at, state.settled_volatility)
+    assert option.right is not None and option.strike is not None
+    left, rate = option.expires_at - state.settled_at, floor.setup.controls.interest_rate
+    volatility = state.settled_volatility
+    return black76.remembered_value(option.right, future, option.strike, left, volatility, rate)
 
 
 def mark(floor: Floor, market: Market) -> int:
@@ -25,7 +26,7 @@ def mark(floor: Floor, market: Market) -> int:
     option = market.instrument
     fixing = floor.state.series[option.series or ""].fixing
     future = fixing.price if fixing else mark(floor, floor.markets[option.underlying or ""])
-    return _value(floor, option, future, floor.now, floor.state.volatility).price
+    return _value_now(floor, option, future)
 
 
 def review_value(floor: Floor, market: Market) -> int:
@@ -47,16 +48,11 @@ def fair_value(floor: Floor, market: Market) -> int:
     underlying = floor.markets[instrument.underlying or ""]
     if not market.is_option:
         return floor.state.basis[underlying.symbol]
-    return _value(
-        floor, instrument, fair_value(floor, underlying), floor.now, floor.state.volatility
-    ).price
+    return _value_now(floor, instrument, fair_value(floor, underlying))
 
 
-def _value(
-    floor: Floor, option: Instrument, future: int, time: int, volatility: Decimal
-) -> black76.Valuation:
+def _value_now(floor: Floor, option: Instrument, future: int) -> int:
     assert option.right is not None and option.strike is not None
-    rate = floor.setup.controls.interest_rate
-    return black76.value(
-        option.right, future, option.strike, option.expires_at - time, volatility, rate
-    )
+    left, rate = option.expires_at - floor.now, floor.setup.controls.interest_rate
+    volatility = floor.state.volatility
+    return black76.value(option.right, future, option.strike, left, volatility, rate).price

@@ -145,6 +145,8 @@ def test_an_interval_counts_trades_that_have_left_the_tape():
     assert len(m.engine.trades("YMH0")) == 20_000
     assert (m.status()["volume"], m.status()["high_price"]) == (22_500, 26000)
     assert reference(m) == (25860, 1)
+    m.at("16:00")
+    assert [trade.id for trade in m.engine.trades("YMH0")] == list(range(20_002, 21_002))
 
 
 def test_an_unscheduled_early_close_ends_the_reference_interval():
