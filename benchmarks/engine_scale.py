@@ -49,7 +49,7 @@ def large_books(flows: dict[int, list[Action]]) -> None:
     for place, (resting, book) in enumerate(books.items()):
         each = median(times[place] for times in rounds) * 1e9
         print(
-            f"{resting:>9,} resting: {each:,.0f} ns a command, {book.bytes_an_order:.0f} bytes an order"
+            f"{resting:>9,} resting: {each:,.0f} ns a command, {book.bytes_an_order:.0f} bytes each"
         )
     ratio = median(large / small for small, large in rounds)
     print(f"time a command, 1,000,000 over 100,000: {ratio:.2f} x", flush=True)

@@ -215,7 +215,7 @@ class Engine:
         return Depth(queries.levels(book.bids, levels), queries.levels(book.asks, levels))
 
     def trades(self, symbol: str) -> list[ev.Trade]:
-        """The latest 20,000 (1,000 of earlier trade dates), oldest first, as review has left them."""
+        """Those that the tape still keeps, oldest first, as review has left them."""
         return list(self.market(symbol).tape.trades)
 
     def fair_value(self, symbol: str) -> int:

@@ -82,7 +82,7 @@ async def trades(
     after: Annotated[int, Query(description="Only those with a higher ID")] = 0,
     limit: Limit = None,
 ) -> Response:
-    """Oldest first, as review has left them. The latest 20,000 are kept."""
+    """Oldest first, as review has left them. Kept: 20,000, and 1,000 of earlier days."""
     engine = web.sequencer.engine
     latest = min(limit or views.MOST_PRINTS, views.MOST_PRINTS)
     symbols = [symbol] if symbol else engine.used_symbols()
