@@ -36,6 +36,9 @@ class Book:
     def within_limits(self, price: int) -> bool:
         return self.lower <= price <= self.upper
 
+    def held_to_limits(self, price: int) -> int:
+        return min(max(price, self.lower), self.upper)
+
     def opposite(self, order: Order) -> Ladder:
         return self.asks if order.sign > 0 else self.bids
 

@@ -96,7 +96,7 @@ class Market:
         if not self.is_future:
             return self.settlement
         moved = self.grid.nearest(self.settlement + index[self.index] - self.settled_index)
-        return min(max(moved, self.book.lower), self.book.upper)
+        return self.book.held_to_limits(moved)
 
     def band_reference(self, index: dict[str, int]) -> int:
         """The last trade, or a best bid or offer that has passed it."""
@@ -126,8 +126,12 @@ class Market:
             self.bid = bid
             self.ask = ask
 
+    def has_narrow_quote(self) -> bool:
+        """Whether the best bid and offer count toward Tier 2."""
+        return self.is_open and 0 < self.ask - self.bid <= self.widest_quote
+
     def note_quote(self, now: int) -> None:
-        if self.is_open and 0 < self.ask - self.bid <= self.widest_quote:
+        if self.has_narrow_quote():
             self.tape.quotes[self.bid, self.ask] = now
 
     def current_lock(self) -> Lock | None:

@@ -41,7 +41,7 @@ def sample(floor: Floor, market: Market, end: int, earliest: int = BOTTOM) -> Sa
     text = f"the index {format_price(index)} plus the last basis {format_price(basis)}"
     price = max(fair_value(floor, market), market.grid.lowest)
     if not market.book.within_limits(price):
-        price = min(max(price, market.book.lower), market.book.upper)
+        price = market.book.held_to_limits(price)
         text += ", held at the limit"
     return Sample(price, 1, 3, start, end, 0, text)
 
@@ -55,7 +55,7 @@ def _is_stale(floor: Floor, market: Market, seen: int) -> bool:
 
 def _quotes(floor: Floor, market: Market, end: int) -> dict[tuple[int, int], int]:
     quotes = dict(market.tape.quotes)
-    if market.is_open and 0 < market.ask - market.bid <= market.widest_quote:
+    if market.has_narrow_quote():
         quotes[market.bid, market.ask] = min(floor.now, end)
     return quotes
 

@@ -20,11 +20,11 @@ from exchange.rules.futures import leader_of
 def set_reference_prices(floor: Floor) -> None:
     """At the stock market's close, for the limits that follow it and those of the next day."""
     state = floor.state
+    daily = floor.rulebook.limits.basis == "daily"
     tiers: dict[str, int] = {}
     for market in floor.futures():
         future, leader = market.instrument, leader_of(market.instrument)
         if leader == market.symbol:
-            daily = floor.rulebook.limits.basis == "daily"
             step = standing.limit_table(floor, future, state.prior).step if daily else future.tick
             found = sample(floor, market, floor.now)
             price, tier = max(step, round_down(found.value, step, found.divisor)), found.tier
@@ -36,7 +36,7 @@ def set_reference_prices(floor: Floor) -> None:
             price, tier, text = state.today.reference[leader], tiers[leader], f"that of {leader}"
             state.basis[market.symbol] = state.basis[leader]
         state.today.reference[market.symbol], tiers[market.symbol] = price, tier
-        if floor.rulebook.limits.basis == "daily":
+        if daily:
             rule = floor.rulebook.cite(future.product, "1.a")
             reason = because(
                 "reference_price", rule, f"Reference Price {format_price(price)}: {text}"
@@ -115,9 +115,7 @@ def _primary_price(floor: Floor, market: Market) -> tuple[int, str]:
     if midpoint is not None:
         return midpoint, "the midpoint of the best bid and offer"
     price = market.grid.nearest(fair_value(floor, market))
-    return min(
-        max(price, market.book.lower), market.book.upper
-    ), "the index plus carry, within the limits"
+    return market.book.held_to_limits(price), "the index plus carry, within the limits"
 
 
 def _spread(floor: Floor, primary: Market, other: Market) -> int:

@@ -131,10 +131,6 @@ class Venue:
         if line := self._roster.find(name).line:
             line.release()
 
-    def allow_reset(self, name: str) -> None:
-        """The next Logon starts both sequences afresh if its MsgSeqNum is 1, in any dialect."""
-        self._roster.find(name).may_reset = True
-
     def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
         """Any message, with the session's next number. Header fields may be among the fields."""
         session = self._roster.find(name)
