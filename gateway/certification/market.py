@@ -139,6 +139,10 @@ class Market:
         await self._sequencer.advance_to(at(self.day + timedelta(days=days_later), clock))
         self._sequencer.flush()
 
+    async def run_until_open(self) -> None:
+        while not self.engine.market(self.future).is_open:
+            await self._sequencer.advance_to(self.engine.next_timer)
+
     async def run_for(self, minutes: int) -> None:
         await self._sequencer.advance_to(self.engine.now + minutes * MINUTE)
         self._sequencer.flush()

@@ -25,7 +25,10 @@ async def reopen(t: Trial) -> None:
 
 
 async def held_back(t: Trial, price: int | None, **terms: Any) -> tuple[Order, dict[str, object]]:
-    """Ask for an order that the market's state bars, and see that it does not come."""
+    """Ask for an order that the market's state bars, and see that it does not come.
+
+    Follow it with let_go(): an order left waiting would be sent into the next case's open market.
+    """
     t.begin_judging()
     asked = await t.ask_order("buy", t.draw(2, 9), price, when_open=True, **terms)
     if t.bench.prompter.followed:  # a program that obeys the next prompt has dealt with this one
@@ -217,8 +220,11 @@ async def level_3(t: Trial) -> None:
     await t.subscribe("status")
     working = await t.bystander()
     halt(t, 3)
-    await held_back(t, t.price)
+    order, terms = await held_back(t, t.price)
     await t.cancel(working, "a Level 3 halt takes cancels")
+    t.note("the next session opens")
+    await t.market.run_until_open()
+    await let_go(t, order, terms)
 
 
 @suite.case(
@@ -251,6 +257,8 @@ async def one_product(t: Trial) -> None:
     await t.subscribe("status")
     await t.subscribe("status", other)
     t.market.do(Halt("YM", cancel_only=True))
-    await held_back(t, t.price)
+    order, terms = await held_back(t, t.price)
     wanted = await t.ask_order("buy", 1, t.market.fair(other) - 1, symbol=other, when_open=True)
     await t.taken(await t.order_sent(*wanted, "RX is not halted"))
+    t.market.do(Resume("YM"))
+    await let_go(t, order, terms)
