@@ -9,13 +9,20 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start many processes, and with no bytecode each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint test-wheel bench clean
+.PHONY: run fast test lint test-wheel bench clean
 
 run: $(VENV)/installed
 	$(BIN)/limitdown serve $(ARGS)
 
+# Compiles the hot path into the same environment. It takes a few minutes, and lasts until the
+# source changes: then `make run` goes back to the plain source.
+fast: $(VENV)/installed
+	$(INSTALL) .
+	touch $(VENV)/compiled
+	$(BIN)/limitdown --version
+
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m "not compiled" $(ARGS)
+	PYTHONPATH=$(CURDIR) $(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m "not compiled" $(ARGS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -39,10 +46,16 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("limitdown needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+# An editable install follows the source. A compiled one is a copy, so any edit outdates it.
+COPIED := $(if $(wildcard $(VENV)/compiled),$(shell \
+	find exchange gateway limitdown config -type f -not -path '*/__pycache__/*'))
+
+$(VENV)/installed: pyproject.toml constraints.txt setup.py $(COPIED) | $(BIN)/python
 	$(INSTALL) --editable .
+	rm -f $(VENV)/compiled
 	touch $@
 
-$(VENV)/installed-test: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/installed-test: pyproject.toml constraints.txt setup.py $(COPIED) | $(BIN)/python
 	$(INSTALL) --editable ".[test,lint,mbo,dask]"
+	rm -f $(VENV)/compiled
 	touch $@ $(VENV)/installed

@@ -7,7 +7,7 @@ import atheris
 with atheris.instrument_imports(include=["gateway.fix"]):
     from gateway.fix.framing import Framer, Garbled
     from gateway.fix.message import Message, build, frame, without_secrets
-    from gateway.fix.names import describe
+    from gateway.fix.protocol.names import describe
 
 GOOD = build("FIX.4.4", [(35, "0"), (34, 1)])
 

@@ -25,8 +25,8 @@ with atheris.instrument_imports(include=["gateway.fix"]):
     from gateway.fix.message import Message, frame, timestamp
     from gateway.fix.protocol.table import DIALECTS, FIELDS
     from gateway.fix.session.connection import Connection
-    from gateway.fix.settings import FixSettings
     from gateway.fix.venue import Venue
+    from gateway.settings.fix import FixSettings
 
 ORDER = "55=YMH0|107=YMH0|54=1|38=2|40=2|44=25000"
 SOUND = [
@@ -106,7 +106,7 @@ def spoiled(source, dialect, name: str, seq: int, sound: str) -> bytes:
 async def converse(data: bytes) -> None:
     source, name = atheris.FuzzedDataProvider(data), f"F{next(names)}"
     dialect = source.PickValueInList(list(DIALECTS.values()))
-    connection, wire, sent = Connection(venue._door, {}), Wire(), []
+    connection, wire, sent = Connection(venue._acceptor, {}), Wire(), []
     connection.connection_made(wire)
     sound = "A|98=0|108=30|1137=9"
     for seq in range(1, 9):

@@ -6,7 +6,7 @@ import socket
 from ipaddress import ip_address
 
 from exchange.model.errors import UserError
-from gateway.settings import Settings
+from gateway.settings.server import Settings
 
 
 def check_ports(settings: Settings) -> None:

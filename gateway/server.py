@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+from collections.abc import Callable, Iterable
 from contextlib import AsyncExitStack
 from typing import Any, Self
 
@@ -15,8 +16,7 @@ from gateway.fix.faults import Fault
 from gateway.fix.venue import Venue
 from gateway.mqtt.service import MqttService
 from gateway.ports import check_ports
-from gateway.settings import Settings
-from gateway.training.service import Training
+from gateway.settings.server import Settings
 from gateway.web.service import WebService
 
 log = logging.getLogger("limitdown.server")
@@ -26,10 +26,15 @@ class Server:
     """An async context manager. Its parts exist once it is made, and listen once it is entered.
 
     A data directory that holds a run overrides the scenario. It takes no signals, so it can run
-    on any thread.
+    on any thread. Each of `parts`, such as training, is called to add itself to the server.
     """
 
-    def __init__(self, settings: Settings, scenario: Scenario) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        scenario: Scenario,
+        parts: Iterable[Callable[["Server"], object]] = (),
+    ) -> None:
         check_faults(scenario)
         self.settings = settings
         self.token = settings.token or secrets.token_hex(16)
@@ -44,8 +49,17 @@ class Server:
             check_ports(settings)
             self.mqtt = MqttService(self.sequencer, settings) if settings.mqtt else None
             self.fix = Venue(self.sequencer, settings.fix, settings.host, settings.fix_port)
-            self.web = WebService(self)
-            self.training = Training(self)
+            self.web = WebService(
+                self.sequencer,
+                self.fix,
+                self.mqtt,
+                self.health,
+                settings=settings.web,
+                host=settings.host,
+                token=self.token,
+            )
+            for add in parts:
+                add(self)
         except BaseException:
             self.sequencer.close()
             raise
@@ -65,7 +79,7 @@ class Server:
             stack.push_async_callback(self.fix.stop)
             await self.fix.start()
             self.settings = replace(self.settings, fix_port=self.fix.port)
-            await self.web.start()
+            await self.web.start(self.settings.http_port)
             stack.push_async_callback(self.web.stop)
             self.settings = replace(self.settings, http_port=self.web.port)
             if self.mqtt is not None:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from exchange.model.errors import UserError
-    from exchange.simulation.backtest.job import run
-    from exchange.simulation.backtest.outcomes import Sweep
-    from exchange.simulation.backtest.result import Result
-    from exchange.simulation.backtest.sweep import sweep
-    from exchange.simulation.strategy.base import Strategy
-    from exchange.simulation.strategy.failure import StrategyError
-    from exchange.simulation.strategy.views import (
+    from limitdown.backtest.job import run
+    from limitdown.backtest.result import Result
+    from limitdown.backtest.sweep import sweep
+    from limitdown.backtest.sweep_result import Sweep
+    from limitdown.live.runner import run_live
+    from limitdown.strategy.base import Strategy
+    from limitdown.strategy.failure import StrategyError
+    from limitdown.strategy.views import (
         Assignment,
         Correction,
         Fill,
@@ -25,23 +26,22 @@ if TYPE_CHECKING:
         Series,
         Trade,
     )
-    from gateway.live.runner import run_live
 
 __all__ = [
     "Assignment", "Correction", "Fill", "Level", "Market", "Order", "Reject", "Result", "Series",
     "Strategy", "StrategyError", "Sweep", "Trade", "UserError", "run", "run_live", "sweep",
 ]  # fmt: skip
 
-_VIEWS = "exchange.simulation.strategy.views"
+_VIEWS = "limitdown.strategy.views"
 _HOMES = {
-    "Result": "exchange.simulation.backtest.result",
-    "Strategy": "exchange.simulation.strategy.base",
-    "StrategyError": "exchange.simulation.strategy.failure",
-    "Sweep": "exchange.simulation.backtest.outcomes",
-    "UserError": "exchange.model.errors",
-    "run": "exchange.simulation.backtest.job",
-    "run_live": "gateway.live.runner",
-    "sweep": "exchange.simulation.backtest.sweep",
+    "Result": "limitdown.backtest.result",
+    "Strategy": "limitdown.strategy.base",
+    "StrategyError": "limitdown.strategy.failure",
+    "Sweep": "limitdown.backtest.sweep_result",
+    "UserError": "limitdown.strategy.failure",
+    "run": "limitdown.backtest.job",
+    "run_live": "limitdown.live.runner",
+    "sweep": "limitdown.backtest.sweep",
 }
 
 if not TYPE_CHECKING:  # or a type checker would let any name through

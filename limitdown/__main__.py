@@ -1,6 +1,6 @@
 """python -m limitdown"""
 
-from gateway.cli.main import main
+from limitdown.cli.main import main
 
 if __name__ == "__main__":
     main()

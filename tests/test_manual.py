@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from gateway.cli.main import COMMANDS
+from limitdown.cli.main import COMMANDS
 from tests.support.needs import ROOT
 from tests.support.server import limitdown
 

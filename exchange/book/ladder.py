@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
 from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Level, Order
+from exchange.book.ranks import Ranks
 
 if TYPE_CHECKING:
     from mypy_extensions import i64  # compiled, a plain int multiplies slowly when negative
@@ -18,14 +18,14 @@ TOP: Final = 2**60
 class Ladder:
     """Levels outside the limits stay where they are, and are passed over.
 
-    The ranks are a plain sorted list with the best at the end, where most changes fall: O(log n)
-    to find a new level's place and O(1) for an order at a price that is already there.
+    A level's rank is its price times the side's sign, so the best is the highest. It takes
+    O(log n) to find a new level's place, and O(1) to add an order at a price that is there.
     """
 
     def __init__(self, sign: int) -> None:
         self.sign: i64 = sign
         self.levels: dict[int, Level] = {}
-        self.ranks: list[int] = []  # sign * price
+        self.ranks = Ranks()
         self.lowest_rank = BOTTOM
         self.highest_rank = TOP
         self.best: Level | None = None
@@ -36,7 +36,7 @@ class Ladder:
             level = Level(price)
             self.levels[price] = level
             rank = self.sign * price
-            self.ranks.insert(bisect_left(self.ranks, rank), rank)
+            self.ranks.add(rank)
             best = self.best
             if self.lowest_rank <= rank <= self.highest_rank and (
                 best is None or rank > self.sign * best.price
@@ -50,25 +50,24 @@ class Ladder:
         level.remove(order)
         if level.count == 0:
             del self.levels[level.price]
-            place = bisect_left(self.ranks, self.sign * level.price)
-            self.ranks.pop(place)
+            self.ranks.remove(self.sign * level.price)
             if level is self.best:
-                self.best = self._at(place - 1)
+                self.best = self.after(level)
 
     def set_limits(self, lower: int, upper: int) -> None:
         self.lowest_rank = lower if self.sign > 0 else -upper
         self.highest_rank = upper if self.sign > 0 else -lower
-        self.best = self._at(bisect_right(self.ranks, self.highest_rank) - 1)
+        self.best = self._at(self.ranks.place(self.highest_rank + 1) - 1)
 
     def after(self, level: Level) -> Level | None:
         """The next worse level within the limits."""
-        return self._at(bisect_left(self.ranks, self.sign * level.price) - 1)
+        return self._at(self.ranks.place(self.sign * level.price) - 1)
 
     def through(self, price: int) -> list[Level]:
         """The levels within the limits, from the best down to this price."""
-        start = bisect_left(self.ranks, max(self.sign * price, self.lowest_rank))
-        end = bisect_right(self.ranks, self.highest_rank)
-        return [self.levels[self.sign * self.ranks[i]] for i in range(end - 1, start - 1, -1)]
+        start = self.ranks.place(max(self.sign * price, self.lowest_rank))
+        end = self.ranks.place(self.highest_rank + 1)
+        return [self.levels[self.sign * self.ranks.at(i)] for i in range(end - 1, start - 1, -1)]
 
     def top(self, count: int) -> list[Level]:
         found: list[Level] = []
@@ -80,11 +79,12 @@ class Ladder:
 
     def orders(self) -> list[Order]:
         """Every order, within the limits or not, in priority."""
-        return [
-            order for rank in self.ranks[::-1] for order in self.levels[self.sign * rank].orders()
-        ]
+        places = range(self.ranks.size - 1, -1, -1)
+        levels = [self.levels[self.sign * self.ranks.at(place)] for place in places]
+        return [order for level in levels for order in level.orders()]
 
     def _at(self, place: int) -> Level | None:
-        if place < 0 or self.ranks[place] < self.lowest_rank:
+        if place < 0:
             return None
-        return self.levels[self.sign * self.ranks[place]]
+        rank = self.ranks.at(place)
+        return None if rank < self.lowest_rank else self.levels[self.sign * rank]

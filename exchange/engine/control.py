@@ -2,25 +2,16 @@
 
 from typing import assert_never
 
-from exchange.engine import (
-    accounts,
-    btic,
-    chain,
-    days,
-    exercise,
-    final_settlement,
-    fixing,
-    halts,
-    listing,
-    review,
-    settlement,
-    stocks,
-)
-from exchange.engine.desk import Desk
-from exchange.engine.floor import Floor
-from exchange.engine.refresh import refresh
+from exchange.engine import trading_days
+from exchange.engine.core import EngineCore
+from exchange.engine.initial_state import check_volatility
+from exchange.engine.limits import halts, stock_halts
+from exchange.engine.limits.transitions import refresh
+from exchange.engine.listings import listing, option_chain
+from exchange.engine.orders import accounts, btic, review
+from exchange.engine.orders.entry import OrderEntry
 from exchange.engine.refusal import RefusedError
-from exchange.engine.start import check_volatility
+from exchange.engine.settlement import daily_settlement, exercise, final_settlement, fixing
 from exchange.engine.state import Timer
 from exchange.model import commands as cmd
 from exchange.model.errors import UserError
@@ -30,26 +21,24 @@ from exchange.model.terms import Reason
 
 
 class Control:
-    def __init__(self, floor: Floor, desk: Desk) -> None:
-        self.floor = floor
-        self.desk = desk
-        self.matcher = desk.matcher
+    def __init__(self, core: EngineCore, order_entry: OrderEntry) -> None:
+        self.core = core
+        self.order_entry = order_entry
+        self.matcher = order_entry.matcher
 
     def run_timers(self, time: int) -> None:
         """Everything due at one instant is done before the markets move, so they move once."""
-        floor = self.floor
-        while floor.next_timer <= time:
-            floor.set_time(floor.next_timer)
+        core = self.core
+        while core.next_timer <= time:
+            core.set_time(core.next_timer)
             while True:
-                timer, *rest = floor.state.timers
-                floor.set_timers(rest)
-                self._run(timer)
-                if floor.next_timer > floor.now or floor.state.timers[0].kind == "stocks_check":
+                self._run(core.pop_timer())
+                if core.next_timer > core.now or core.state.timers[0].kind == "stocks_check":
                     break
             self.update()
 
     def operate(self, command: cmd.OperatorCommand) -> None:
-        floor = self.floor
+        core = self.core
         try:
             if isinstance(command, cmd.SetIndex):
                 self._move_index(command)
@@ -61,143 +50,143 @@ class Control:
                 if isinstance(error, RefusedError)
                 else Reason("bad_command", "", str(error))
             )
-            floor.events.append(
-                CommandRejected(floor.now, str(command.__struct_config__.tag), reason)
+            core.events.append(
+                CommandRejected(core.now, str(command.__struct_config__.tag), reason)
             )
         else:
             self.update()
-            self.run_timers(floor.now)
+            self.run_timers(core.now)
 
     def update(self) -> None:
-        floor = self.floor
-        refresh(floor, self.matcher)
-        final_settlement.settle_expired(floor)
-        exercise.expire_waiting(floor)
-        for name in floor.state.families:
-            halts.start_observation(floor, name)
+        core = self.core
+        refresh(core, self.matcher)
+        final_settlement.settle_expired(core)
+        exercise.expire_waiting(core)
+        for name in core.state.families:
+            halts.start_observation(core, name)
         self.react()
 
     def react(self) -> None:
         """To markets that have reached or left a limit."""
-        floor = self.floor
-        while floor.alerts:
-            alerts, floor.alerts = floor.alerts, []
-            moved = [halts.react(floor, market) for market in alerts]
+        core = self.core
+        while core.alerts:
+            alerts, core.alerts = core.alerts, []
+            moved = [halts.react(core, market) for market in alerts]
             if any(moved):
-                refresh(floor, self.matcher)
+                refresh(core, self.matcher)
 
     def _run(self, timer: Timer) -> None:
-        floor, key = self.floor, timer.key
+        core, key = self.core, timer.key
         match timer.kind:
             case "session" | "phase":
                 pass  # the update that follows reads the schedule
             case "series_end":
-                fixing.end_series(floor, key)
+                fixing.end_series(core, key)
             case "deferred_fixing":
-                fixing.deferred_fixing(floor, key)
+                fixing.deferred_fixing(core, key)
             case "replacement_fixing":
-                fixing.replacement_fixing(floor, key)
+                fixing.replacement_fixing(core, key)
             case "series_exercise":
-                exercise.process_american(floor, key)
+                exercise.process_american(core, key)
             case "future_end":
-                listing.choose_primaries(floor)
+                listing.choose_primaries(core)
             case "stocks_open":
-                stocks.open_stocks(floor)
+                stock_halts.open_stocks(core)
             case "stocks_resume":
-                stocks.resume_stocks(floor)
-                fixing.stocks_resumed(floor)
+                stock_halts.resume_stocks(core)
+                fixing.stocks_resumed(core)
             case "stocks_check":
                 self._check_stocks()
             case "stocks_close":
-                days.close_stocks(floor)
+                trading_days.close_stocks(core)
             case "settle":
-                final_settlement.settle_expired(floor)
-                settlement.settle(floor)
-                chain.set_exercise_price_reference(floor)
+                final_settlement.settle_expired(core)
+                daily_settlement.settle(core)
+                option_chain.set_exercise_price_reference(core)
             case "btic":
-                btic.price_trades(floor, key)
+                btic.price_trades(core, key)
             case "first_lock_check":
-                halts.first_lock_check(floor)
+                halts.first_lock_check(core)
             case "second_lock_check":
-                halts.second_lock_check(floor)
+                halts.second_lock_check(core)
             case "observation_end":
-                halts.end_observation(floor, key)
+                halts.end_observation(core, key)
             case "halt_end":
-                halts.end_halts(floor)
+                halts.end_halts(core)
             case "close":
-                days.close_day(floor, self.matcher)
+                trading_days.close_day(core, self.matcher)
             case _:
                 assert_never(timer.kind)
 
     def _apply(self, command: cmd.OperatorCommand) -> None:
-        floor = self.floor
+        core = self.core
         match command:
             case cmd.RegulatoryHalt():
-                stocks.check_declarable(floor, command.level)
+                stock_halts.check_declarable(core, command.level)
                 self._halt_stocks(command.level)
             case cmd.Halt():
-                halts.discretionary_halt(floor, command)
+                halts.discretionary_halt(core, command)
             case cmd.Resume():
-                halts.resume(floor, command)
+                halts.resume(core, command)
             case cmd.SetLimits():
-                halts.set_limits(floor, command)
+                halts.set_limits(core, command)
             case cmd.EarlyClose():
-                days.close_stocks_early(floor)
+                trading_days.close_stocks_early(core)
             case cmd.Holiday():
-                days.declare_holiday(floor, self.matcher, command)
+                trading_days.declare_holiday(core, self.matcher, command)
             case cmd.OpeningQuotation():
-                final_settlement.take_quotation(floor, command)
+                final_settlement.take_quotation(core, command)
             case cmd.Bust():
-                review.bust(floor, command)
+                review.bust(core, command)
             case cmd.Adjust():
-                review.adjust(floor, command)
+                review.adjust(core, command)
             case cmd.BlockTrade():
-                btic.block_trade(floor, command)
+                btic.block_trade(core, command)
             case cmd.CancelOrders():
                 self._cancel_orders(command)
             case cmd.GivePosition():
-                accounts.give_position(floor, command)
+                accounts.give_position(core, command)
             case cmd.OutsidePosition():
-                accounts.set_outside_position(floor, command)
+                accounts.set_outside_position(core, command)
             case cmd.Exemption():
-                accounts.grant_exemption(floor, command)
+                accounts.grant_exemption(core, command)
             case cmd.Aggregate():
-                accounts.aggregate(floor, command)
+                accounts.aggregate(core, command)
             case cmd.Exercise():
-                exercise.take_notice(floor, command)
+                exercise.take_notice(core, command)
             case cmd.CorrectExercise():
-                exercise.correct(floor, command)
+                exercise.correct(core, command)
             case cmd.SetVolatility():
                 check_volatility("value", command.value)
-                floor.state.volatility = command.value
+                core.state.volatility = command.value
             case _:
                 raise TypeError(f"{command!r} is not a command")
 
     def _move_index(self, command: cmd.SetIndex) -> None:
-        floor = self.floor
+        core = self.core
         for name in command.values:
-            if name not in floor.index:
-                raise UserError(f"unknown index {name}; allowed: {', '.join(floor.index)}")
+            if name not in core.index:
+                raise UserError(f"unknown index {name}; allowed: {', '.join(core.index)}")
         values = {name: to_index(value) for name, value in command.values.items()}
         self.matcher.move_index(values)
-        floor.events.append(IndexMoved(floor.now, values))
+        core.events.append(IndexMoved(core.now, values))
         if self._check_stocks():
             self.update()
 
     def _check_stocks(self) -> bool:
-        level = stocks.level_reached(self.floor)
+        level = stock_halts.level_reached(self.core)
         if level:
             self._halt_stocks(level)
         return level > 0
 
     def _halt_stocks(self, level: int) -> None:
-        stocks.declare(self.floor, level)
-        fixing.stocks_halted(self.floor)
+        stock_halts.declare(self.core, level)
+        fixing.stocks_halted(self.core)
 
     def _cancel_orders(self, command: cmd.CancelOrders) -> None:
         orders = [
             order
-            for name, owner in self.floor.owners.items()
+            for name, owner in self.core.owners.items()
             if command.owner in (None, name)
             for order in owner.orders.values()
             if command.order in (None, order.id)
@@ -206,4 +195,4 @@ class Control:
         ]
         if command.order is not None and not orders:
             raise UserError(f"order {command.order} is not working")
-        self.desk.cancel_all(orders, "operator")
+        self.order_entry.cancel_all(orders, "operator")

@@ -11,14 +11,16 @@ from msgspec import msgpack
 from msgspec.structs import replace
 
 from exchange.book.order import Order
-from exchange.engine import days, listing, queries, recovery, snapshot, valuation
+from exchange.engine import queries, trading_days, valuation
 from exchange.engine.control import Control
-from exchange.engine.desk import Desk
+from exchange.engine.initial_state import initial_core
+from exchange.engine.listings import listing
 from exchange.engine.market import Market
-from exchange.engine.matcher import Matcher
-from exchange.engine.saved import Snapshot
-from exchange.engine.start import first_floor
+from exchange.engine.orders.entry import OrderEntry
+from exchange.engine.orders.matcher import Matcher
 from exchange.engine.state import RulesState
+from exchange.engine.storage import recovery, snapshot
+from exchange.engine.storage.saved import Snapshot
 from exchange.model import events as ev
 from exchange.model.commands import (
     CancelOrder,
@@ -51,117 +53,117 @@ class Engine:
         """Start at setup.start in the state that the schedule gives, or from a snapshot()."""
         self.setup = setup
         if saved is None:
-            self._floor = first_floor(setup)
+            self._core = initial_core(setup)
         else:
-            self._floor = snapshot.load(setup, msgpack.decode(saved, type=Snapshot))
-        self._matcher = Matcher(self._floor)
-        self._desk = Desk(self._floor, self._matcher)
-        self._control = Control(self._floor, self._desk)
+            self._core = snapshot.load(setup, msgpack.decode(saved, type=Snapshot))
+        self._matcher = Matcher(self._core)
+        self._order_entry = OrderEntry(self._core, self._matcher)
+        self._control = Control(self._core, self._order_entry)
         if saved is None:
-            days.start_day(self._floor)
+            trading_days.start_day(self._core)
             self._control.update()
             self.advance(setup.start)  # what came before the start is nobody's news
 
     def process(self, time: int, command: Command) -> list[ev.Event]:
         """Run the timers due up to and including this time, then the command."""
-        floor = self._floor
+        core = self._core
         events = self.advance(time)
         # isinstance() goes through the metaclass when it fails, so the two commonest skip it.
         kind = type(command)
         if kind is _NEW_ORDER:
-            self._desk.enter(cast(NewOrder, command))
+            self._order_entry.enter(cast(NewOrder, command))
         elif kind is _CANCEL_ORDER:
-            self._desk.cancel(cast(CancelOrder, command))
+            self._order_entry.cancel(cast(CancelOrder, command))
         elif isinstance(command, ReplaceOrder):
-            self._desk.replace(command)
+            self._order_entry.replace(command)
         elif isinstance(command, MassCancel):
-            self._desk.mass_cancel(command)
+            self._order_entry.mass_cancel(command)
         else:
             self._control.operate(cast(OperatorCommand, command))
-        if floor.alerts:
+        if core.alerts:
             self._control.react()
         return events
 
     def advance(self, time: int) -> list[ev.Event]:
         """Run the timers due up to and including this time. Time never goes back."""
-        floor = self._floor
+        core = self._core
         events: list[ev.Event] = []
-        floor.events = events
-        if time >= floor.next_timer:
+        core.events = events
+        if time >= core.next_timer:
             self._control.run_timers(time)
-        if time > floor.now:
-            floor.set_time(time)
+        if time > core.now:
+            core.set_time(time)
         return events
 
     def checkpoint(self) -> bytes:
         """The rules' own state if it has changed since this was last called, for a Step."""
-        if not self._floor.state_changed:
+        if not self._core.state_changed:
             return b""
-        self._floor.state_changed = False
-        return msgpack.encode(self._floor.state)
+        self._core.state_changed = False
+        return msgpack.encode(self._core.state)
 
     def snapshot(self) -> bytes:
-        return msgpack.encode(snapshot.save(self._floor))
+        return msgpack.encode(snapshot.save(self._core))
 
     def recover(self, step: ev.Step) -> None:
         """Take a journalled step as fact, without deciding it again."""
-        recovery.recover(self._floor, self._matcher, step)
+        recovery.recover(self._core, self._matcher, step)
 
     def current_events(self) -> list[ev.Event]:
         """The limits and states in force, as events, for a reader who joins now."""
-        floor = self._floor
+        core = self._core
         found: list[ev.Event] = []
-        for symbol in floor.state.instruments:
-            market = floor.markets[symbol]
+        for symbol in core.state.instruments:
+            market = core.markets[symbol]
             if market.limits is not None and market.state != "expired":
-                found.append(replace(market.limits, time=floor.now))
+                found.append(replace(market.limits, time=core.now))
             found.append(
                 ev.StateChanged(
-                    floor.now, symbol, "instrument", market.state, market.until, market.reason
+                    core.now, symbol, "instrument", market.state, market.until, market.reason
                 )
             )
-        for group, standing in floor.state.groups.items():
+        for group, standing in core.state.groups.items():
             found.append(
-                ev.StateChanged(floor.now, group, "group", standing[0], standing[1], standing[2])
+                ev.StateChanged(core.now, group, "group", standing[0], standing[1], standing[2])
             )
         return found
 
     @property
     def now(self) -> int:
-        return self._floor.now
+        return self._core.now
 
     @property
     def next_timer(self) -> int:
-        return self._floor.next_timer
+        return self._core.next_timer
 
     @property
     def trade_date(self) -> date:
-        return self._floor.trade_date()
+        return self._core.trade_date()
 
     @property
     def rulebook(self) -> Rulebook:
-        return self._floor.rulebook
+        return self._core.rulebook
 
     @property
     def index(self) -> dict[str, int]:
         """The indexes as they stand. Read it and change nothing."""
-        return self._floor.index
+        return self._core.index
 
     @property
     def state(self) -> RulesState:
         """The rules' own state, for the simulation's quick reading. Not a stable interface."""
-        return self._floor.state
+        return self._core.state
 
     @property
     def volatility(self) -> Decimal:
-        return self._floor.state.volatility
+        return self._core.state.volatility
 
     def overview(self) -> Overview:
-        return queries.overview(self._floor)
+        return queries.overview(self._core)
 
     def primary(self, product: str = "YM") -> str:
         """The symbol of a product's primary month."""
-        primaries = queries.primaries(self._floor)
+        primaries = queries.primaries(self._core)
         if product not in primaries:
             self.setup.catalog.check_listed(product, self.trade_date)
             raise UserError(f"{product} is not listed in this run; listed: {', '.join(primaries)}")
@@ -169,37 +171,37 @@ class Engine:
 
     def instruments(self) -> list[Instrument]:
         """Futures, spreads and BTICs, with those lately expired. See series() for options."""
-        return list(self._floor.state.instruments.values())
+        return list(self._core.state.instruments.values())
 
     def series(self) -> list[Series]:
         """Soonest first, with those that have lately expired."""
-        listed = [each.series for each in self._floor.state.series.values()]
+        listed = [each.series for each in self._core.state.series.values()]
         return sorted(listed, key=lambda series: (series.expires_at, series.symbol))
 
     def strikes(self, series: str) -> list[int]:
-        state = self._floor.state
+        state = self._core.state
         return all_strikes(state.strikes[state.series[series].strikes])
 
     def option_symbols(self, series: str) -> list[str]:
-        return queries.option_symbols(self._floor, series)
+        return queries.option_symbols(self._core, series)
 
     def option_statuses(self, series: str) -> Iterator[Status]:
         """As status() of each of option_symbols(), only quicker."""
-        return queries.option_statuses(self._floor, series)
+        return queries.option_statuses(self._core, series)
 
     def used_symbols(self) -> list[str]:
         """Everything that has a book: all but the options that nobody has used."""
-        return list(self._floor.markets)
+        return list(self._core.markets)
 
     def is_listed(self, symbol: str) -> bool:
-        return isinstance(listing.find_market(self._floor, symbol), Market)
+        return isinstance(listing.find_market(self._core, symbol), Market)
 
     def market(self, symbol: str) -> Market:
         """The live market, for quick reading. An unused option's is made afresh at each call.
 
         This and the queries below raise UserError, with the cause, for a symbol not listed.
         """
-        found = listing.find_market(self._floor, symbol)
+        found = listing.find_market(self._core, symbol)
         if isinstance(found, Market):
             return found
         raise UserError(found.text)
@@ -208,7 +210,7 @@ class Engine:
         return self.market(symbol).instrument
 
     def status(self, symbol: str) -> Status:
-        return queries.status(self._floor, self.market(symbol))
+        return queries.status(self._core, self.market(symbol))
 
     def depth(self, symbol: str, levels: int = 10) -> Depth:
         book = self.market(symbol).book
@@ -220,16 +222,16 @@ class Engine:
 
     def fair_value(self, symbol: str) -> int:
         """Where the index puts it, even beyond a limit."""
-        return valuation.fair_value(self._floor, self.market(symbol))
+        return valuation.fair_value(self._core, self.market(symbol))
 
     def mark(self, symbol: str) -> int:
         """The price at which open positions are valued."""
-        return valuation.mark(self._floor, self.market(symbol))
+        return valuation.mark(self._core, self.market(symbol))
 
     def book_orders(self, symbol: str) -> list[OrderView]:
         """Bids, offers and then stops, each in priority."""
         return [
-            queries.order_view(self._floor, order) for order in self.market(symbol).book.orders()
+            queries.order_view(self._core, order) for order in self.market(symbol).book.orders()
         ]
 
     def orders(
@@ -238,39 +240,39 @@ class Engine:
         """Working orders, oldest first: all of them, or only so many of the latest."""
         found = [
             order
-            for name, each in self._floor.owners.items()
+            for name, each in self._core.owners.items()
             if owner is None or name == owner
             for order in each.orders.values()
             if account is None or order.account == account
         ]
         found.sort(key=lambda order: order.id)
         shown = found if latest is None else found[max(len(found) - latest, 0) :]
-        return [queries.order_view(self._floor, order) for order in shown]
+        return [queries.order_view(self._core, order) for order in shown]
 
     def working(self, owner: str) -> dict[int, Order]:
         """An owner's live orders by ID, for quick reading. Their order in it means nothing."""
-        found = self._floor.owners.get(owner)
+        found = self._core.owners.get(owner)
         return {} if found is None else found.orders
 
     def order(self, order_id: int) -> OrderView | None:
-        order = self._floor.find_order(order_id)
-        return None if order is None else queries.order_view(self._floor, order)
+        order = self._core.find_order(order_id)
+        return None if order is None else queries.order_view(self._core, order)
 
     def quantity_ahead(self, order_id: int) -> int | None:
         """The shown quantity before a working order in its queue."""
-        order = self._floor.find_order(order_id)
+        order = self._core.find_order(order_id)
         return None if order is None else queries.quantity_ahead(order)
 
     def position(self, account: str, symbol: str) -> int:
-        found = self._floor.ledger.accounts.get(account)
+        found = self._core.ledger.accounts.get(account)
         return 0 if found is None else found.quantity(symbol)
 
     def account(self, name: str) -> AccountView:
         """An account that has never traded is flat."""
-        return queries.account_view(self._floor, name)
+        return queries.account_view(self._core, name)
 
     def holdings(self, account: str) -> list[Holding]:
-        return queries.holdings(self._floor, account)
+        return queries.holdings(self._core, account)
 
     def accounts(self) -> list[str]:
-        return sorted(self._floor.ledger.accounts)
+        return sorted(self._core.ledger.accounts)

@@ -6,7 +6,7 @@ from exchange.book.book import Book
 from exchange.book.grid import Grid
 from exchange.book.ladder import BOTTOM, TOP
 from exchange.book.order import Order
-from exchange.engine.dynamic import DynamicLimits
+from exchange.engine.limits.dynamic import DynamicLimits
 from exchange.engine.tape import Tape
 from exchange.model.events import IndicativePrice, LimitsChanged, StateChanged
 from exchange.model.instruments import Instrument

@@ -6,11 +6,11 @@ from msgspec.structs import replace
 
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
-from exchange.engine import standing
-from exchange.engine.floor import Floor
-from exchange.engine.listing import find_market
+from exchange.engine.core import EngineCore
+from exchange.engine.limits import trading_status
+from exchange.engine.listings.listing import find_market
 from exchange.engine.market import Market
-from exchange.engine.position_limits import reportable_families
+from exchange.engine.orders.position_limits import reportable_families
 from exchange.engine.state import Timer
 from exchange.engine.valuation import mark, settled_value
 from exchange.model.views import (
@@ -49,14 +49,14 @@ _SESSION = {
 }
 
 
-def status(floor: Floor, market: Market) -> Status:
+def status(core: EngineCore, market: Market) -> Status:
     instrument, book, today = market.instrument, market.book, market.tape.today
-    family = floor.state.families[instrument.family]
+    family = core.state.families[instrument.family]
     view = Status(
         symbol=market.symbol,
         kind=instrument.kind,
         product=instrument.product,
-        primary=market.is_future and standing.is_primary_month(floor, instrument),
+        primary=market.is_future and trading_status.is_primary_month(core, instrument),
         state=market.state,
         reason=market.reason,
         until=market.until,
@@ -64,27 +64,27 @@ def status(floor: Floor, market: Market) -> Status:
         observation_until=family.observation_until if market.symbol == family.primary else None,
         volume=today.volume,
         open_interest=sum(
-            max(each.quantity(market.symbol), 0) for each in floor.ledger.accounts.values()
+            max(each.quantity(market.symbol), 0) for each in core.ledger.accounts.values()
         ),
         settlement_price=market.settlement,
-        fixing_price=_fixing_price(floor, market),
+        fixing_price=_fixing_price(core, market),
         underlying=instrument.underlying,
         expires_at=instrument.expires_at,
     )
     if market.limits and market.state != "expired":
         view.lower_limit, view.upper_limit = market.limits.lower, market.limits.upper
         view.limit_reason = market.limits.reason
-        if market.is_future and floor.rulebook.limits.basis == "daily":
-            view.reference_price = standing.phase_table(
-                floor, instrument, standing.phase_for(floor, instrument)
+        if market.is_future and core.rulebook.limits.basis == "daily":
+            view.reference_price = trading_status.phase_table(
+                core, instrument, trading_status.phase_for(core, instrument)
             ).base
     if market.dynamic is not None:
         view.dynamic_lower, view.dynamic_upper = (
-            market.dynamic.lower(floor.now),
-            market.dynamic.upper(floor.now),
+            market.dynamic.lower(core.now),
+            market.dynamic.upper(core.now),
         )
     if market.band and market.is_open:
-        reference = market.band_reference(floor.index)
+        reference = market.band_reference(core.index)
         view.band_lower, view.band_upper = reference - market.band, reference + market.band
     if book.bids.best is not None:
         view.bid, view.bid_quantity = book.bids.best.price, book.bids.best.shown
@@ -107,8 +107,8 @@ def levels(ladder: Ladder, count: int) -> list[PriceLevel]:
     return [PriceLevel(level.price, level.shown, level.count) for level in ladder.top(count)]
 
 
-def order_view(floor: Floor, order: Order) -> OrderView:
-    parked = not order.waiting and not floor.markets[order.symbol].book.within_limits(order.price)
+def order_view(core: EngineCore, order: Order) -> OrderView:
+    parked = not order.waiting and not core.markets[order.symbol].book.within_limits(order.price)
     return OrderView(
         order_id=order.id,
         owner=order.owner,
@@ -135,32 +135,32 @@ def quantity_ahead(order: Order) -> int:
     return total
 
 
-def holdings(floor: Floor, name: str) -> list[Holding]:
-    account = floor.ledger.accounts.get(name)
+def holdings(core: EngineCore, name: str) -> list[Holding]:
+    account = core.ledger.accounts.get(name)
     found = []
     for symbol, position in sorted(account.positions.items()) if account else ():
-        market = floor.markets[symbol]
-        price = mark(floor, market)
+        market = core.markets[symbol]
+        price = mark(core, market)
         priced = market.is_future or market.is_option
         profit = (position.quantity * price - position.cost) * market.multiplier if priced else 0
         found.append(Holding(symbol, position.quantity, position.cost, price, profit))
     return found
 
 
-def account_view(floor: Floor, name: str) -> AccountView:
-    account, held = floor.ledger.accounts.get(name), holdings(floor, name)
+def account_view(core: EngineCore, name: str) -> AccountView:
+    account, held = core.ledger.accounts.get(name), holdings(core, name)
     cash = account.cash if account else 0
     return AccountView(
         account=name,
         positions={each.symbol: each.quantity for each in held if each.quantity},
         cash=cash,
         profit=cash + sum(each.profit for each in held),
-        reportable=reportable_families(floor, name),
+        reportable=reportable_families(core, name),
     )
 
 
-def option_symbols(floor: Floor, series: str) -> list[str]:
-    strikes = options.all_strikes(floor.state.strikes[floor.state.series[series].strikes])
+def option_symbols(core: EngineCore, series: str) -> list[str]:
+    strikes = options.all_strikes(core.state.strikes[core.state.series[series].strikes])
     return [
         options.option_symbol(series, right, strike)
         for strike in strikes
@@ -168,72 +168,74 @@ def option_symbols(floor: Floor, series: str) -> list[str]:
     ]
 
 
-def option_statuses(floor: Floor, series: str) -> Iterator[Status]:
+def option_statuses(core: EngineCore, series: str) -> Iterator[Status]:
     """Unused options of one series differ only in their values, so they share the rest."""
-    rules = floor.rulebook.options
+    rules = core.rulebook.options
     first: Market | None = None
     template: Status | None = None
-    for symbol in option_symbols(floor, series):
-        if symbol in floor.markets or first is None or template is None:
-            market = find_market(floor, symbol)
+    for symbol in option_symbols(core, series):
+        if symbol in core.markets or first is None or template is None:
+            market = find_market(core, symbol)
             assert isinstance(market, Market)
-            view = status(floor, market)
-            if symbol not in floor.markets and not (rules and rules.premium_limits):
+            view = status(core, market)
+            if symbol not in core.markets and not (rules and rules.premium_limits):
                 first, template = market, view
             yield view
         else:
             _, right, strike = options.parse_option(symbol) or (None, None, None)
-            value = settled_value(floor, replace(first.instrument, right=right, strike=strike))
+            value = settled_value(core, replace(first.instrument, right=right, strike=strike))
             yield replace(template, symbol=symbol, settlement_price=first.grid.nearest(value.price))
 
 
-def primaries(floor: Floor) -> dict[str, str]:
-    futures = (market.instrument for market in floor.futures())
-    return {each.product: each.symbol for each in futures if standing.is_primary_month(floor, each)}
+def primaries(core: EngineCore) -> dict[str, str]:
+    futures = (market.instrument for market in core.futures())
+    return {
+        each.product: each.symbol for each in futures if trading_status.is_primary_month(core, each)
+    }
 
 
-def overview(floor: Floor) -> Overview:
-    state = floor.state
-    upcoming = (_upcoming(floor, timer) for timer in state.timers)
+def overview(core: EngineCore) -> Overview:
+    state = core.state
+    upcoming = (_upcoming(core, timer) for timer in state.timers)
     return Overview(
-        time=floor.now,
-        trade_date=floor.trade_date(),
+        time=core.now,
+        trade_date=core.trade_date(),
         rulebook=state.rulebook,
-        phase=standing.phase_at(floor, floor.now).name,
+        phase=trading_status.phase_at(core, core.now).name,
         stocks=state.stocks.state,
         stocks_until=state.stocks.until,
-        index=dict(floor.index),
+        index=dict(core.index),
         prior_index=dict(state.prior.index),
-        primary=primaries(floor),
+        primary=primaries(core),
         upcoming=[each for each in upcoming if each],
         fixings=[each.fixing for each in state.series.values() if each.fixing],
     )
 
 
-def _upcoming(floor: Floor, timer: Timer) -> Upcoming | None:
+def _upcoming(core: EngineCore, timer: Timer) -> Upcoming | None:
     if timer.kind == "session":
-        state = [state for time, state, _ in standing.session_changes(floor) if time <= timer.time][
-            -1
-        ]
+        state = [
+            state for time, state, _ in trading_status.session_changes(core) if time <= timer.time
+        ][-1]
         return Upcoming(timer.time, state, _SESSION[state])
     if timer.kind == "phase":
-        percent = standing.lower_percent(
-            floor, next(iter(floor.state.families)), standing.phase_at(floor, timer.time)
+        percent = trading_status.lower_percent(
+            core, next(iter(core.state.families)), trading_status.phase_at(core, timer.time)
         )
         text = (
             f"the lower limit moves to {percent_text(percent)}%" if percent else "the limits change"
         )
         return Upcoming(timer.time, timer.kind, text)
-    stale = timer.kind == "halt_end" and all(halt.until != timer.time for halt in floor.state.halts)
+    stale = timer.kind == "halt_end" and all(halt.until != timer.time for halt in core.state.halts)
     if stale or timer.kind == "stocks_check" or (timer.kind == "future_end" and not timer.key):
         return None
     return Upcoming(timer.time, timer.kind, _UPCOMING[timer.kind].format(timer.key))
 
 
-def _fixing_price(floor: Floor, market: Market) -> int | None:
+def _fixing_price(core: EngineCore, market: Market) -> int | None:
     fixings = [
         each.fixing
-        for name, each in floor.state.series.items()
+        for name, each in core.state.series.items()
         if each.fixing
         and (name == market.instrument.series or each.series.underlying == market.symbol)
     ]

@@ -3,10 +3,10 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 
-def templates(package: str) -> Environment:
-    """Those in a package's templates folder."""
+def templates(package: str | None) -> Environment:
+    """Those in a package's templates folder. Pass `__package__`: an install renames some."""
     return Environment(
-        loader=PackageLoader(package),
+        loader=PackageLoader(str(package)),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Final
 
 from exchange.engine.engine import Engine
-from exchange.engine.start import first_floor
+from exchange.engine.initial_state import initial_core
 from exchange.model.commands import SetIndex
 from exchange.model.prices import MAX_PRICE
 from exchange.model.times import MICROSECOND, MILLISECOND, NEVER, SECOND
@@ -104,7 +104,7 @@ class Indexes:
         self._tracks = [Track(path, noise) for path in paths]
         self._hours = Hours(setup)
         self._start: int = setup.start
-        self._prior: dict[str, int] = first_floor(setup).index if paths else {}
+        self._prior: dict[str, int] = initial_core(setup).index if paths else {}
         led = {track.index for track in self._tracks}
         self._followers = [name for name in self._prior if name not in led]
         self._levels: dict[str, int] | None = None  # of the paths, at `reached`

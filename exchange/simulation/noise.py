@@ -3,7 +3,7 @@
 from math import isqrt
 from typing import Final
 
-from exchange.simulation.chance import bell, draw, stream
+from exchange.simulation.seeded_random import bell, draw, stream
 
 # The walk is in billionths of a price, at an annual volatility of 100%.
 UNIT: Final = 1_000_000_000

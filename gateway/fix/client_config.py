@@ -5,7 +5,7 @@ from pathlib import Path
 from exchange.model.errors import UserError
 from gateway.fix.dictionary import FILES, dictionaries
 from gateway.fix.protocol.table import DIALECTS
-from gateway.fix.settings import name_fault
+from gateway.settings.fix import name_fault
 
 
 def write_client_config(

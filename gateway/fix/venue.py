@@ -14,15 +14,15 @@ from exchange.runtime.sequencer import Sequencer
 from gateway.fix.faults import Fault
 from gateway.fix.message import SOH, printable
 from gateway.fix.protocol.table import HEADER
-from gateway.fix.services.desk import Desk
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.reporter import Reporter
 from gateway.fix.services.router import Router
+from gateway.fix.session.acceptor import Acceptor
 from gateway.fix.session.connection import Connection
-from gateway.fix.session.door import Door
-from gateway.fix.session.roster import Roster
-from gateway.fix.session.session import Line, Session
-from gateway.fix.settings import FixSettings, SessionSettings
+from gateway.fix.session.registry import SessionRegistry
+from gateway.fix.session.session import ActiveConnection, Session
 from gateway.fix.views import Entry, SessionView
+from gateway.settings.fix import FixSettings, SessionSettings
 
 _TICK: Final = 0.2  # seconds between looks at heartbeats and timeouts
 _GOODBYE: Final = 1.0  # for clients to answer our Logout when we stop
@@ -40,29 +40,31 @@ class Venue:
         self.port = port
         self._host = host
         self._tls = _tls_context(settings)
-        self._roster = Roster(settings, sequencer.data_dir, sequencer.resumed, sequencer.fsync)
-        self._desk = desk = Desk(sequencer, self._roster)
-        self._roster.in_use = lambda name: desk.records.count_working(name) > 0
-        self._reporter = Reporter(desk)
-        self._router = Router(desk, self._reporter, settings.cancel_on_disconnect)
-        self._door = Door(sequencer, settings, self._roster, self._router)
+        self._registry = SessionRegistry(
+            settings, sequencer.data_dir, sequencer.resumed, sequencer.fsync
+        )
+        self._backend = backend = Backend(sequencer, self._registry)
+        self._registry.in_use = lambda name: backend.records.count_working(name) > 0
+        self._reporter = Reporter(backend)
+        self._router = Router(backend, self._reporter, settings.cancel_on_disconnect)
+        self._acceptor = Acceptor(sequencer, settings, self._registry, self._router)
         self._connections: dict[Connection, None] = {}
         self._server: asyncio.Server | None = None
-        sequencer.on_load(self._door.settle_soon)
+        sequencer.on_load(self._acceptor.settle_soon)
 
     async def start(self) -> None:
         listener = _listen(self._host, self.port)
         address, self.port = listener.getsockname()[:2]
-        self._door.on_loopback = ipaddress.ip_address(address).is_loopback
+        self._acceptor.on_loopback = ipaddress.ip_address(address).is_loopback
         self._reporter.start()
-        self._door.settle()
+        self._acceptor.settle()
         loop = asyncio.get_running_loop()
         self._server = await loop.create_server(
-            lambda: Connection(self._door, self._connections),
+            lambda: Connection(self._acceptor, self._connections),
             sock=listener,
             backlog=512,
             ssl=self._tls,
-            ssl_handshake_timeout=self._door.settings.logon_timeout if self._tls else None,
+            ssl_handshake_timeout=self._acceptor.settings.logon_timeout if self._tls else None,
         )
         self._timer = loop.call_later(_TICK, self._tick)
 
@@ -71,18 +73,18 @@ class Venue:
         server, self._server = self._server, None
         if server is not None:
             server.close()
-            self._door.stopping = True
+            self._acceptor.stopping = True
             self._timer.cancel()
-            for line in self._lines():
-                line.log_out("the exchange is stopping")
+            for connection in self._logged_on():
+                connection.log_out("the exchange is stopping")
             loop = asyncio.get_running_loop()
             deadline = loop.time() + _GOODBYE
-            while self._lines() and loop.time() < deadline:
+            while self._logged_on() and loop.time() < deadline:
                 await asyncio.sleep(0.005)
-            for connection in list(self._connections):
-                connection.drop("the exchange has stopped")
-            self._door.settle()
-        self._roster.close()
+            for remaining in list(self._connections):
+                remaining.drop("the exchange has stopped")
+            self._acceptor.settle()
+        self._registry.close()
 
     def healthy(self) -> bool:
         return self._server is not None and self._server.is_serving()
@@ -90,90 +92,93 @@ class Venue:
     @property
     def open_logon(self) -> bool:
         """Whether any SenderCompID may log on. It can be so only on loopback."""
-        return self._door.open_logon and (self._door.on_loopback or self._server is None)
+        return self._acceptor.open_logon and (self._acceptor.on_loopback or self._server is None)
 
     @open_logon.setter
     def open_logon(self, wanted: bool) -> None:
-        self._door.open_logon = wanted
+        self._acceptor.open_logon = wanted
 
     def sessions(self) -> list[SessionView]:
-        return [self._view(session) for _, session in sorted(self._roster.sessions.items())]
+        return [self._view(session) for _, session in sorted(self._registry.sessions.items())]
 
     def transcript(self, name: str, after: int = 0, limit: int = 1000) -> list[Entry]:
         """The first entries with IDs above `after`, of a session or of a refused SenderCompID."""
-        entries = self._door.transcripts.by_session.get(name)
+        entries = self._acceptor.transcripts.by_session.get(name)
         if entries is None:
-            self._roster.find(name)
+            self._registry.find(name)
         return [entry for entry in entries or () if entry.id > after][:limit]
 
     def watch(self, watcher: Callable[[Entry], None]) -> Callable[[], None]:
         """It is given each entry as it is made, and must not call the venue."""
-        return self._door.transcripts.watch(watcher)
+        return self._acceptor.transcripts.watch(watcher)
 
     def counters(self) -> dict[str, int]:
-        totals = {f"{name}_total": self._door.counts[f"{name}_total"] for name in _COUNTERS}
-        return totals | {"sessions": len(self._roster.sessions), "logged_on": len(self._lines())}
+        totals = {f"{name}_total": self._acceptor.counts[f"{name}_total"] for name in _COUNTERS}
+        return totals | {
+            "sessions": len(self._registry.sessions),
+            "logged_on": len(self._logged_on()),
+        }
 
     def inject(self, fault: Fault) -> None:
         if fault.session is not None:
-            sessions = [self._roster.find(fault.session)]
+            sessions = [self._registry.find(fault.session)]
         else:
-            sessions = [each for each in self._roster.sessions.values() if each.line]
+            sessions = [each for each in self._registry.sessions.values() if each.connection]
             if not sessions:
                 raise UserError("no FIX session is logged on to take the fault")
-        self._door.settle()
+        self._acceptor.settle()
         for session in sessions:
             self._apply(fault, session)
-        self._door.settle()
+        self._acceptor.settle()
 
     def release(self, name: str) -> None:
         """Ends the session's delays now."""
-        if line := self._roster.find(name).line:
-            line.release()
+        if connection := self._registry.find(name).connection:
+            connection.release()
 
     def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
         """Any message, with the session's next number. Header fields may be among the fields."""
-        session = self._roster.find(name)
+        session = self._registry.find(name)
         ordered = sorted(fields, key=lambda field: field[0] not in _HEADER_TAGS)
-        self._door.settle()
+        self._acceptor.settle()
         body = SOH.join(f"{tag}={printable(str(value))}" for tag, value in ordered)
         session.send_body(message_type, body)
         if message_type == "4":
             session.skip_to(int(str(dict(ordered)[36])))
-        self._door.settle()
+        self._acceptor.settle()
 
     def logout(self, name: str, text: str) -> None:
-        if line := self._roster.find(name).line:
-            line.log_out(text)
+        if connection := self._registry.find(name).connection:
+            connection.log_out(text)
 
     def end_subscriptions(self, name: str) -> None:
-        session = self._roster.find(name)
-        if session.line is not None:
+        session = self._registry.find(name)
+        if session.connection is not None:
             self._reporter.market_data.end(session)
             self._reporter.statuses.join(session)
 
     def reserve(self, comp_id: str, password: str, accounts: list[str]) -> None:
         """Configure a session while running. Whoever had the name without it is cut off."""
         try:
-            self._roster.configure(SessionSettings(comp_id, password, accounts=accounts))
+            self._registry.configure(SessionSettings(comp_id, password, accounts=accounts))
         except ValueError as error:
             raise UserError(str(error)) from None
         self._cut(comp_id, "the SenderCompID now needs a password")
 
     def dismiss(self, comp_id: str) -> None:
-        self._roster.unconfigure(comp_id)
+        self._registry.unconfigure(comp_id)
         self._cut(comp_id, "the session is no longer configured")
 
     def _cut(self, name: str, why: str) -> None:
-        session = self._roster.sessions.get(name)
-        if session is not None and session.line is not None:
-            session.line.log_out(why)
-            session.line.cut(why)
+        session = self._registry.sessions.get(name)
+        if session is not None and session.connection is not None:
+            session.connection.log_out(why)
+            session.connection.cut(why)
 
     def _apply(self, fault: Fault, session: Session) -> None:
         if fault.action == "skip":
             text = f"a fault skips {fault.count} from {session.next_out}"
-            self._door.transcripts.add(session.name, "note", b"", text)
+            self._acceptor.transcripts.add(session.name, "note", b"", text)
             session.skip_to(session.next_out + fault.count)
         elif fault.action == "reset":
             session.may_reset = True
@@ -182,39 +187,41 @@ class Venue:
                 armed.waiting.clear()
             self.release(session.name)
         elif fault.action == "disconnect" and fault.message_type is None:
-            if session.line is not None:
-                session.line.cut("a fault cut the connection")
+            if session.connection is not None:
+                session.connection.cut("a fault cut the connection")
         else:
             session.faults[fault.direction].add(fault)
 
-    def _lines(self) -> list[Line]:
-        return [session.line for session in self._roster.sessions.values() if session.line]
+    def _logged_on(self) -> list[ActiveConnection]:
+        return [
+            session.connection for session in self._registry.sessions.values() if session.connection
+        ]
 
     def _tick(self) -> None:
         self._timer = asyncio.get_running_loop().call_later(_TICK, self._tick)
         for connection in list(self._connections):
-            if connection.conversation is not None:
-                connection.conversation.tick()
-        for session in self._roster.sessions.values():
+            if connection.fix_connection is not None:
+                connection.fix_connection.tick()
+        for session in self._registry.sessions.values():
             if session.store.failure is not None:
                 session.touch()  # which tries the write again
         self._router.cancel_for_lost()
-        self._door.settle()
+        self._acceptor.settle()
 
     def _view(self, session: Session) -> SessionView:
-        line = session.line
+        connection = session.connection
         return SessionView(
             name=session.name,
             dialect=session.dialect.name,
-            connected=line is not None,
-            address=line.address if line else None,
+            connected=connection is not None,
+            address=connection.address if connection else None,
             next_in=session.next_in,
             next_out=session.next_out,
-            heartbeat=line.heartbeat if line else None,
+            heartbeat=connection.heartbeat if connection else None,
             accounts=session.settings.accounts,
             drop_copy=session.settings.drop_copy,
             cancel_on_disconnect=self._router.cancels_on_disconnect(session),
-            open_orders=self._desk.records.count_working(session.name),
+            open_orders=self._backend.records.count_working(session.name),
             faults=[
                 f"{fault.action} {left} {way} {fault.message_type or 'any'}"
                 for way, armed in session.faults.items()

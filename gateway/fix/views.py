@@ -7,7 +7,7 @@ from msgspec import Struct, structs
 
 from exchange.model.times import format_time
 from gateway.fix.message import Message
-from gateway.fix.names import describe, message_name
+from gateway.fix.protocol.names import describe, message_name
 
 EntryKind = Literal["in", "out", "connect", "disconnect", "refused", "note"]
 

@@ -15,9 +15,9 @@ from exchange.model.plain import plain
 from exchange.model.prices import points
 from exchange.model.timeline import headline
 from gateway.mqtt import bodies
-from gateway.mqtt.memory import Memory
 from gateway.mqtt.orders import PublicBook
 from gateway.mqtt.outbox import Body, Outbox
+from gateway.mqtt.retained_state import RetainedState
 
 EXCHANGE: Final = "exchange"  # in place of a symbol, for what concerns them all
 DEPTH: Final = 10
@@ -45,7 +45,7 @@ class Listing:
 class Feed:
     """One run's market data, starting from the engine as it stands."""
 
-    def __init__(self, engine: Engine, outbox: Outbox, memory: Memory) -> None:
+    def __init__(self, engine: Engine, outbox: Outbox, memory: RetainedState) -> None:
         self._engine, self._outbox, self._memory = engine, outbox, memory
         self._listings: dict[str, Listing] = {}
         self._groups: dict[str, ev.StateChanged] = {}

@@ -12,13 +12,13 @@ from msgspec.structs import replace
 from exchange.model.errors import UserError
 from exchange.model.events import Step
 from exchange.runtime.sequencer import Sequencer
-from gateway.mqtt import link
+from gateway.mqtt import publisher
 from gateway.mqtt.embedded import EmbeddedBroker
 from gateway.mqtt.feed import EXCHANGE, Feed
-from gateway.mqtt.memory import Memory
 from gateway.mqtt.outbox import Message, Outbox, iso, topic
+from gateway.mqtt.retained_state import RetainedState
 from gateway.ports import reachable
-from gateway.settings import Settings
+from gateway.settings.server import Settings
 
 log = logging.getLogger("limitdown.mqtt")
 
@@ -40,11 +40,11 @@ class MqttService:
         if settings.mqtt_url is None:
             self._broker = EmbeddedBroker(settings.host, settings.mqtt_port)
             host, password = reachable(settings.host), self._broker.password
-            self._endpoint = link.Endpoint(host, settings.mqtt_port, "exchange", password)
+            self._endpoint = publisher.Endpoint(host, settings.mqtt_port, "exchange", password)
         else:
-            self._endpoint = link.parse_url(settings.mqtt_url)
+            self._endpoint = publisher.parse_url(settings.mqtt_url)
         self._outbox = Outbox()
-        self._memory = Memory()
+        self._memory = RetainedState()
         self._feed: Feed | None = None
         self._inbox: list[Step] = []
         self._timer: asyncio.TimerHandle | None = None
@@ -129,7 +129,7 @@ class MqttService:
 
     def _loaded(self) -> None:
         self._digest()
-        self._memory = Memory()
+        self._memory = RetainedState()
         if self._feed is not None:
             self._feed.conflate()
             self._feed = Feed(self._sequencer.engine, self._outbox, self._memory)
@@ -189,23 +189,23 @@ class MqttService:
         if self._broker is not None:
             await self._broker.ready()
             self._endpoint = replace(self._endpoint, port=self._broker.port)
-        async with link.connect(self._endpoint, self._will()) as client:
-            held = set() if self._broker else await link.retained_topics(client)
+        async with publisher.connect(self._endpoint, self._will()) as client:
+            held = set() if self._broker else await publisher.retained_topics(client)
             outbox.open()
             for name in sorted(held - outbox.topics()):
                 outbox.clear(name)
-            await link.send_waiting(client, outbox, until=outbox.sent + len(outbox.queue))
+            await publisher.send_waiting(client, outbox, until=outbox.sent + len(outbox.queue))
             self.connected = True
             if self._started.done():
                 log.info("The MQTT broker is back, and its retained topics are whole.")
             else:
                 self._started.set_result(None)
-            lost = asyncio.create_task(link.until_lost(client))
+            lost = asyncio.create_task(publisher.until_lost(client))
             lost.add_done_callback(lambda _: self._wake.set())
             try:
                 while not lost.done() and (outbox.waiting or not self._stopping):
                     self._wake.clear()
-                    await link.send_waiting(client, outbox)
+                    await publisher.send_waiting(client, outbox)
                     if not self._stopping:
                         await self._wake.wait()
             finally:

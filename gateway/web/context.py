@@ -1,9 +1,10 @@
-"""How a route reaches the service, and the look-ups that many routes share."""
+"""What a route can reach, and the look-ups that many routes share."""
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
+from prometheus_client import CollectorRegistry
 
 from exchange.engine import Engine
 from exchange.engine.market import Market
@@ -12,23 +13,41 @@ from exchange.model.commands import Command
 from exchange.model.errors import UserError
 from exchange.model.instruments import Series
 from exchange.runtime.sequencer import Sequencer
+from gateway.fix.venue import Venue
+from gateway.web.access import Access, Viewer
 from gateway.web.errors import ApiError
+from gateway.web.history import History
 
 T = TypeVar("T")
 
 
-async def _service(request: Request) -> Any:
-    web = request.app.state.web
+class WebContext:
+    """The parts of the exchange that routes and screens read. Make it before the sequencer
+    starts, so that its history is recovered too."""
+
+    def __init__(
+        self, sequencer: Sequencer, fix: Venue, token: str, health: Callable[[], dict[str, bool]]
+    ) -> None:
+        self.sequencer = sequencer
+        self.fix = fix
+        self.health = health
+        self.access = Access(token)
+        self.metrics = CollectorRegistry()
+        self.scripts: list[str] = []
+        self.states: dict[str, Callable[[Viewer], Any]] = {}
+        self.certification: Callable[[], dict[str, Any] | None] | None = None
+        self.history = History(lambda: sequencer.engine)
+        sequencer.register("web", self.history)
+        sequencer.subscribe(self.history.record)
+
+
+async def _context(request: Request) -> WebContext:
+    web: WebContext = request.app.state.web
     web.sequencer.flush()  # nothing is shown before it is journalled
     return web
 
 
-if TYPE_CHECKING:
-    from gateway.web.service import WebService
-
-    Web = Annotated[WebService, Depends(_service)]
-else:
-    Web = Annotated[Any, Depends(_service)]  # the service imports the routes
+Web = Annotated[WebContext, Depends(_context)]
 
 
 def find_market(engine: Engine, symbol: str) -> Market:

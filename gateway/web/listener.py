@@ -14,7 +14,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from exchange.model.errors import UserError
-from gateway.web.settings import WebSettings
+from gateway.settings.web import WebSettings
 
 log = logging.getLogger("limitdown.web")
 

@@ -1,44 +1,53 @@
 """Prometheus metrics. All are read when scraped, so they cost the hot path nothing."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
-from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client import ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from exchange.model.prices import points
 from exchange.model.terms import State
 from exchange.model.times import SECOND
-
-if TYPE_CHECKING:
-    from gateway.web.service import WebService
-
-
-def registry(web: "WebService") -> CollectorRegistry:
-    made = CollectorRegistry()
-    ProcessCollector(registry=made)
-    made.register(_Exchange(web))
-    return made
+from gateway.mqtt.service import MqttService
+from gateway.web.context import WebContext
+from gateway.web.listener import Listener
+from gateway.web.middleware import Middleware
+from gateway.web.stream import Streams
 
 
-class _Exchange(Collector):
-    def __init__(self, web: "WebService") -> None:
+class Metrics(Collector):
+    """Registers the exchange's metrics, and the process's own, with `web.metrics`."""
+
+    def __init__(
+        self,
+        web: WebContext,
+        middleware: Middleware,
+        listener: Listener,
+        streams: Streams,
+        mqtt: MqttService | None,
+    ) -> None:
         self._web = web
+        self._middleware = middleware
+        self._listener = listener
+        self._streams = streams
+        self._mqtt = mqtt
+        ProcessCollector(registry=web.metrics)
+        web.metrics.register(self)
 
     def collect(self) -> Iterator[Metric]:
         for name, (value, meaning) in self._figures().items():
             family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             yield family(f"limitdown_{name}", meaning, value=value)
         up = GaugeMetricFamily("limitdown_up", "1 while this part works", labels=["part"])
-        for part, well in self._web.server.health().items():
+        for part, well in self._web.health().items():
             up.add_metric([part], well)
         yield up
         yield from self._primary_months()
 
     def _figures(self) -> dict[str, tuple[float, str]]:
-        web = self._web
-        server, sequencer = web.server, web.sequencer
+        web, sequencer = self._web, self._web.sequencer
         figures: dict[str, tuple[float, str]] = {
             "commands_total": (sequencer.commands, "Commands that the engine has taken"),
             "events_total": (sequencer.events, "Events that the engine has given"),
@@ -46,18 +55,18 @@ class _Exchange(Collector):
             "journal_bytes": (sequencer.journal_bytes, "Bytes written to the journal"),
             "clock_seconds": (sequencer.simulation.now / SECOND, "Simulated Unix time"),
             "clock_speed": (sequencer.speed, "Simulated seconds to a real one"),
-            "http_requests_total": (web.guard.requests, "HTTP requests"),
-            "http_slowed_total": (web.guard.slowed, "HTTP requests held back for flooding"),
-            "http_cut_off_total": (web.listener.cut_off, "Connections cut off for stalling"),
-            "http_connections": (web.listener.connections, "Open HTTP connections"),
-            "websockets": (web.streams.count, "Open WebSockets"),
+            "http_requests_total": (self._middleware.requests, "HTTP requests"),
+            "http_slowed_total": (self._middleware.slowed, "HTTP requests held back for flooding"),
+            "http_cut_off_total": (self._listener.cut_off, "Connections cut off for stalling"),
+            "http_connections": (self._listener.connections, "Open HTTP connections"),
+            "websockets": (self._streams.count, "Open WebSockets"),
         }
-        for name, value in server.fix.counters().items():
+        for name, value in web.fix.counters().items():
             meaning = name.removesuffix("_total").replace("_", " ")
             figures[f"fix_{name.removeprefix('fix_')}"] = value, f"FIX: {meaning}"
-        if server.mqtt is not None:
-            figures["mqtt_published_total"] = server.mqtt.published, "MQTT messages published"
-            figures["mqtt_dropped_total"] = server.mqtt.dropped, "MQTT messages dropped"
+        if self._mqtt is not None:
+            figures["mqtt_published_total"] = self._mqtt.published, "MQTT messages published"
+            figures["mqtt_dropped_total"] = self._mqtt.dropped, "MQTT messages dropped"
         return figures
 
     def _primary_months(self) -> Iterator[Metric]:

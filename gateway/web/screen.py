@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct, json
 
@@ -15,10 +15,8 @@ from exchange.model.views import Overview
 from gateway.web import market_views as views
 from gateway.web import scenarios, statements
 from gateway.web.access import LONGEST_NAME
-from gateway.web.guidance import guidance
-
-if TYPE_CHECKING:
-    from gateway.web.service import WebService
+from gateway.web.context import WebContext
+from gateway.web.status_banner import guidance
 
 _LEVELS = 500
 _ROWS = 60  # of the tape, fills and the timeline
@@ -42,7 +40,7 @@ class Subscription(Struct, frozen=True, forbid_unknown_fields=True):
 class Screens:
     """Viewers who look at the same thing at the same moment share the work."""
 
-    def __init__(self, web: "WebService") -> None:
+    def __init__(self, web: WebContext) -> None:
         self._web = web
         self._moment: object = None
         self._overview = web.sequencer.engine.overview()
@@ -165,7 +163,7 @@ class Screens:
         return {
             "scenario": self._once("scenario", lambda: scenarios.script(web.sequencer)),
             "review": self._once(("review", market.symbol), lambda: self._review(market)),
-            "sessions": _encode(web.server.fix.sessions()),
+            "sessions": _encode(web.fix.sessions()),
             "certification": _encode(web.certification() if web.certification else None),
         }
 

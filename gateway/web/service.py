@@ -4,25 +4,27 @@ import mimetypes
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
+from exchange.runtime.sequencer import Sequencer
+from gateway.fix.venue import Venue
+from gateway.mqtt.service import MqttService
+from gateway.settings.web import WebSettings
 from gateway.web import metrics
-from gateway.web.access import Access, Viewer
+from gateway.web.access import Viewer
+from gateway.web.context import WebContext
 from gateway.web.errors import handle_errors
-from gateway.web.guard import Guard
-from gateway.web.history import History
 from gateway.web.listener import Listener
-from gateway.web.routes import console, control, fix, market, options, status, trading
+from gateway.web.middleware import Middleware
+from gateway.web.routes import console, control, market, options, status, trading
+from gateway.web.routes import fix as fix_routes
 from gateway.web.schemas import describe_errors
 from gateway.web.screen import Screens
 from gateway.web.stream import Streams
-
-if TYPE_CHECKING:
-    from gateway.server import Server
 
 _DESCRIPTION = """
 A simulated CBOT for Dow futures and options. Prices are numbers in index points, money is in
@@ -34,24 +36,22 @@ Every change, and all account data, needs the token that `limitdown serve` print
 mimetypes.add_type("text/javascript", ".js")
 
 
-class WebService:
-    """Build it before the sequencer starts, so that its history is recovered too."""
-
-    def __init__(self, server: "Server") -> None:
-        self.server = server
-        self.sequencer = server.sequencer
-        self.access = Access(server.token)
-        self.scripts: list[str] = []
-        self.states: dict[str, Callable[[Viewer], Any]] = {}
-        self.certification: Callable[[], dict[str, Any] | None] | None = None
-
-        self.history = History(lambda: self.sequencer.engine)
-        self._scenario = self.sequencer.scenario
-        self.sequencer.register("web", self.history)
-        self.sequencer.subscribe(self.history.record)
-        self.sequencer.on_load(self._loaded)
-
-        settings = server.settings.web
+class WebService(WebContext):
+    def __init__(
+        self,
+        sequencer: Sequencer,
+        fix: Venue,
+        mqtt: MqttService | None,
+        health: Callable[[], dict[str, bool]],
+        *,
+        settings: WebSettings,
+        host: str,
+        token: str,
+    ) -> None:
+        super().__init__(sequencer, fix, token, health)
+        self._host = host
+        self._scenario = sequencer.scenario
+        sequencer.on_load(self._loaded)
         self.streams = Streams(Screens(self), settings)
         self.app = FastAPIOffline(
             title="limitdown",
@@ -64,17 +64,17 @@ class WebService:
         self.app.state.web = self
         handle_errors(self.app)
         describe_errors(self.app)
-        for module in (market, trading, options, control, fix, status, console):
+        for module in (market, trading, options, control, fix_routes, status, console):
             self.app.include_router(module.router)
         self.app.add_api_websocket_route("/api/stream", self.streams.serve)
         self.add_static("/static", console.STATIC)
-        self.guard = Guard(self.app, settings, self.access, server.settings.host)
-        self.listener = Listener(self.guard, settings)
-        self.metrics = metrics.registry(self)
+        self.middleware = Middleware(self.app, settings, self.access, host)
+        self.listener = Listener(self.middleware, settings)
+        metrics.Metrics(self, self.middleware, self.listener, self.streams, mqtt)
 
-    async def start(self) -> None:
+    async def start(self, port: int) -> None:
         self._scenario = self.sequencer.scenario
-        await self.listener.start(self.server.settings.host, self.server.settings.http_port)
+        await self.listener.start(self._host, port)
 
     async def stop(self) -> None:
         await self.listener.stop()
@@ -85,8 +85,7 @@ class WebService:
 
     def link(self, token: str) -> str:
         """The console, signed in. A fragment reaches no log and no other site."""
-        host = self.server.settings.host
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
         host = f"[{host}]" if ":" in host else host
         return f"http://{host}:{self.port}/#token={quote(token, safe='')}"
 
@@ -94,7 +93,7 @@ class WebService:
         self.app.mount(prefix, StaticFiles(directory=folder))
 
     def add_script(self, url: str) -> None:
-        """An ES module for the console, which calls its default export with the desk."""
+        """An ES module for the console, which calls its default export with the workspace."""
         self.scripts.append(url)
 
     def add_state(self, name: str, give: Callable[[Viewer], Any]) -> None:

@@ -7,8 +7,8 @@ import time
 import msgspec
 from fastapi import WebSocket, WebSocketDisconnect
 
+from gateway.settings.web import WebSettings
 from gateway.web.screen import Screens, Subscription
-from gateway.web.settings import WebSettings
 
 FRAME_SECONDS = 0.2
 HEARTBEAT_SECONDS = 2.0

@@ -4,9 +4,9 @@ from exchange.model.commands import CancelOrder, MassCancel, NewOrder, ReplaceOr
 from exchange.model.plain import plain
 from exchange.model.prices import to_price
 from exchange.simulation.simulation import Simulation
-from gateway.training.plan import load_plan
-from gateway.training.run import Run
-from gateway.training.score import mistakes, score
+from limitdown.training.plan import load_plan
+from limitdown.training.run import Run
+from limitdown.training.score import mistakes, score
 from tests.support.server import Served
 
 # 9 March 2020 with empty books: the limits are 24534 until 8:30 and 24017 after.

@@ -12,8 +12,8 @@ from exchange.rules import files
 from exchange.runtime.sequencer import Sequencer
 from exchange.simulation.scenario import scenario_from
 from gateway.fix.faults import Fault
-from gateway.fix.settings import FixSettings
 from gateway.fix.venue import Venue
+from gateway.settings.fix import FixSettings
 from tests.support.fix import PATIENCE, RawClient, new_id
 from tests.support.server import wait_for
 

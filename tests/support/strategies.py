@@ -10,11 +10,11 @@ from datetime import datetime
 from exchange.model.commands import CancelOrders, NewOrder
 from exchange.model.prices import to_price
 from exchange.model.times import NEVER, parse_time
-from exchange.simulation.backtest.job import make_seat
-from exchange.simulation.backtest.runner import backtest
 from exchange.simulation.scenario import scenario_from
-from gateway.cli.main import main
 from limitdown import Strategy
+from limitdown.backtest.job import make_seat
+from limitdown.backtest.runner import backtest
+from limitdown.cli.main import main
 from tests.support.needs import ROOT
 
 EXAMPLES = ROOT / "examples" / "strategies"

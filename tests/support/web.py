@@ -13,7 +13,8 @@ from websockets.sync.client import connect
 
 from exchange.simulation.scenario import scenario_from
 from gateway.server import Server
-from gateway.settings import Settings
+from gateway.settings.server import Settings
+from limitdown.training.part import add_training
 from tests.support.server import PATIENCE
 
 EMPTY = """
@@ -58,7 +59,7 @@ class Exchange:
         self._loop, self._done = asyncio.get_running_loop(), asyncio.Event()
         try:
             scenario = scenario_from(tomllib.loads(EMPTY, parse_float=Decimal), "empty")
-            self.server = Server(self._settings, scenario)
+            self.server = Server(self._settings, scenario, [add_training])
             if self._prepare:
                 self._prepare(self.server)
             async with self.server:

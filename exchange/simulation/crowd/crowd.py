@@ -5,11 +5,11 @@ from collections.abc import Callable
 from exchange.engine.engine import Engine
 from exchange.model.commands import Command
 from exchange.model.times import MICROSECOND, MINUTE, NEVER
-from exchange.simulation.chance import Dice, draw, stream
-from exchange.simulation.crowd.pit import Pit
+from exchange.simulation.crowd.market_access import MarketAccess
 from exchange.simulation.crowd.presets import PRESETS
 from exchange.simulation.crowd.roster import Roster
 from exchange.simulation.hours import Hours
+from exchange.simulation.seeded_random import SeededRandom, draw, stream
 
 
 class Crowd:
@@ -23,7 +23,9 @@ class Crowd:
         self._preset = PRESETS.get(name)
         self._engine = engine
         self._timing = stream(engine.setup.seed, "turns")
-        self._pit = Pit(engine, submit, Dice(stream(engine.setup.seed, "crowd")))
+        self._access = MarketAccess(
+            engine, submit, SeededRandom(stream(engine.setup.seed, "crowd"))
+        )
         self._hours = Hours(engine.setup)
         self._roster: Roster | None = None
         self.has_news = False
@@ -84,9 +86,9 @@ class Crowd:
 
     def _ready(self) -> Roster:
         now = self._engine.now
-        self._pit.dice.reset(now)
+        self._access.random.reset(now)
         if self._roster is None:
             assert self._preset is not None
             self._hours.turn_to(now)
-            self._roster = Roster(self._pit, self._preset, self._hours.last_close(now))
+            self._roster = Roster(self._access, self._preset, self._hours.last_close(now))
         return self._roster

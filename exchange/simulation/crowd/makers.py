@@ -5,8 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Order
-from exchange.simulation.crowd.pit import BUY, SELL, Pit, Trader, can_amend, limit_rank
-from exchange.simulation.crowd.worth import Worth
+from exchange.simulation.crowd.fair_value import FairValue
+from exchange.simulation.crowd.market_access import (
+    BUY,
+    SELL,
+    MarketAccess,
+    Trader,
+    can_amend,
+    limit_rank,
+)
 
 if TYPE_CHECKING:
     from mypy_extensions import i64
@@ -18,11 +25,18 @@ class Ladder(Trader):
     """Orders at every `gap` from `half` away. Beyond a limit they pile up from the limit back."""
 
     def __init__(
-        self, pit: Pit, role: str, worth: Worth, half: int, gap: int, levels: int, size: int
+        self,
+        access: MarketAccess,
+        role: str,
+        fair_value: FairValue,
+        half: int,
+        gap: int,
+        levels: int,
+        size: int,
     ) -> None:
-        super().__init__(pit, role, worth.market.symbol)
-        self.worth = worth
-        self.market = worth.market
+        super().__init__(access, role, fair_value.market.symbol)
+        self.fair_value = fair_value
+        self.market = fair_value.market
         self.half = half
         self.gap = gap
         self.levels = levels
@@ -30,7 +44,7 @@ class Ladder(Trader):
         self.may_halt = False  # whether it will go through a dynamic limit
 
     def centre(self) -> int:
-        return self.worth.fair()
+        return self.fair_value.fair()
 
     def act(self) -> None:
         self.attend()
@@ -49,7 +63,7 @@ class Ladder(Trader):
         bids: list[Order] = []
         asks: list[Order] = []
         falling = False
-        for order in self.pit.orders(self.owner):
+        for order in self.access.orders(self.owner):
             if order.sign > 0:
                 bids.append(order)
                 falling = falling or order.price >= centre
@@ -64,7 +78,7 @@ class Ladder(Trader):
             self._lay(BUY, centre, bids)
 
     def _lay(self, sign: i64, centre: int, orders: list[Order]) -> None:
-        pit = self.pit
+        access = self.access
         market = self.market
         gap: i64 = self.gap
         top: int = (sign * centre - self.half) // gap * gap
@@ -73,7 +87,9 @@ class Ladder(Trader):
                 if sign * order.price > top:
                     self.cancel(market, order)
             return
-        top = min(top, pit.keenest(market, sign) if self.may_halt else pit.quietest(market, sign))
+        top = min(
+            top, access.keenest(market, sign) if self.may_halt else access.quietest(market, sign)
+        )
         second: int = (top - 1) // gap * gap
         bottom = max(second - (self.levels - 2) * self.gap, -limit_rank(market, -sign))
         filled = 0  # a bit for each level that has its order
@@ -91,7 +107,7 @@ class Ladder(Trader):
             if rank < bottom:
                 break
             if not filled & (1 << level):
-                quantity = pit.lots(self.size if level else (self.size + 1) // 2)
+                quantity = access.lots(self.size if level else (self.size + 1) // 2)
                 if spare:
                     self.move(market, spare.pop(), rank, quantity)
                 else:
@@ -107,7 +123,7 @@ class Maker(Ladder):
         most = _MOST_SKEW * self.gap
         position: i64 = self.position(self.market)
         skew: int = position * self.gap // (3 * self.size)
-        return self.worth.fair() - min(max(skew, -most), most)
+        return self.fair_value.fair() - min(max(skew, -most), most)
 
     def guard(self) -> None:
         centre = self.centre()
@@ -122,7 +138,7 @@ class Maker(Ladder):
 
     def act(self) -> None:
         """Now and then an order is pulled and entered again, so that queues move."""
-        orders = self.pit.orders(self.owner)
+        orders = self.access.orders(self.owner)
         if orders and self.market.is_open and self.market.lock is None:
-            self.cancel(self.market, orders[self.pit.dice.below(len(orders))])
+            self.cancel(self.market, orders[self.access.random.below(len(orders))])
         self.attend()

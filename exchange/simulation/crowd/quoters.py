@@ -10,8 +10,14 @@ from exchange.model.instruments import Series
 from exchange.model.prices import POINT
 from exchange.model.terms import Right
 from exchange.rules.options import option_symbol
-from exchange.simulation.crowd.pit import SIDES, Pit, Trader, can_amend, limit_rank
-from exchange.simulation.crowd.worth import FutureWorth, OptionWorth, Worth
+from exchange.simulation.crowd.fair_value import FairValue, FutureValue, OptionValue
+from exchange.simulation.crowd.market_access import (
+    SIDES,
+    MarketAccess,
+    Trader,
+    can_amend,
+    limit_rank,
+)
 
 _WING_STEP: Final = 500 * POINT
 _WINGS: Final = 3
@@ -22,8 +28,10 @@ _MOST_REQUESTS: Final = 200
 class Quoter(Trader):
     """A quote is left alone until fair value has come most of the way to it, or run from it."""
 
-    def __init__(self, pit: Pit, desk: str, worths: list[Worth], width: int, size: int) -> None:
-        super().__init__(pit, "QUOTER", desk)
+    def __init__(
+        self, access: MarketAccess, desk: str, worths: list[FairValue], width: int, size: int
+    ) -> None:
+        super().__init__(access, "QUOTER", desk)
         self.worths = worths
         self.width = width
         self.size = size
@@ -33,26 +41,26 @@ class Quoter(Trader):
 
     def attend(self) -> None:
         held = self.held()
-        for worth in self.worths:
-            self.quote(worth, held.get(worth.market.symbol) or [])
+        for fair_value in self.worths:
+            self.quote(fair_value, held.get(fair_value.market.symbol) or [])
 
     def held(self) -> dict[str, list[Order]]:
         held: dict[str, list[Order]] = {}
-        for order in self.pit.orders(self.owner):
+        for order in self.access.orders(self.owner):
             held.setdefault(order.symbol, []).append(order)
         return held
 
-    def half(self, worth: Worth, fair: int) -> int:
-        if worth.market.is_future:
-            return max(worth.tick, fair // 2000) * self.width
-        return worth.tick * self.width // 2
+    def half(self, fair_value: FairValue, fair: int) -> int:
+        if fair_value.market.is_future:
+            return max(fair_value.tick, fair // 2000) * self.width
+        return fair_value.tick * self.width // 2
 
-    def quote(self, worth: Worth, orders: list[Order]) -> None:
-        market = worth.market
+    def quote(self, fair_value: FairValue, orders: list[Order]) -> None:
+        market = fair_value.market
         if not (can_amend(market) or market.state == "halted"):
             return
-        fair = worth.fair()
-        half = self.half(worth, fair)
+        fair = fair_value.fair()
+        half = self.half(fair_value, fair)
         sides = 0
         for order in orders:
             if _is_good(market, order, fair, half):
@@ -76,14 +84,14 @@ class Quoter(Trader):
         load = min(max(sign * self.position(market) // (4 * self.size), 0), 8)
         half += half * load // 4
         price = market.grid.down(fair - half) if sign > 0 else market.grid.up(fair + half)
-        rank = min(sign * price, self.pit.quietest(market, sign))
+        rank = min(sign * price, self.access.quietest(market, sign))
         if rank < -limit_rank(market, -sign):
             if order is not None:
                 self.cancel(market, order)
         elif order is None:
-            self.rest(market, sign, rank, self.pit.lots(self.size))
+            self.rest(market, sign, rank, self.access.lots(self.size))
         elif sign * order.price != rank and not _is_good(market, order, fair, half):
-            self.move(market, order, rank, self.pit.lots(self.size))
+            self.move(market, order, rank, self.access.lots(self.size))
 
 
 def _is_good(market: Market, order: Order, fair: int, half: int) -> bool:
@@ -96,11 +104,11 @@ def _is_good(market: Market, order: Order, fair: int, half: int) -> bool:
 class Chain:
     """The options of one series."""
 
-    def __init__(self, pit: Pit, series: Series, future: FutureWorth) -> None:
-        self.engine = pit.engine
+    def __init__(self, access: MarketAccess, series: Series, future: FutureValue) -> None:
+        self.engine = access.engine
         self.symbol: str = series.symbol
         self.future = future
-        self.strikes = pit.engine.strikes(self.symbol)
+        self.strikes = access.engine.strikes(self.symbol)
         self._listed = set(self.strikes)
         self._near: dict[tuple[int, int, int], list[str]] = {}
 
@@ -127,30 +135,30 @@ class OptionQuoter(Quoter):
 
     def __init__(
         self,
-        pit: Pit,
-        lead: FutureWorth,
+        access: MarketAccess,
+        lead: FutureValue,
         chains: list[Chain],
-        futures: dict[str, FutureWorth],
+        futures: dict[str, FutureValue],
         width: int,
         size: int,
         strikes: int,
     ) -> None:
-        super().__init__(pit, "OPTIONS", [], width, size)
+        super().__init__(access, "OPTIONS", [], width, size)
         self.lead = lead
         self.chains = chains
         self.futures = futures
         self.strikes = strikes
-        self._known: dict[str, OptionWorth] = {}
+        self._known: dict[str, OptionValue] = {}
 
-    def half(self, worth: Worth, fair: int) -> int:
+    def half(self, fair_value: FairValue, fair: int) -> int:
         edge = min(fair // 12, self.lead.fair() // 4000) + fair // 400
-        return max(worth.tick, edge) * (self.width + 1) // 2
+        return max(fair_value.tick, edge) * (self.width + 1) // 2
 
     def follow(self) -> None:
         """Move the quotes that there are."""
         held = self.held()
         for symbol in sorted(held):
-            self.quote(self.worth(symbol), held[symbol])
+            self.quote(self.fair_value(symbol), held[symbol])
 
     def attend(self) -> None:
         """Also choose again which options to quote."""
@@ -164,23 +172,25 @@ class OptionQuoter(Quoter):
             wanted.update(chain.near(self.strikes))
             kept.update(chain.near(self.strikes + 1))
         for symbol in sorted(wanted | set(held)):
-            worth = self.worth(symbol)
+            fair_value = self.fair_value(symbol)
             if symbol in wanted or symbol in kept:
-                self.quote(worth, held.get(symbol) or [])
+                self.quote(fair_value, held.get(symbol) or [])
             else:
                 for order in held[symbol]:
-                    self.cancel(worth.market, order)
+                    self.cancel(fair_value.market, order)
 
-    def worth(self, symbol: str) -> OptionWorth:
-        market = self.pit.engine.market(symbol)
-        worth = self._known.get(symbol)
-        if worth is None or worth.market is not market:  # an unused option has no lasting market
-            worth = OptionWorth(market, self.futures[market.instrument.underlying or ""])
-            self._known[symbol] = worth
-        return worth
+    def fair_value(self, symbol: str) -> OptionValue:
+        market = self.access.engine.market(symbol)
+        fair_value = self._known.get(symbol)
+        if (
+            fair_value is None or fair_value.market is not market
+        ):  # an unused option has no lasting market
+            fair_value = OptionValue(market, self.futures[market.instrument.underlying or ""])
+            self._known[symbol] = fair_value
+        return fair_value
 
     def _requested(self) -> list[str]:
-        engine = self.pit.engine
+        engine = self.access.engine
         found: list[str] = []
         for symbol in engine.used_symbols():
             if " " not in symbol:
@@ -199,7 +209,7 @@ class OptionQuoter(Quoter):
             best = ladder.best
             if best is not None:
                 first = best.first
-                alone = len(ladder.ranks) == 1 and best.count == 1
+                alone = ladder.ranks.size == 1 and best.count == 1
                 if not (alone and first is not None and first.owner == self.owner):
                     return True
         return False

@@ -6,9 +6,16 @@ from typing import TYPE_CHECKING, Final
 
 from exchange.book.order import Order
 from exchange.engine.market import Market
-from exchange.simulation.crowd.pit import BUY, SELL, SIDES, Pit, Trader, limit_rank
+from exchange.simulation.crowd.fair_value import FairValue
+from exchange.simulation.crowd.market_access import (
+    BUY,
+    SELL,
+    SIDES,
+    MarketAccess,
+    Trader,
+    limit_rank,
+)
 from exchange.simulation.crowd.quoters import Quoter
-from exchange.simulation.crowd.worth import Worth
 
 if TYPE_CHECKING:
     from mypy_extensions import i64
@@ -21,25 +28,27 @@ _LOOK_BACK: Final = 20  # trades
 class Taker(Trader):
     """`near` is about as far from fair value as the market makers' best prices lie."""
 
-    def __init__(self, pit: Pit, role: str, worth: Worth, near: int, size: int) -> None:
-        super().__init__(pit, role, worth.market.symbol)
-        self.worth = worth
-        self.market = worth.market
+    def __init__(
+        self, access: MarketAccess, role: str, fair_value: FairValue, near: int, size: int
+    ) -> None:
+        super().__init__(access, role, fair_value.market.symbol)
+        self.fair_value = fair_value
+        self.market = fair_value.market
         self.near = near
         self.size = size
 
     def pick_side(self) -> int:
         """Either, but the more likely one takes its position toward flat."""
         lean = min(max(self.position(self.market) // self.size, -40), 40)
-        return BUY if self.pit.dice.below(100) < 50 - lean else SELL
+        return BUY if self.access.random.below(100) < 50 - lean else SELL
 
     def cross(self, sign: i64, quantity: int, most_over: int) -> None:
         """Take the best opposite price and a little more, unless it is too far from fair value."""
         market = self.market
         best = best_against(market, sign)
-        most: int = sign * self.worth.fair() + most_over
+        most: int = sign * self.fair_value.fair() + most_over
         rank = min(best + self.near, most)
-        rank = min(rank - rank % self.worth.tick, self.pit.quietest(market, sign))
+        rank = min(rank - rank % self.fair_value.tick, self.access.quietest(market, sign))
         if rank >= best:
             self.take(market, sign, rank, quantity)
 
@@ -52,8 +61,8 @@ def best_against(market: Market, sign: i64) -> int:
 class Value(Taker):
     """Buys what is cheap, sells what is dear, and queues at a limit that fair value has passed."""
 
-    def __init__(self, pit: Pit, worth: Worth, near: int, size: int) -> None:
-        super().__init__(pit, "VALUE", worth, near, size)
+    def __init__(self, access: MarketAccess, fair_value: FairValue, near: int, size: int) -> None:
+        super().__init__(access, "VALUE", fair_value, near, size)
         self.owner += "-LIMIT"  # apart from the value traders' standing ladder
 
     def act(self) -> None:
@@ -64,8 +73,8 @@ class Value(Taker):
 
     def _trade(self, newcomers: int) -> None:
         market = self.market
-        fair = self.worth.fair()
-        queue = self.pit.orders(self.owner)
+        fair = self.fair_value.fair()
+        queue = self.access.orders(self.owner)
         for sign in SIDES:
             limit = limit_rank(market, sign)
             beyond = sign * fair - limit
@@ -75,16 +84,16 @@ class Value(Taker):
                     waiting += 1
                 elif order.sign == sign:
                     self.cancel(market, order)
-            if beyond > 0 and self.pit.quietest(market, sign) == limit:
+            if beyond > 0 and self.access.quietest(market, sign) == limit:
                 # The further fair value has gone, the longer the queue.
                 wanted = min(1 + beyond * 5000 // fair, _LONGEST_QUEUE)
                 for _ in range(min(wanted - waiting, newcomers)):
-                    self.rest(market, sign, limit, self.pit.lots(2 * self.size))
+                    self.rest(market, sign, limit, self.access.lots(2 * self.size))
             else:
                 edge = sign * fair - best_against(market, sign)
                 if edge > 0:
                     eagerness = min(1 + edge // (2 * self.near), 8)
-                    self.cross(sign, self.pit.lots(self.size * eagerness), -1)
+                    self.cross(sign, self.access.lots(self.size * eagerness), -1)
 
 
 class Momentum(Taker):
@@ -98,9 +107,9 @@ class Momentum(Taker):
         position = self.position(self.market)
         sign = BUY if move > 0 else SELL
         if abs(move) >= 4 * self.near and sign * position < 20 * self.size:
-            self.cross(sign, self.pit.ticket(2 * self.size), 8 * self.near)
+            self.cross(sign, self.access.ticket(2 * self.size), 8 * self.near)
         elif position != 0:
-            quantity = min(abs(position), self.pit.ticket(2 * self.size))
+            quantity = min(abs(position), self.access.ticket(2 * self.size))
             self.cross(SELL if position > 0 else BUY, quantity, 2 * self.near)
 
 
@@ -116,13 +125,13 @@ class Noise(Taker):
             return
         elif market.lock is not None:
             self._trade_locked()
-        elif self.pit.dice.below(100) < 22:
-            self.cross(sign, self.pit.ticket(self.size), 8 * self.near)
+        elif self.access.random.below(100) < 22:
+            self.cross(sign, self.access.ticket(self.size), 8 * self.near)
         else:
             self._join(sign)
 
     def attend(self) -> None:
-        fair = self.worth.fair()
+        fair = self.fair_value.fair()
         self._withdraw(fair)
         if self.market.is_pre_open:
             # One of each, so that there is an indicative price from the first instant.
@@ -132,24 +141,24 @@ class Noise(Taker):
             self._trade_locked()
 
     def _join(self, sign: i64) -> None:
-        dice = self.pit.dice
-        fair = self.worth.fair()
+        random = self.access.random
+        fair = self.fair_value.fair()
         orders = self._withdraw(fair)
-        if dice.below(2 * _PATIENT_ORDERS) < len(orders):
-            self.cancel(self.market, orders[dice.below(len(orders))])
+        if random.below(2 * _PATIENT_ORDERS) < len(orders):
+            self.cancel(self.market, orders[random.below(len(orders))])
         else:
-            away = self.near * dice.below(4) * dice.below(4) // 2
+            away = self.near * random.below(4) * random.below(4) // 2
             even: int = sign * fair
             self._bid(sign, min(even, best_against(self.market, sign)) - 1 - away)
 
     def _enter_auction(self, sign: i64) -> None:
-        dice = self.pit.dice
-        fair = self.worth.fair()
+        random = self.access.random
+        fair = self.fair_value.fair()
         orders = self._withdraw(fair)
         if len(orders) >= 2 * _PATIENT_ORDERS:
             self.cancel(self.market, orders[0])
         if len(orders) < 3 * _PATIENT_ORDERS:
-            self._bid(sign, sign * fair + self.near * (dice.below(9) - 2))
+            self._bid(sign, sign * fair + self.near * (random.below(9) - 2))
 
     def _trade_locked(self) -> None:
         """Hardly anyone pays a limit price that is far from fair value. Someone was first."""
@@ -158,16 +167,16 @@ class Noise(Taker):
         limit = best_against(market, sign)
         today = market.tape.today
         first = today.volume == 0 or sign * today.last != limit
-        near = limit - sign * self.worth.fair() < 8 * self.near
-        wanted = first or self.pit.dice.below(8 if near else 200) == 0
-        if wanted and self.pit.quietest(market, sign) >= limit:
+        near = limit - sign * self.fair_value.fair() < 8 * self.near
+        wanted = first or self.access.random.below(8 if near else 200) == 0
+        if wanted and self.access.quietest(market, sign) >= limit:
             self.take(market, sign, limit, 1)
 
     def _bid(self, sign: i64, rank: int) -> None:
         market = self.market
-        rank = min(rank - rank % self.worth.tick, self.pit.quietest(market, sign))
+        rank = min(rank - rank % self.fair_value.tick, self.access.quietest(market, sign))
         if rank >= -limit_rank(market, -sign):
-            self.rest(market, sign, rank, self.pit.ticket(2 * self.size))
+            self.rest(market, sign, rank, self.access.ticket(2 * self.size))
 
     def _withdraw(self, fair: int) -> list[Order]:
         """Cancel the orders that fair value has left far behind, and give the rest."""
@@ -177,7 +186,7 @@ class Noise(Taker):
         ahead = 10 * self.near
         highest = min(fair, limit_rank(market, BUY))
         lowest = max(fair, -limit_rank(market, SELL))
-        for order in self.pit.orders(self.owner):
+        for order in self.access.orders(self.owner):
             over = order.price - highest if order.sign > 0 else lowest - order.price
             if not -behind <= over <= ahead:
                 self.cancel(market, order)
@@ -189,19 +198,21 @@ class Noise(Taker):
 class Stops(Taker):
     """Keeps stops either side of the market, which a fast move sets off one after another."""
 
-    def __init__(self, pit: Pit, worth: Worth, near: int, size: int, count: int) -> None:
-        super().__init__(pit, "STOPS", worth, near, size)
+    def __init__(
+        self, access: MarketAccess, fair_value: FairValue, near: int, size: int, count: int
+    ) -> None:
+        super().__init__(access, "STOPS", fair_value, near, size)
         self.count = count
 
     def act(self) -> None:
         market = self.market
         if not market.is_open:
             return
-        last = market.last_price(self.pit.engine.index)
+        last = market.last_price(self.access.engine.index)
         reach = last // 200
         sign = self.pick_side()
         held = 0
-        for order in self.pit.orders(self.owner):
+        for order in self.access.orders(self.owner):
             if order.waiting:
                 stale = abs(order.stop_price - last) > 2 * reach
             else:  # set off, and not filled: it stays only in the queue at a limit
@@ -210,30 +221,30 @@ class Stops(Taker):
                 self.cancel(market, order)
             elif order.sign == sign:
                 held += 1
-        tick = self.worth.tick
-        rank = sign * last + tick + (reach // 8 + self.pit.dice.below(reach)) // tick * tick
+        tick = self.fair_value.tick
+        rank = sign * last + tick + (reach // 8 + self.access.random.below(reach)) // tick * tick
         inside = -limit_rank(market, -sign) <= rank <= limit_rank(market, sign)
         if held < self.count and inside:
             lightening = sign * self.position(market) < 0
-            self.stop(market, sign, rank, self.pit.lots(self.size * (6 if lightening else 4)))
+            self.stop(market, sign, rank, self.access.lots(self.size * (6 if lightening else 4)))
 
 
-class Wanderer(Trader):
+class QuoteTaker(Trader):
     """A noise trader who takes a quote here and there among the quieter instruments."""
 
-    def __init__(self, pit: Pit, quoter: Quoter) -> None:
-        super().__init__(pit, "NOISE", "QUOTES")
+    def __init__(self, access: MarketAccess, quoter: Quoter) -> None:
+        super().__init__(access, "NOISE", "QUOTES")
         self.quoter = quoter
 
     def act(self) -> None:
-        pit = self.pit
-        quotes = pit.orders(self.quoter.owner)
+        access = self.access
+        quotes = access.orders(self.quoter.owner)
         if not quotes:
             return
-        quote = quotes[pit.dice.below(len(quotes))]
-        market = pit.engine.market(quote.symbol)
+        quote = quotes[access.random.below(len(quotes))]
+        market = access.engine.market(quote.symbol)
         sign = -quote.sign
         rank = sign * quote.price
         heavy = sign * self.position(market) >= 5
-        if not heavy and market.lock is None and rank <= pit.quietest(market, sign):
-            self.take(market, sign, rank, pit.lots(2))
+        if not heavy and market.lock is None and rank <= access.quietest(market, sign):
+            self.take(market, sign, rank, access.lots(2))

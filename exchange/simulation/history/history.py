@@ -14,8 +14,8 @@ from exchange.model.errors import UserError
 from exchange.model.times import SECOND, at, from_datetime, parse_time, to_datetime
 from exchange.rules.calendar import Calendar
 from exchange.rules.setup import Setup, make_setup
+from exchange.simulation.history.bar_scenario import scenario_with_bars
 from exchange.simulation.history.bars import Bars, read_bars, when
-from exchange.simulation.history.driving import scenario_with_bars
 from exchange.simulation.history.options import options_for
 from exchange.simulation.history.orders import (
     OrderFile,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Final
 
 from gateway.fix.message import Message, quoted
-from gateway.fix.names import named
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import FIELDS, Dialect, Slot
 
 MAX_TEXT: Final = 128  # characters of any value that we read

@@ -9,7 +9,7 @@ from exchange.model.commands import NewOrder
 from exchange.model.terms import Reason
 from gateway.fix.protocol.codes import CODE_OF, explained
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.desk import Desk
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.reports import NO_ORDER, cancel_rejection, date_text, price_text
 from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.session.session import OWNER_PREFIX, Session
@@ -28,10 +28,10 @@ _OPPOSITE: Final = {"1": "2", "2": "1"}
 
 
 class Executions:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
-        self._records = desk.records
-        self._roster = desk.roster
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._records = backend.records
+        self._registry = backend.registry
 
     def accepted(self, event: ev.OrderAccepted, command: NewOrder, context: Context) -> None:
         order = FixOrder(
@@ -55,14 +55,14 @@ class Executions:
             event.remaining,
         )
         self._records.add(order)
-        self._tell(order, "0", self._desk.report_id(), event.time, None)
+        self._tell(order, "0", self._backend.report_id(), event.time, None)
 
     def rejected(
         self, session: Session, event: ev.OrderRejected, command: NewOrder, context: Context
     ) -> None:
         asked: Values = {
             11: event.client_id,
-            17: self._desk.report_id(),
+            17: self._backend.report_id(),
             1: event.account,
             55: event.symbol,
             54: CODE_OF[command.side],
@@ -73,15 +73,15 @@ class Executions:
             59: CODE_OF[command.time_in_force],
         }
         asked |= context.echo or {}
-        values = self._desk.reports.rejection(session.dialect, asked, event.reason, event.time)
-        self._desk.report(session, "8", values)
+        values = self._backend.reports.rejection(session.dialect, asked, event.reason, event.time)
+        self._backend.report(session, "8", values)
 
     def change_rejected(self, session: Session, event: ev.CancelRejected, context: Context) -> None:
         asked: Values = {11: event.client_id, 41: event.original_client_id}
         asked |= {434: 1 + (event.request == "replace"), **(context.echo or {})}
         order = self._records.by_number.get(event.order_id)
         values = cancel_rejection(session.dialect, order, asked, event.reason, event.time)
-        self._desk.report(session, "9", values)
+        self._backend.report(session, "9", values)
 
     def replaced(self, order: FixOrder, event: ev.OrderReplaced, context: Context | None) -> None:
         before = self._rename(order, event.client_id, context)
@@ -91,28 +91,28 @@ class Executions:
         order.time_in_force = CODE_OF[event.time_in_force]
         order.expire_date = date_text(event.expire_date) if event.expire_date else None
         order.display_quantity = event.display_quantity
-        self._tell(order, "5", self._desk.report_id(), event.time, before)
+        self._tell(order, "5", self._backend.report_id(), event.time, before)
 
     def cancelled(self, order: FixOrder, event: ev.OrderCancelled, context: Context | None) -> None:
         more = self._rename(order, event.client_id, context)
         self._records.finish(order, "4")
         if event.cause != "requested" or context is None:
             more[58] = f"{_CANCEL_TEXTS.get(event.cause, 'cancelled')} [{event.cause}]"
-        self._tell(order, "4", self._desk.report_id(), event.time, more)
+        self._tell(order, "4", self._backend.report_id(), event.time, more)
 
     def withdrawn(self, order: FixOrder) -> None:
         more = {58: f"{_CANCEL_TEXTS['scenario_loaded']} [scenario_loaded]"}
-        self._tell(order, "4", self._desk.report_id(), self._desk.now, more)
+        self._tell(order, "4", self._backend.report_id(), self._backend.now, more)
 
     def expired(self, order: FixOrder, event: ev.OrderExpired, context: Context | None) -> None:
         self._records.finish(order, "C")
         more = {58: "its day, its date or its instrument ran out [expired]"}
-        self._tell(order, "C", self._desk.report_id(), event.time, more)
+        self._tell(order, "C", self._backend.report_id(), event.time, more)
 
     def triggered(self, order: FixOrder, event: ev.OrderTriggered, context: Context | None) -> None:
         order.order_type, order.price, order.stop_price = "2", event.price, None
         more = {58: "the stop was triggered, and is now a limit order [triggered]"}
-        self._tell(order, "L", self._desk.report_id(), event.time, more)
+        self._tell(order, "L", self._backend.report_id(), event.time, more)
 
     def filled(self, order: FixOrder, event: ev.OrderFilled, context: Context | None) -> None:
         order.filled, order.remaining, order.status = event.filled, event.remaining, "1"
@@ -142,21 +142,27 @@ class Executions:
             elif order.status == "2":
                 order.status = "4"  # the lots do not go back to the book
             more = self._review(order, trade, trade.price, event.reason)
-            self._tell_with_legs(order, "H", self._desk.report_id(), event.time, more, trade.legs)
+            self._tell_with_legs(
+                order, "H", self._backend.report_id(), event.time, more, trade.legs
+            )
 
     def adjusted(self, event: ev.TradeAdjusted) -> None:
         trade = event.trade
         for order in self._sides(trade):
             order.cost += (event.price - trade.price) * trade.quantity
             more = self._review(order, trade, event.price, event.reason)
-            self._tell_with_legs(order, "G", self._desk.report_id(), event.time, more, event.legs)
+            self._tell_with_legs(
+                order, "G", self._backend.report_id(), event.time, more, event.legs
+            )
 
     def btic_priced(self, event: ev.BticPriced) -> None:
         """A correction of the fill at the basis into one in the future, as clearing has it."""
         for order in self._sides(event.trade):
             more = self._review(order, event.trade, event.price, event.reason)
             future = replace(order, symbol=event.symbol)
-            self._tell(future, "G", self._desk.report_id(), event.time, more | {44: None, 6: "0"})
+            self._tell(
+                future, "G", self._backend.report_id(), event.time, more | {44: None, 6: "0"}
+            )
 
     def _rename(self, order: FixOrder, client_id: str, context: Context | None) -> Values:
         before = order.client_ids[-1]
@@ -186,7 +192,7 @@ class Executions:
                 continue
             order_id = f"{self._records.prefix}{number}" if number else NO_ORDER
             names = [owner.removeprefix(OWNER_PREFIX)] if owner.startswith(OWNER_PREFIX) else []
-            for name in names if number else [each.name for each in self._desk.holders(account)]:
+            for name in names if number else [each.name for each in self._backend.holders(account)]:
                 terms = [""], trade.symbol, side, trade.quantity, trade.price
                 order = FixOrder(order_id, number, name, account, *terms, status="2")
                 order.filled, order.cost = trade.quantity, trade.quantity * trade.price
@@ -216,15 +222,17 @@ class Executions:
     def _tell(
         self, order: FixOrder, exec_type: str, exec_id: str, time: int, more: Values | None
     ) -> None:
-        desk, roster = self._desk, self._roster
-        session = roster.sessions.get(order.session)
+        backend, registry = self._backend, self._registry
+        session = registry.sessions.get(order.session)
         if session is not None:
-            values = desk.reports.execution(session.dialect, order, exec_type, exec_id, time)
+            values = backend.reports.execution(session.dialect, order, exec_type, exec_id, time)
             if more:
                 values |= more
-            desk.report(session, "8", values)
-        if roster.drop_copies:
-            for copy in roster.copies_of(order.session):
-                values = desk.reports.execution(copy.dialect, order, exec_type, exec_id, time)
+            backend.report(session, "8", values)
+        if registry.drop_copies:
+            for copy in registry.copies_of(order.session):
+                values = backend.reports.execution(copy.dialect, order, exec_type, exec_id, time)
                 if copy is not session:
-                    desk.report(copy, "8", values | (more or {}) | {115: order.session, 797: "Y"})
+                    backend.report(
+                        copy, "8", values | (more or {}) | {115: order.session, 797: "Y"}
+                    )

@@ -10,10 +10,10 @@ from typing import Final
 from exchange.model import events as ev
 from exchange.model.errors import UserError
 from gateway.fix.message import Message, quoted, timestamp
-from gateway.fix.names import named
 from gateway.fix.protocol.checks import InvalidError, allowed
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.desk import Desk
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.reports import price_text
 from gateway.fix.services.status import Statuses
 from gateway.fix.session.session import Session
@@ -43,8 +43,8 @@ class _UnfitError(Exception):
 
 
 class MarketData:
-    def __init__(self, desk: Desk, statuses: Statuses) -> None:
-        self._desk = desk
+    def __init__(self, backend: Backend, statuses: Statuses) -> None:
+        self._backend = backend
         self._statuses = statuses
         self.subscriptions: list[_Subscription] = []
 
@@ -82,7 +82,7 @@ class MarketData:
         """In a new market, each subscriber gets a snapshot, or is told that its symbol is gone."""
         kept, self.subscriptions = self.subscriptions, []
         for each in kept:
-            if self._desk.engine.is_listed(each.symbol):
+            if self._backend.engine.is_listed(each.symbol):
                 self.subscriptions.append(each)
                 self._send_snapshot(each, self._picture(each))
             else:
@@ -141,7 +141,7 @@ class MarketData:
             if text:
                 raise _UnfitError(code, f"{text} [not_supported]")
         try:
-            indexes = {symbol: self._desk.engine.instrument(symbol).index for symbol in symbols}
+            indexes = {symbol: self._backend.engine.instrument(symbol).index for symbol in symbols}
         except UserError as error:
             raise _UnfitError("0", f"{error} [unknown_symbol]") from None
         incremental = message.get(265) != "0"
@@ -151,7 +151,7 @@ class MarketData:
         ]
 
     def _picture(self, wanted: _Subscription) -> _Picture:
-        engine, types = self._desk.engine, wanted.types
+        engine, types = self._backend.engine, wanted.types
         picture: _Picture = {}
         depth = engine.depth(wanted.symbol, wanted.depth)
         for side, levels in (("0", depth.bids), ("1", depth.asks)):
@@ -187,7 +187,7 @@ class MarketData:
         if not each.incremental:
             return self._send_snapshot(each, picture) if picture != each.shown else None
         shown, each.shown = each.shown, picture
-        stamp = _stamp(self._desk.now) | {55: each.symbol}
+        stamp = _stamp(self._backend.now) | {55: each.symbol}
         entries = [trade | {55: each.symbol} for trade in trades]
         entries += [
             stamp | {279: "2", 269: key[0], 270: old.get(270), 286: old.get(286), 58: old.get(58)}
@@ -206,13 +206,13 @@ class MarketData:
 
     def _send_snapshot(self, each: _Subscription, picture: _Picture) -> None:
         each.shown = picture
-        stamp, entries, places = _stamp(self._desk.now), [], {"0": 0, "1": 0}
+        stamp, entries, places = _stamp(self._backend.now), [], {"0": 0, "1": 0}
         for (kind, _), facts in picture.items():
             entries.append(stamp | {269: kind} | facts)
             if kind in places:
                 places[kind] += 1
                 entries[-1][290] = places[kind]
-        values = {262: each.request_id, 55: each.symbol, 779: timestamp(self._desk.now)}
+        values = {262: each.request_id, 55: each.symbol, 779: timestamp(self._backend.now)}
         each.session.send("W", values | {268: entries})
 
     def _send_gone(self, each: _Subscription) -> None:

@@ -6,11 +6,11 @@ from exchange.model.commands import MassCancel
 from exchange.model.errors import UserError
 from exchange.model.events import MassCancelled
 from gateway.fix.message import Message, quoted, timestamp
-from gateway.fix.names import named
 from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.codes import SIDES, explained
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.desk import DeclinedError, Desk
+from gateway.fix.services.backend import Backend, DeclinedError
 from gateway.fix.services.orders import echo
 from gateway.fix.services.stored import Context
 from gateway.fix.session.session import Session
@@ -20,33 +20,33 @@ _ANSWERS: Final = {"q": "r", "CA": "BZ"}
 
 
 class MassCancels:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
 
     def request(self, session: Session, message: Message, seq: int) -> bool:
-        desk = self._desk
+        backend = self._backend
         read = {slot.tag for slot in session.dialect.slots[message.type] if not slot.ignored}
         asked = {tag: value for tag, value in message.values.items() if tag in read}
         asked |= echo(session, message) or {}
         try:
             command = self._command(session, message)
-            desk.submit(session, command, Context(session.name, seq, message.type, asked))
+            backend.submit(session, command, Context(session.name, seq, message.type, asked))
         except DeclinedError as error:
             why = {"not_supported": "0", "unknown_symbol": "1"}.get(error.reason.code, "99")
-            values = _answer(asked, desk.reply_id(), desk.now)
+            values = _answer(asked, backend.reply_id(), backend.now)
             values |= {531: "0", 532: why, 1375: "0", 1376: why, 58: explained(error.reason)}
-            return desk.reply(session, _ANSWERS[message.type], values)
+            return backend.reply(session, _ANSWERS[message.type], values)
         return False
 
     def done(self, session: Session, context: Context, event: MassCancelled) -> None:
-        values = _answer(context.echo or {}, self._desk.report_id(), event.time)
+        values = _answer(context.echo or {}, self._backend.report_id(), event.time)
         values |= {531: values.get(530), 1375: "1", 533: event.cancelled}
         if event.spared:
             values[58] = f"{event.spared} more are in a market that takes no cancels now [spared]"
-        self._desk.report(session, _ANSWERS[context.type], values)
+        self._backend.report(session, _ANSWERS[context.type], values)
 
     def _command(self, session: Session, message: Message) -> MassCancel:
-        engine, is_ilink = self._desk.engine, session.dialect.is_ilink
+        engine, is_ilink = self._backend.engine, session.dialect.is_ilink
         scope_tag = 530 if message.type == "q" else 1374
         scope = _SCOPES.get(message[scope_tag])
         if scope is None:

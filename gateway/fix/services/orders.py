@@ -10,11 +10,11 @@ from exchange.model.errors import UserError
 from exchange.model.prices import to_price
 from exchange.model.terms import Reason
 from gateway.fix.message import Message, quoted
-from gateway.fix.names import named
 from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.codes import DURATIONS, ORDER_TYPES, SIDES
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import DIALECTS, Values
-from gateway.fix.services.desk import DeclinedError, Desk
+from gateway.fix.services.backend import Backend, DeclinedError
 from gateway.fix.services.reports import cancel_rejection
 from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.session.session import Session
@@ -29,12 +29,12 @@ _ILINK_ECHO: Final = {1028: 1028, 1031: 1031, 9717: 9717, 50: 57, 142: 143}
 class Orders:
     """Each handler returns whether it answered at once."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
-        self._records = desk.records
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._records = backend.records
 
     def enter(self, session: Session, message: Message, seq: int) -> bool:
-        desk, values = self._desk, message.values
+        backend, values = self._backend, message.values
         if (43 in values or 97 in values) and self._answer_repeat(session, message):
             return True
         symbol = values[107 if session.dialect.is_ilink else 55]
@@ -44,7 +44,7 @@ class Orders:
                 _check_instructions(values[18])
             command = NewOrder(
                 session.owner,
-                desk.account(session, message),
+                backend.account(session, message),
                 values[11],
                 symbol,
                 _word(SIDES, 54, values[54], "bad_side"),
@@ -59,26 +59,28 @@ class Orders:
                 values.get(7928, ""),
                 "cancel_incoming" if values.get(8000) == "N" else "cancel_resting",
             )
-            desk.submit(session, command, Context(session.name, seq, "D", echo(session, message)))
+            backend.submit(
+                session, command, Context(session.name, seq, "D", echo(session, message))
+            )
         except DeclinedError as error:
             asked: Values = {tag: values[tag] for tag in (11, 54, 40, 59) if tag in values}
             asked |= {tag: f"{Decimal(values[tag]):f}" for tag in (38, 44) if tag in values}
-            asked |= {17: desk.reply_id(), 1: values.get(1, session.account), 55: symbol}
+            asked |= {17: backend.reply_id(), 1: values.get(1, session.account), 55: symbol}
             asked |= echo(session, message) or {}
-            reject = desk.reports.rejection(session.dialect, asked, error.reason, desk.now)
-            return desk.reply(session, "8", reject)
+            reject = backend.reports.rejection(session.dialect, asked, error.reason, backend.now)
+            return backend.reply(session, "8", reject)
         return False
 
     def change(self, session: Session, message: Message, seq: int) -> bool:
         """A cancel or a replace."""
-        desk, values = self._desk, message.values
+        backend, values = self._backend, message.values
         if 41 not in values and 37 not in values:
             raise InvalidError(41, "1", f"or {named(37)} is required")
         if (43 in values or 97 in values) and self._answer_repeat(session, message):
             return True
         order = self._find(session, message, 41)
         if order is None or not order.remaining:
-            desk.sequencer.flush()  # it may have been entered a moment ago
+            backend.sequencer.flush()  # it may have been entered a moment ago
             order = self._find(session, message, 41)
         try:
             if order is None:
@@ -92,13 +94,13 @@ class Orders:
                 else self._replacement(session, message, order)
             )
             context = Context(session.name, seq, message.type, echo(session, message))
-            desk.submit(session, command, context)
+            backend.submit(session, command, context)
         except DeclinedError as error:
-            desk.sequencer.flush()
+            backend.sequencer.flush()
             asked: Values = {11: values[11], 41: values.get(41), 434: 1 + (message.type == "G")}
             asked |= echo(session, message) or {}
-            reject = cancel_rejection(session.dialect, order, asked, error.reason, desk.now)
-            return desk.reply(session, "9", reject)
+            reject = cancel_rejection(session.dialect, order, asked, error.reason, backend.now)
+            return backend.reply(session, "9", reject)
         return False
 
     def status(self, session: Session, message: Message, seq: int) -> bool:
@@ -112,7 +114,7 @@ class Orders:
 
     def mass_status(self, session: Session, message: Message, seq: int) -> bool:
         """A drop copy is told of the orders of the sessions that it copies."""
-        desk, values = self._desk, message.values
+        backend, values = self._backend, message.values
         scope, marks = values[585], {584: values[584], 911: 0, 912: "Y"}
         if scope not in session.dialect.codes[585]:
             text = f"{named(585)} must be {allowed(session.dialect, 585)}"
@@ -122,8 +124,8 @@ class Orders:
             raise InvalidError(tag, "1", f"is required with {named(585)} {scope}")
         names = [
             name
-            for name in desk.roster.sessions
-            if name == session.name or session in desk.roster.copies_of(name)
+            for name in backend.registry.sessions
+            if name == session.name or session in backend.registry.copies_of(name)
         ]
         orders = [
             order
@@ -132,7 +134,7 @@ class Orders:
             if values.get(54, order.side) == order.side
             and values.get(1, order.account) == order.account
             and (scope != "1" or order.symbol == values[tag])
-            and (scope != "3" or desk.engine.instrument(order.symbol).group == values[tag])
+            and (scope != "3" or backend.engine.instrument(order.symbol).group == values[tag])
         ]
         if not orders:
             reason = Reason("unknown_order", "", "no working order matches")
@@ -161,7 +163,7 @@ class Orders:
             _word(DURATIONS, 59, values[59], "bad_qualifier") if 59 in values else None,
             _expire_date(values[432]) if 432 in values else None,
             _display(values),
-            self._desk.account(session, message) if 1 in values else None,
+            self._backend.account(session, message) if 1 in values else None,
             not is_ilink or values.get(9768) == "Y",
         )
 
@@ -182,7 +184,7 @@ class Orders:
         """A PossDup or PossResend that was handled before gets the order's status, and no more."""
         if "Y" not in (message.get(43), message.get(97)):
             return False
-        self._desk.sequencer.flush()
+        self._backend.sequencer.flush()
         order = self._records.find(session.name, message[11])
         if order is None:
             return False
@@ -190,11 +192,11 @@ class Orders:
         return self._tell(session, order, {11: message[11], 58: text})
 
     def _tell(self, session: Session, order: FixOrder, more: Values) -> bool:
-        desk = self._desk
-        report = desk.reports.execution(session.dialect, order, "I", "0", desk.now)
+        backend = self._backend
+        report = backend.reports.execution(session.dialect, order, "I", "0", backend.now)
         if order.session != session.name:
             report |= {115: order.session, 797: "Y"}
-        return desk.reply(session, "8", report | more)
+        return backend.reply(session, "8", report | more)
 
     def _tell_none(self, session: Session, message: Message, reason: Reason, more: Values) -> bool:
         dialect = session.dialect
@@ -202,8 +204,8 @@ class Orders:
         asked: Values = {17: "0", 20: "3", 55: symbol, 54: message.get(54, "7")}
         asked |= {11: message.get(11) if message.type == "H" else None}
         asked |= {150: dialect.code(150, "I", "8"), 39: dialect.code(39, "U", "8")}
-        report = self._desk.reports.rejection(dialect, asked | more, reason, self._desk.now)
-        return self._desk.reply(session, "8", report)
+        report = self._backend.reports.rejection(dialect, asked | more, reason, self._backend.now)
+        return self._backend.reply(session, "8", report)
 
 
 def echo(session: Session, message: Message) -> dict[int, str] | None:

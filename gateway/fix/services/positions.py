@@ -11,11 +11,11 @@ from exchange.model.terms import Reason
 from exchange.model.times import to_datetime
 from exchange.rules.options import parse_option
 from gateway.fix.message import Message, timestamp
-from gateway.fix.names import named
 from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.codes import explained
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.desk import DeclinedError, Desk
+from gateway.fix.services.backend import Backend, DeclinedError
 from gateway.fix.services.orders import lots
 from gateway.fix.services.reports import date_text, price_text
 from gateway.fix.services.stored import Context
@@ -25,51 +25,51 @@ _OUTCOMES: Final = {"exercised": "EX", "assigned": "AS", "lapsed": "PA"}
 
 
 class Positions:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._left: dict[tuple[str, str], int] = {}  # from the postings just before an outcome
         self._early = False
 
     def notice(self, session: Session, message: Message, seq: int) -> bool:
-        desk = self._desk
+        backend = self._backend
         asked = {tag: message[tag] for tag in (710, 709, 712, 713, 55) if tag in message}
         asked[1] = message.get(1) or session.account
         try:
             command = self._command(session, message)
             asked[704] = str(command.quantity)
-            desk.submit(session, command, Context(session.name, seq, "AL", asked))
+            backend.submit(session, command, Context(session.name, seq, "AL", asked))
         except DeclinedError as error:
-            return desk.reply(
-                session, "AM", _answer(asked, desk.reply_id(), desk.now, error.reason)
+            return backend.reply(
+                session, "AM", _answer(asked, backend.reply_id(), backend.now, error.reason)
             )
         return False
 
     def notice_answered(
         self, session: Session, context: Context, time: int, refusal: Reason | None
     ) -> None:
-        desk, asked = self._desk, context.echo or {}
+        backend, asked = self._backend, context.echo or {}
         if refusal is None:
-            desk.records.note_notice(session.name, asked[710])
-            desk.records.note_trader(asked[1], session.name)
-        desk.report(session, "AM", _answer(asked, desk.report_id(), time, refusal))
+            backend.records.note_notice(session.name, asked[710])
+            backend.records.note_trader(asked[1], session.name)
+        backend.report(session, "AM", _answer(asked, backend.report_id(), time, refusal))
 
     def request(self, session: Session, message: Message, seq: int) -> bool:
-        desk = self._desk
-        common = _of_account(message.get(1) or session.account, desk.now) | {710: message[710]}
-        ack = common | {721: desk.reply_id(), 727: 0}
+        backend = self._backend
+        common = _of_account(message.get(1) or session.account, backend.now) | {710: message[710]}
+        ack = common | {721: backend.reply_id(), 727: 0}
         try:
             if message[724] != "0":
                 raise DeclinedError("not_supported", f"{named(724)} must be 0 (Positions)")
-            account = desk.engine.account(desk.account(session, message))
+            account = backend.engine.account(backend.account(session, message))
         except DeclinedError as error:
             result = "3" if error.reason.code == "bad_account" else "4"
-            return desk.reply(
+            return backend.reply(
                 session, "AO", ack | {728: result, 729: 2, 58: explained(error.reason)}
             )
         held = {s: n for s, n in account.positions.items() if message.get(55, s) == s}
         session.send("AO", ack | {727: len(held), 728: 0 if held else 2, 729: 0})
         for symbol, quantity in held.items():
-            values = common | self._prices(symbol) | {721: desk.reply_id(), 727: len(held)}
+            values = common | self._prices(symbol) | {721: backend.reply_id(), 727: len(held)}
             values |= {724: 0, 325: "N", 728: 0, 55: symbol, 702: [_quantity("TOT", quantity)]}
             session.send("AP", values | {753: [{707: "CASH", 708: _dollars(account.cash)}]})
         return True
@@ -82,7 +82,7 @@ class Positions:
         left = self._left.pop((event.account, event.symbol), 0)
         if event.outcome == "exercised":  # and the assignments that follow are of its kind
             self._early = event.reason.code == "early_exercise"
-        sessions = self._desk.holders(event.account)
+        sessions = self._backend.holders(event.account)
         if not sessions:
             return
         signed = -event.quantity if event.outcome == "assigned" else event.quantity
@@ -95,7 +95,7 @@ class Positions:
         is_call = option is not None and option[1] == "call"
         worth = max(0, (event.underlying_price - event.strike) * (1 if is_call else -1))
         gain = event.futures * (event.underlying_price - event.strike) * self._multiplier(event)
-        report_id, early = self._desk.report_id(), self._early
+        report_id, early = self._backend.report_id(), self._early
         values = _of_account(event.account, event.time) | {721: report_id, 833: report_id}
         values |= {55: event.symbol, 201: int(is_call), 202: price_text(event.strike)}
         values |= {711: [{311: event.underlying}], 732: price_text(event.underlying_price)}
@@ -106,24 +106,24 @@ class Positions:
         values |= {58: text, 148: headline, 33: [{58: text}]}
         for session in sessions:
             kind = "AW" if event.outcome == "assigned" else "AP"
-            self._desk.report(session, "B" if session.dialect.is_42 else kind, dict(values))
+            self._backend.report(session, "B" if session.dialect.is_42 else kind, dict(values))
 
     def _command(self, session: Session, message: Message) -> Exercise:
-        desk = self._desk
+        backend = self._backend
         withdraw = message[712] == "3"
         if 704 not in message and not withdraw:
             raise InvalidError(704, "1", "is required")
         if message[709] not in ("1", "2"):
             text = f"{named(709)} must be {allowed(session.dialect, 709)}"
             raise DeclinedError("not_supported", text)
-        if desk.records.has_notice(session.name, message[710]):
+        if backend.records.has_notice(session.name, message[710]):
             text = f"PosReqID {message[710]} was taken before, and nothing more was done"
             raise DeclinedError("duplicate_client_id", text)
         if message[712] != "1" and message[709] == "1":
             text = "an exercise notice cannot be replaced or cancelled; the operator can correct it"
             raise DeclinedError("not_supported", text)
         return Exercise(
-            desk.account(session, message),
+            backend.account(session, message),
             message[55],
             0 if withdraw else lots(704, message[704]),
             "exercise" if message[709] == "1" else "abandon",
@@ -132,16 +132,16 @@ class Positions:
         )
 
     def _prices(self, symbol: str) -> Values:
-        engine = self._desk.engine
+        engine = self._backend.engine
         mark, settlement = engine.mark(symbol), engine.status(symbol).settlement_price
         prior = mark if settlement is None else settlement
         return {730: price_text(mark), 731: 2, 734: price_text(prior)}
 
     def _multiplier(self, event: ev.OptionsSettled) -> int:
         try:
-            return self._desk.engine.instrument(event.underlying).multiplier
+            return self._backend.engine.instrument(event.underlying).multiplier
         except UserError:  # the clock has run so far ahead that it is no longer listed
-            return self._desk.engine.instrument(self._desk.engine.primary()).multiplier
+            return self._backend.engine.instrument(self._backend.engine.primary()).multiplier
 
 
 def _of_account(account: str, time: int) -> Values:

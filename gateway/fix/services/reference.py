@@ -12,10 +12,10 @@ from exchange.model.times import format_time, to_datetime
 from exchange.rules.futures import security_id
 from exchange.rules.options import parse_option
 from gateway.fix.message import Message, quoted
-from gateway.fix.names import named
 from gateway.fix.protocol.checks import InvalidError, allowed
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Dialect, Values
-from gateway.fix.services.desk import Desk
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.reports import date_text, price_text
 from gateway.fix.session.session import Session
 
@@ -26,12 +26,12 @@ _CFI: Final = {"future": "FFICSX", "btic": "FFICSX", "spread": "FMXXSX"}
 
 
 class Reference:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
 
     def security_list(self, session: Session, message: Message, seq: int) -> bool:
         dialect, scope = session.dialect, message[559]
-        head: Values = {320: message[320], 322: self._desk.reply_id()}
+        head: Values = {320: message[320], 322: self._backend.reply_id()}
         if scope not in dialect.codes[559]:
             session.send("y", head | {560: "1"})
             return True
@@ -50,8 +50,8 @@ class Reference:
         return True
 
     def definition(self, session: Session, message: Message, seq: int) -> bool:
-        dialect, scope, engine = session.dialect, message[321], self._desk.engine
-        head: Values = {320: message[320], 322: self._desk.reply_id(), 393: 0}
+        dialect, scope, engine = session.dialect, message[321], self._backend.engine
+        head: Values = {320: message[320], 322: self._backend.reply_id(), 393: 0}
         if scope not in dialect.codes[321]:
             text = f"{named(321)} must be {allowed(dialect, 321)} [not_supported]"
             session.send("d", head | {323: "5", 58: text})
@@ -75,7 +75,7 @@ class Reference:
 
     def _select(self, dialect: Dialect, name: str | None, kind: str | None) -> list[Values]:
         """A product or a group of futures does not bring its options, unless OPT is asked for."""
-        engine = self._desk.engine
+        engine = self._backend.engine
         found = [
             each
             for each in engine.instruments()

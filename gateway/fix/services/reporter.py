@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from exchange.model import events as ev
 from exchange.model.commands import CancelOrders, NewOrder
-from gateway.fix.services.desk import Desk
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.executions import Executions
 from gateway.fix.services.market_data import MarketData
 from gateway.fix.services.mass_cancel import MassCancels
@@ -22,15 +22,15 @@ PART = "fix"
 class Reporter:
     """It is the sequencer's durable part for FIX."""
 
-    def __init__(self, desk: Desk) -> None:
-        self.statuses = Statuses(desk)
-        self.market_data = MarketData(desk, self.statuses)
-        self.positions = Positions(desk)
-        self.mass_cancels = MassCancels(desk)
-        self._desk = desk
-        self._roster = desk.roster
-        self._records = desk.records
-        self._executions = executions = Executions(desk)
+    def __init__(self, backend: Backend) -> None:
+        self.statuses = Statuses(backend)
+        self.market_data = MarketData(backend, self.statuses)
+        self.positions = Positions(backend)
+        self.mass_cancels = MassCancels(backend)
+        self._backend = backend
+        self._registry = backend.registry
+        self._records = backend.records
+        self._executions = executions = Executions(backend)
         self._withdrawn: tuple[int, list[FixOrder]] = (0, [])  # by the latest load, and its step
         self._of_order: dict[type, Callable[[FixOrder, Any, Context | None], None]] = {
             ev.OrderFilled: executions.filled,
@@ -50,53 +50,55 @@ class Reporter:
             ev.Posting: self.positions.posted,
             ev.OptionsSettled: self.positions.settled,
         }
-        desk.sequencer.register(PART, self)
-        desk.sequencer.subscribe(self._publish)
-        desk.sequencer.on_load(self._loaded)
+        backend.sequencer.register(PART, self)
+        backend.sequencer.subscribe(self._publish)
+        backend.sequencer.on_load(self._loaded)
 
     def start(self) -> None:
         """Once the sequencer has recovered."""
-        desk, roster = self._desk, self._roster
-        desk.sequencer.flush()
+        backend, registry = self._backend, self._registry
+        backend.sequencer.flush()
         self.statuses.read_market()
         self.statuses.changed.clear()
-        told = max((each.store.position.step for each in roster.sessions.values()), default=0)
-        if told > roster.step:  # a power cut took more of the journal than of these files
-            roster.step = told
-            desk.sequencer.note(PART, b"%d" % told)
+        told = max((each.store.position.step for each in registry.sessions.values()), default=0)
+        if told > registry.step:  # a power cut took more of the journal than of these files
+            registry.step = told
+            backend.sequencer.note(PART, b"%d" % told)
         self._cancel_strays()
 
     def snapshot(self) -> bytes:
         step, withdrawn = self._withdrawn
-        return self._records.save(self._roster.step, withdrawn if step == self._roster.step else [])
+        return self._records.save(
+            self._registry.step, withdrawn if step == self._registry.step else []
+        )
 
     def restore(self, data: bytes) -> None:
         saved = self._records.restore(data)
-        self._roster.step = saved.step
-        self._desk.recovering = True
+        self._registry.step = saved.step
+        self._backend.recovering = True
         for order in saved.withdrawn:
             self._executions.withdrawn(order)
-        self._desk.recovering = False
+        self._backend.recovering = False
 
     def recover(self, step: ev.Step) -> None:
-        self._desk.recovering = True
+        self._backend.recovering = True
         self._take(step)
-        self._desk.recovering = False
+        self._backend.recovering = False
 
     def recover_note(self, data: bytes) -> None:
-        self._roster.step = int(data)
+        self._registry.step = int(data)
 
     def _publish(self, steps: list[ev.Step]) -> None:
         for step in steps:
             self._take(step)
         if self.market_data.subscriptions:
             self.market_data.publish(steps)
-        self._roster.commit(True)
+        self._registry.commit(True)
 
     def _take(self, step: ev.Step) -> None:
-        self._roster.step += 1
+        self._registry.step += 1
         context = unpack(step.context) if step.context else None
-        if context is not None and self._desk.recovering:
+        if context is not None and self._backend.recovering:
             self._count_received(context)
         orders = self._records.by_number
         for event in step.events:
@@ -117,7 +119,7 @@ class Reporter:
         if isinstance(event, ev.OrderAccepted):
             self._executions.accepted(event, cast(NewOrder, step.command), context)
             self.statuses.note_order(context.session, event.symbol)
-        elif (session := self._roster.sessions.get(context.session)) is None:
+        elif (session := self._registry.sessions.get(context.session)) is None:
             pass
         elif isinstance(event, ev.OrderRejected):
             self._executions.rejected(session, event, cast(NewOrder, step.command), context)
@@ -132,8 +134,8 @@ class Reporter:
 
     def _count_received(self, context: Context) -> None:
         """The journal has the command, so the client is not to be asked for it again."""
-        session = self._roster.sessions.get(context.session)
-        if session is not None and self._roster.step > session.store.position.step:
+        session = self._registry.sessions.get(context.session)
+        if session is not None and self._registry.step > session.store.position.step:
             session.next_in = max(session.next_in, context.seq + 1)
             session.touch()
 
@@ -142,26 +144,26 @@ class Reporter:
             self._executions.block_traded(trade)
 
     def _new_day(self, event: ev.TradeDateChanged) -> None:
-        self._desk.reports.trade_date = date_text(event.trade_date)
+        self._backend.reports.trade_date = date_text(event.trade_date)
 
     def _loaded(self) -> None:
         """It counts as a step. What it says goes out with the next, once the load is stored."""
-        desk = self._desk
-        self._roster.step += 1
-        self._withdrawn = self._roster.step, self._records.start_run()
+        backend = self._backend
+        self._registry.step += 1
+        self._withdrawn = self._registry.step, self._records.start_run()
         for order in self._withdrawn[1]:
             self._executions.withdrawn(order)
-        desk.reports.trade_date = date_text(desk.engine.trade_date)
+        backend.reports.trade_date = date_text(backend.engine.trade_date)
         self._cancel_strays()
         self.statuses.read_market()
-        self.statuses.announce(desk.now)
+        self.statuses.announce(backend.now)
         self.market_data.start_again()
 
     def _cancel_strays(self) -> None:
         """A rewound book holds orders that their clients have been told are gone."""
-        for order in self._desk.engine.orders():
+        for order in self._backend.engine.orders():
             if (
                 order.owner.startswith(OWNER_PREFIX)
                 and order.order_id not in self._records.by_number
             ):
-                self._desk.sequencer.submit(CancelOrders(order=order.order_id))
+                self._backend.sequencer.submit(CancelOrders(order=order.order_id))

@@ -7,9 +7,9 @@ from typing import Final
 from exchange.model.commands import MassCancel
 from exchange.model.errors import UserError
 from gateway.fix.message import Message, printable, quoted
-from gateway.fix.names import message_name
 from gateway.fix.protocol.checks import InvalidError, check
-from gateway.fix.services.desk import Desk
+from gateway.fix.protocol.names import message_name
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.orders import Orders
 from gateway.fix.services.reference import Reference
 from gateway.fix.services.reporter import Reporter
@@ -24,12 +24,12 @@ _IDENTIFIERS: Final = (11, 262, 320, 324, 335, 584, 710)
 
 
 class Router:
-    def __init__(self, desk: Desk, reporter: Reporter, cancel_on_disconnect: bool) -> None:
-        self._desk = desk
+    def __init__(self, backend: Backend, reporter: Reporter, cancel_on_disconnect: bool) -> None:
+        self._backend = backend
         self._reporter = reporter
         self._cancel_on_disconnect = cancel_on_disconnect
         self._lost: list[Session] = []  # whose orders are yet to be cancelled
-        orders, reference = Orders(desk), Reference(desk)
+        orders, reference = Orders(backend), Reference(backend)
         self.handlers: dict[str, Callable[[Session, Message, int], bool]] = {
             "D": orders.enter,
             "F": orders.change,
@@ -56,14 +56,14 @@ class Router:
             return self.refuse(session, message, "a drop copy does not trade [drop_copy]", "6")
         try:
             check(dialect, message)
-            if kind not in _ORDER_ENTRY and not self._desk.sequencer.flush():
-                text = f"{self._desk.sequencer.failure} [not_available]"
+            if kind not in _ORDER_ENTRY and not self._backend.sequencer.flush():
+                text = f"{self._backend.sequencer.failure} [not_available]"
                 return self.refuse(session, message, text, "4")
             return handler(session, message, seq)
         except InvalidError as error:
             reject = {45: seq, 371: error.tag if error.tag > 0 else None, 372: kind}
             reject |= {373: dialect.code(373, error.reason), 58: str(error)}
-            return self._desk.reply(session, "3", reject)
+            return self._backend.reply(session, "3", reject)
         except Exception:
             log.exception("FIX %s: message %d could not be handled", session.name, seq)
             return self.refuse(session, message, "the exchange failed to handle it [internal]")
@@ -72,7 +72,7 @@ class Router:
         """With a BusinessMessageReject."""
         reference = next((message[tag] for tag in _IDENTIFIERS if tag in message), "")
         values = {45: message.seq, 372: message.type[:16], 379: reference[:128], 58: text}
-        return self._desk.reply(
+        return self._backend.reply(
             session, "j", values | {380: session.dialect.code(380, reason, "0")}
         )
 
@@ -92,11 +92,11 @@ class Router:
 
     def cancel_for_lost(self) -> None:
         """It is tried again for as long as the journal cannot be written."""
-        while self._lost and self._desk.sequencer.flush():
+        while self._lost and self._backend.sequencer.flush():
             session = self._lost[-1]
-            if self._desk.records.count_working(session.name):
+            if self._backend.records.count_working(session.name):
                 try:
-                    self._desk.sequencer.submit(MassCancel(session.owner, disconnect=True))
+                    self._backend.sequencer.submit(MassCancel(session.owner, disconnect=True))
                 except UserError:
                     return
             self._lost.pop()

@@ -10,7 +10,7 @@ from exchange.model.times import format_time
 from gateway.fix.message import Message, timestamp
 from gateway.fix.protocol.codes import TRADING_STATUS, explained
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.desk import Desk
+from gateway.fix.services.backend import Backend
 from gateway.fix.services.reports import price_text
 from gateway.fix.session.session import Session
 
@@ -30,8 +30,8 @@ class _Watcher:
 
 
 class Statuses:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._watchers: dict[str, _Watcher] = {}
         # As of the step in hand, which the engine may have left behind.
         self._states: dict[str, StateChanged] = {}
@@ -41,7 +41,7 @@ class Statuses:
 
     def read_market(self) -> None:
         self._states, self._limits = {}, {}
-        for event in self._desk.engine.current_events():
+        for event in self._backend.engine.current_events():
             if isinstance(event, StateChanged):
                 self.state_changed(event)
             elif isinstance(event, LimitsChanged):
@@ -50,7 +50,7 @@ class Statuses:
     def join(self, session: Session) -> None:
         """Forgets what it had subscribed to."""
         unasked = not (session.dialect.is_ilink or session.settings.drop_copy)
-        ordered = {order.symbol for order in self._desk.records.working(session.name)}
+        ordered = {order.symbol for order in self._backend.records.working(session.name)}
         self._watchers[session.name] = _Watcher(session, unasked, ordered)
 
     def leave(self, session: Session) -> None:
@@ -100,7 +100,7 @@ class Statuses:
             if session.dialect.name == "4.2":  # whose SecurityStatus has no Text
                 session.send("j", {45: seq, 372: "e", 379: message[324], 380: "2", 58: text})
                 return True
-            values = {55: symbol, 325: "N", 326: "20", 60: timestamp(self._desk.now), 58: text}
+            values = {55: symbol, 325: "N", 326: "20", 60: timestamp(self._backend.now), 58: text}
         else:
             if message[263] == "1":
                 watcher.unasked = False
@@ -114,16 +114,16 @@ class Statuses:
         if message[263] != "2":
             values: Values = {336: "1", 340: "3", 58: "closed: nothing is listed [not_listed]"}
             if primary := self._primary():
-                values = self._day(self._states[primary], self._desk.now)
+                values = self._day(self._states[primary], self._backend.now)
             session.send("h", values | {335: message[335], 325: "N"})
         return True
 
     def snapshot(self, session: Session, symbol: str) -> Values:
         """Raises UserError for what is not listed."""
-        now, state = self._desk.now, self._states.get(symbol)
+        now, state = self._backend.now, self._states.get(symbol)
         if state is not None and state.scope != "instrument":
             return _status(session, state, None, now) | {325: "N"}
-        status = self._desk.engine.status(symbol)
+        status = self._backend.engine.status(symbol)
         state = StateChanged(now, symbol, "instrument", status.state, status.until, status.reason)
         prices = {332: status.upper_limit, 333: status.lower_limit, 31: status.last_price}
         values = _status(session, state, None, now) | {325: "N"}
@@ -141,11 +141,11 @@ class Statuses:
         """An option's series and group."""
         series, is_option, _ = symbol.partition(" ")
         if is_option and series not in self._parents:
-            self._parents |= {s.symbol: (s.symbol, s.group) for s in self._desk.engine.series()}
+            self._parents |= {s.symbol: (s.symbol, s.group) for s in self._backend.engine.series()}
         return self._parents.get(series, ()) if is_option else ()
 
     def _primary(self) -> str | None:
-        engine = self._desk.engine
+        engine = self._backend.engine
         try:
             return engine.primary((engine.setup.products or ["YM"])[0])
         except UserError:
@@ -154,7 +154,7 @@ class Statuses:
     def _day(self, state: StateChanged, time: int) -> Values:
         opens = state.until if state.state in ("pre_open", "no_cancel", "halted") else None
         values: Values = {336: "1", 340: _SESSION_STATUS.get(state.state, "3"), 58: _text(state)}
-        values |= {342: opens and timestamp(opens), 75: self._desk.reports.trade_date}
+        values |= {342: opens and timestamp(opens), 75: self._backend.reports.trade_date}
         return values | {60: timestamp(time)}
 
 

@@ -8,10 +8,10 @@ from typing import Final, cast
 
 from gateway.fix.framing import Framer, Garbled
 from gateway.fix.message import Message, printable, without_secrets
-from gateway.fix.names import message_name
+from gateway.fix.protocol.names import message_name
 from gateway.fix.session import logon
-from gateway.fix.session.conversation import Conversation
-from gateway.fix.session.door import Door
+from gateway.fix.session.acceptor import Acceptor
+from gateway.fix.session.fix_connection import FixConnection
 
 log = logging.getLogger("limitdown.fix")
 
@@ -21,10 +21,10 @@ _LINGER: Final = 2.0  # for a client to read its Logout and close
 
 
 class Connection(asyncio.Protocol):
-    def __init__(self, door: Door, everyone: "dict[Connection, None]") -> None:
+    def __init__(self, acceptor: Acceptor, everyone: "dict[Connection, None]") -> None:
         self.address = ""
-        self.conversation: Conversation | None = None
-        self._door = door
+        self.fix_connection: FixConnection | None = None
+        self._acceptor = acceptor
         self._everyone = everyone  # oldest first
         self._framer = Framer()
         self._timer: asyncio.Handle | None = None  # the Logon's deadline, or the close's
@@ -38,11 +38,11 @@ class Connection(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         peer = transport.get_extra_info("peername") or ("unknown", 0)
         self.address = f"{peer[0]}:{peer[1]}"
-        self._door.counts["connections_total"] += 1
-        settings = self._door.settings
+        self._acceptor.counts["connections_total"] += 1
+        settings = self._acceptor.settings
         if len(self._everyone) >= settings.max_connections:
             # Those that never log on must not keep out those that do.
-            idle = next((each for each in self._everyone if each.conversation is None), self)
+            idle = next((each for each in self._everyone if each.fix_connection is None), self)
             idle.drop(f"there are {settings.max_connections} connections (fix.max_connections)")
             if idle is self:
                 return
@@ -70,13 +70,13 @@ class Connection(asyncio.Protocol):
         self._set_timer(0, None)
 
     def pause_writing(self) -> None:
-        if self.conversation is not None:
-            self.conversation.outflow.paused = True
+        if self.fix_connection is not None:
+            self.fix_connection.outbound.paused = True
 
     def resume_writing(self) -> None:
-        if self.conversation is not None:
-            self.conversation.outflow.paused = False
-            self.conversation.outflow.pump()
+        if self.fix_connection is not None:
+            self.fix_connection.outbound.paused = False
+            self.fix_connection.outbound.pump()
 
     def close(self, why: str) -> None:
         """After what is waiting to be sent."""
@@ -93,7 +93,7 @@ class Connection(asyncio.Protocol):
 
     def drop(self, why: str) -> None:
         """At once, with nothing more sent."""
-        if self.conversation is None and not self._closed:
+        if self.fix_connection is None and not self._closed:
             log.warning("FIX connection from %s closed: %s", self.address, why)
         self._everyone.pop(self, None)
         self._end(why)
@@ -104,9 +104,9 @@ class Connection(asyncio.Protocol):
         if self._next_turn is not None:
             self._next_turn.cancel()
             self._next_turn = None
-        conversation, self.conversation = self.conversation, None
-        if conversation is not None:
-            conversation.end(why)
+        fix_connection, self.fix_connection = self.fix_connection, None
+        if fix_connection is not None:
+            fix_connection.end(why)
 
     def _take_turn(self) -> None:
         self._next_turn = None
@@ -116,7 +116,7 @@ class Connection(asyncio.Protocol):
             log.exception("the FIX connection from %s failed", self.address)
             self.drop("an internal error")
             return
-        self._door.settle_soon()
+        self._acceptor.settle_soon()
         if self._closed:
             return
         if wait is None and self._at_eof:
@@ -133,20 +133,20 @@ class Connection(asyncio.Protocol):
         for _ in range(_TURN):
             if self._closed:
                 return None
-            conversation = self.conversation
+            fix_connection = self.fix_connection
             if (
-                conversation is not None
-                and conversation.pace
-                and (wait := conversation.pace.wait())
+                fix_connection is not None
+                and fix_connection.pace
+                and (wait := fix_connection.pace.wait())
             ):
                 return max(wait, 0.001)
             item = self._framer.take()
             if item is None:
                 return None
-            if conversation is None:
+            if fix_connection is None:
                 self._greet(item)
             else:
-                conversation.receive(item)
+                fix_connection.receive(item)
             if (over := monotonic() - deadline) > 0:
                 # After a costly request, such as a list of all options, it sits out as long again.
                 return min(over, 1.0)
@@ -161,26 +161,28 @@ class Connection(asyncio.Protocol):
         if message.flaw or message.type != "A":
             what = f"garbled: {message.flaw}" if message.flaw else message_name(message.type)[:40]
             return self.drop(f"the first message must be a Logon, and this is {what}")
-        door = self._door
-        door.settle()
+        acceptor = self._acceptor
+        acceptor.settle()
         try:
-            session = logon.admit(message, door.roster, door.open_logon and door.on_loopback)
+            session = logon.admit(
+                message, acceptor.registry, acceptor.open_logon and acceptor.on_loopback
+            )
         except logon.RefusedError as error:
             return self._refuse(message, error)
         self._set_timer(0, None)
-        self.conversation = Conversation(door, session, self)
-        return self.conversation.begin(message)
+        self.fix_connection = FixConnection(acceptor, session, self)
+        return self.fix_connection.begin(message)
 
     def _refuse(self, message: Message, error: logon.RefusedError) -> None:
-        door, name = self._door, printable(message.values.get(49, ""))[:64]
+        acceptor, name = self._acceptor, printable(message.values.get(49, ""))[:64]
         reply = logon.refusal(message, error)
-        door.settle()
-        door.counts["logons_refused_total"] += 1
+        acceptor.settle()
+        acceptor.counts["logons_refused_total"] += 1
         log.warning("FIX Logon of %s from %s refused: %s", name, self.address, error)
-        door.transcripts.open(name, door.roster.sessions)
-        door.transcripts.add(name, "in", without_secrets(message.raw), "refused")
-        door.transcripts.add(name, "out", reply, "refused")
-        door.transcripts.add(name, "refused", b"", str(error))
+        acceptor.transcripts.open(name, acceptor.registry.sessions)
+        acceptor.transcripts.add(name, "in", without_secrets(message.raw), "refused")
+        acceptor.transcripts.add(name, "out", reply, "refused")
+        acceptor.transcripts.add(name, "refused", b"", str(error))
         self.transport.write(reply)
         self.close(str(error))
 

@@ -5,11 +5,11 @@ import re
 from typing import Final
 
 from gateway.fix.message import Message, build, printable, quoted, timestamp, whole_number
-from gateway.fix.names import named
+from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import DIALECTS, Dialect
-from gateway.fix.session.roster import Roster
+from gateway.fix.session.registry import SessionRegistry
 from gateway.fix.session.session import Session
-from gateway.fix.settings import name_fault
+from gateway.settings.fix import name_fault
 
 MAX_HEARTBEAT: Final = 3600
 
@@ -28,18 +28,18 @@ class RefusedError(Exception):
         self.session = session
 
 
-def admit(logon: Message, roster: Roster, open_logon: bool) -> Session:
+def admit(logon: Message, registry: SessionRegistry, open_logon: bool) -> Session:
     """The session, with its numbers ready for this Logon."""
     dialect = _dialect(logon)
     name = logon.values.get(49, "")
     if fault := name_fault(name) or ("is not UTF-8" if "\ufffd" in name else None):
         raise RefusedError(f"{named(49)} {quoted(name)} {fault}")
-    _check_password(logon, name, roster, open_logon)
+    _check_password(logon, name, registry, open_logon)
     _check_fields(logon)
-    session = roster.sessions.get(name)
-    if session is not None and session.line is not None:
+    session = registry.sessions.get(name)
+    if session is not None and session.connection is not None:
         raise RefusedError(
-            f"{name} is already logged on, from {session.line.address}; "
+            f"{name} is already logged on, from {session.connection.address}; "
             "each connection needs a SenderCompID of its own"
         )
     allowed = session is not None and session.may_reset and logon.seq == 1
@@ -50,11 +50,11 @@ def admit(logon: Message, roster: Roster, open_logon: bool) -> Session:
             f"MsgSeqNum {session.next_in if session else 1} (in QuickFIX, ResetOnLogon=N)"
         )
     if session is None:
-        session = roster.create(name, dialect)
+        session = registry.create(name, dialect)
         if session is None:
             raise RefusedError("the exchange has as many sessions as fix.max_sessions allows")
     elif reset or allowed or (dialect is not session.dialect and logon.seq == 1):
-        session.start_afresh(dialect, roster.step)
+        session.start_afresh(dialect, registry.step)
     elif dialect is not session.dialect:
         raise RefusedError(
             f"{name} has so far spoken {session.dialect.title}; "
@@ -116,8 +116,8 @@ def _dialect(logon: Message) -> Dialect:
     return dialect
 
 
-def _check_password(logon: Message, name: str, roster: Roster, open_logon: bool) -> None:
-    password = roster.passwords.get(name)
+def _check_password(logon: Message, name: str, registry: SessionRegistry, open_logon: bool) -> None:
+    password = registry.passwords.get(name)
     if password is None and open_logon:
         return
     given = logon.get(554) or logon.get(96) or ""

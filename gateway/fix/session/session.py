@@ -7,9 +7,9 @@ from typing import Final, Protocol
 from gateway.fix.faults import Armed
 from gateway.fix.message import SOH, Message, build, frame, repeated, timestamp
 from gateway.fix.protocol.table import DIALECTS, Dialect, Values
-from gateway.fix.session.link import Link
+from gateway.fix.session.quickfix_session import QuickFixSession
 from gateway.fix.session.store import FORMAT, Heading, Position, Store
-from gateway.fix.settings import SessionSettings
+from gateway.settings.fix import SessionSettings
 
 OWNER_PREFIX: Final = "fix:"
 
@@ -18,7 +18,7 @@ Outgoing = bytes | Iterator[bytes]  # a message, or a resend that is read as the
 _STALE_WHEN_LATE: Final = ("W", "X")
 
 
-class Line(Protocol):
+class ActiveConnection(Protocol):
     """The connection of a session that is logged on."""
 
     address: str
@@ -44,8 +44,8 @@ class Session:
         self.store = store
         self.next_out = store.position.next_out  # while there is a link, as of the last commit
         self.next_in = store.position.next_in  # every message before it has been handled
-        self.link: Link | None = None
-        self.line: Line | None = None
+        self.quickfix_session: QuickFixSession | None = None
+        self.connection: ActiveConnection | None = None
         self.route: Values = {}  # what iLink 2 replies mirror of the Logon
         self.faults = {"in": Armed(), "out": Armed()}
         self.may_reset = False
@@ -64,11 +64,11 @@ class Session:
 
     def send_body(self, message_type: str, body: str) -> None:
         """To an absent client, it is numbered and stored, and arrives by resend."""
-        if self.link is None:
+        if self.quickfix_session is None:
             raw = self._numbered(message_type, self.next_out, body)
             self.next_out += 1
             self._kept.append(raw)
-        elif sent := self.link.send(message_type, body):
+        elif sent := self.quickfix_session.send(message_type, body):
             self._outbox.append(sent)
             if message_type not in _STALE_WHEN_LATE:
                 self._kept.append(sent)
@@ -93,8 +93,8 @@ class Session:
 
     def skip_to(self, number: int) -> None:
         self.next_out = number
-        if self.link is not None:
-            self.link.skip_to(number)
+        if self.quickfix_session is not None:
+            self.quickfix_session.skip_to(number)
         self.touch()
 
     def touch(self) -> None:
@@ -105,15 +105,15 @@ class Session:
     def commit(self, step: int, journalled: bool) -> None:
         """A client's message counts as received only once the journal has its command."""
         self._listed = False
-        if self.link is not None:
-            self.next_out = self.link.next_out
+        if self.quickfix_session is not None:
+            self.next_out = self.quickfix_session.next_out
         next_in = self.next_in if journalled else self.store.position.next_in
         self.store.append(Position(self.next_out, next_in, step), self._kept)
         outbox, self._outbox, self._kept = self._outbox, [], []
-        if self.line is None:
+        if self.connection is None:
             self.store.close()
         elif outbox:
-            self.line.put(outbox)
+            self.connection.put(outbox)
 
     def start_afresh(self, dialect: Dialect, step: int) -> None:
         self.dialect = dialect
@@ -122,10 +122,10 @@ class Session:
         self.store.start(Heading(FORMAT, self.name, dialect.name), Position(1, 1, step))
 
     def unlink(self) -> None:
-        if self.link is not None:
-            self.next_out = self.link.next_out
-            self.link.close()
-            self.link = None
+        if self.quickfix_session is not None:
+            self.next_out = self.quickfix_session.next_out
+            self.quickfix_session.close()
+            self.quickfix_session = None
             self.touch()
 
     def _body(self, message_type: str, values: Values) -> str:
@@ -142,8 +142,8 @@ class Session:
     def _mirrored(self, message: Message) -> bytes:
         if not self.dialect.is_ilink:
             return message.raw
-        assert self.link is not None
-        mirror = {50: "G", 369: self.link.next_in - 1} | self.route
+        assert self.quickfix_session is not None
+        mirror = {50: "G", 369: self.quickfix_session.next_in - 1} | self.route
         fields = message.fields[2:-1]
         added = [(tag, value) for tag, value in mirror.items() if tag not in message]
         return build(self.dialect.begin_string, [fields[0], *added, *fields[1:]])

@@ -20,7 +20,7 @@ router = APIRouter(prefix="/api/fix", tags=["FIX"])
 @router.get("/sessions", **documented(reply=list[SessionView]))
 async def sessions(web: Web, viewer: Operator) -> Response:
     """Every session that is configured or has logged on."""
-    return reply(web.server.fix.sessions())
+    return reply(web.fix.sessions())
 
 
 @router.get("/sessions/{name:path}/transcript", **documented(reply=list[dict[str, Any]]))
@@ -34,7 +34,7 @@ async def transcript(
 ) -> Response:
     """Messages both ways, oldest first, with tag names and with passwords hidden."""
     try:
-        entries = web.server.fix.transcript(name, after, sys.maxsize if latest else limit)
+        entries = web.fix.transcript(name, after, sys.maxsize if latest else limit)
     except UserError as error:
         raise ApiError(404, "unknown_session", str(error)) from None
     return await reply_long(map(entry_json, entries[-latest if latest else 0 :]))

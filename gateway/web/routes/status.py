@@ -19,7 +19,7 @@ class Health(Struct, frozen=True):
 @router.get("/api/health", **documented(reply=Health))
 async def health(web: Web) -> Response:
     """200 while FIX, MQTT, HTTP and the journal all work, and 503 otherwise."""
-    parts = {"http": True} | web.server.health()
+    parts = {"http": True} | web.health()
     well = all(parts.values())
     return reply(Health("ok" if well else "unhealthy", parts), 200 if well else 503)
 

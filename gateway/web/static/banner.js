@@ -1,11 +1,11 @@
 // The chosen instrument's state, why it holds, what may be done, and what comes next.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, put } from "./dom.js";
 import * as format from "./format.js";
 
 export function startBanner() {
-  desk.watch(["book", "clock"], ({ book: { status, guidance }, clock }) => {
+  workspace.watch(["book", "clock"], ({ book: { status, guidance }, clock }) => {
     $("#banner").dataset.tone = guidance.tone;
     put($("#state-symbol"), status.symbol);
     put($("#state-title"), guidance.title);

@@ -1,6 +1,6 @@
 // The account: positions, working orders, fills, and what became of its options.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, put, table, tabs } from "./dom.js";
 import * as format from "./format.js";
 import { cancel } from "./orders.js";
@@ -9,7 +9,7 @@ import { startTimeline } from "./timeline.js";
 const SIGN_IN = "Sign in to trade.";
 const number = (name) => [name, "number"];
 const side = (each) => ({ text: format.sentence(each.side), class: each.side });
-const pick = (symbol) => ({ text: symbol, class: "pick", press: () => desk.selectSymbol(symbol) });
+const pick = (symbol) => ({ text: symbol, class: "pick", press: () => workspace.selectSymbol(symbol) });
 
 export function startBlotter() {
   const add = tabs($("#blotter"));
@@ -24,7 +24,7 @@ export function startBlotter() {
 function startPositions() {
   const columns = ["Symbol", number("Net"), number("B/even"), number("Mark"), number("Value")];
   const show = table($("#positions .scroll"), columns);
-  desk.watch(["account", "viewer"], ({ account }) => {
+  workspace.watch(["account", "viewer"], ({ account }) => {
     put($("#profit"), account ? format.money(account.profit) : "—", format.direction(account?.profit));
     const rows = (account?.holdings ?? []).map((each) => ({
       key: each.symbol,
@@ -48,7 +48,7 @@ function startPositions() {
 function startOrders({ tab, page }) {
   const columns = ["Symbol", "Side", number("Open"), number("Price"), "Type", number("Ahead"), ["", "clipped"], ""];
   const show = table(page, columns);
-  desk.watch(["account", "viewer"], ({ account }) => {
+  workspace.watch(["account", "viewer"], ({ account }) => {
     const count = account?.orders.length;
     put(tab, count ? `Orders (${account.more_orders ? "latest " : ""}${count})` : "Orders");
     const rows = (account?.orders ?? []).toReversed().map((order) => ({
@@ -70,7 +70,7 @@ function startOrders({ tab, page }) {
 
 function startFills({ page }) {
   const show = table(page, ["Time", "Symbol", "Side", number("Size"), number("Price"), number("Trade"), ["", "prose"]]);
-  desk.watch(["account", "viewer"], ({ account, clock }) => {
+  workspace.watch(["account", "viewer"], ({ account, clock }) => {
     const rows = (account?.fills ?? []).toReversed().map((fill) => ({
       key: `${fill.trade_id} ${fill.side}`,
       class: fill.status === "busted" ? "struck" : "",
@@ -95,7 +95,7 @@ function settledText(each) {
 
 function startSettled({ page }) {
   const show = table(page, ["Time", "Outcome", ["Why", "prose"]]);
-  desk.watch(["account", "viewer"], ({ account, clock }) => {
+  workspace.watch(["account", "viewer"], ({ account, clock }) => {
     const rows = (account?.options ?? []).map((each, key) => ({
       key,
       cells: [format.moment(each.time, clock.time), settledText(each), format.sentence(each.reason.text)],
@@ -108,7 +108,7 @@ function startSettled({ page }) {
 function announce() {
   let whose = "";
   let seen = new Set();
-  desk.watch(["account", "clock"], ({ account, clock }) => {
+  workspace.watch(["account", "clock"], ({ account, clock }) => {
     const news = new Map();
     for (const fill of account?.fills ?? []) {
       const done = `${fill.side === "buy" ? "Bought" : "Sold"} ${fill.quantity} ${fill.symbol} at ${fill.price}`;
@@ -117,7 +117,7 @@ function announce() {
     }
     for (const each of account?.options ?? []) news.set(each.time + settledText(each), [settledText(each), "good"]);
     const now = `${clock.run} ${account?.name}`;
-    if (now === whose) for (const [key, notice] of news) if (!seen.has(key)) desk.notify(...notice);
+    if (now === whose) for (const [key, notice] of news) if (!seen.has(key)) workspace.notify(...notice);
     [whose, seen] = [now, new Set(news.keys())];
   });
 }

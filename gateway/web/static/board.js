@@ -1,6 +1,6 @@
 // The market board, and the chosen instrument's trades.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, table } from "./dom.js";
 import * as format from "./format.js";
 
@@ -21,8 +21,8 @@ export function startBoard() {
   const show = table($("#board .scroll"), columns);
   const draw = ({ board, book }) =>
     show(listed(board, book.status.symbol).map((each) => boardRow(each, book.status.symbol)));
-  $("#board-all").onchange = () => draw(desk.state);
-  desk.watch(["board", "book"], draw);
+  $("#board-all").onchange = () => draw(workspace.state);
+  workspace.watch(["board", "book"], draw);
   startTape();
 }
 
@@ -37,7 +37,7 @@ function listed(board, chosen) {
 }
 
 function boardRow(row, chosen) {
-  const choose = () => desk.selectSymbol(row.symbol);
+  const choose = () => workspace.selectSymbol(row.symbol);
   const [state, tone] = STATES[row.lock ?? row.state];
   const price = row.indicative_price ?? row.last_price;
   const change = price == null ? null : price - row.settlement_price;
@@ -60,7 +60,7 @@ function boardRow(row, chosen) {
 function startTape() {
   const show = table($("#tape .scroll"), ["Time", ["Price", "number"], ["Size", "number"]], "No trades yet.");
   const marks = { buy: ["▲", "A buyer took the offer"], sell: ["▼", "A seller hit the bid"] };
-  desk.watch(["tape"], ({ tape, book }) =>
+  workspace.watch(["tape"], ({ tape, book }) =>
     show(
       tape.toReversed().map((trade) => {
         const [mark, title] = marks[trade.aggressor] ?? ["◆", "An opening or a block"];

@@ -1,6 +1,6 @@
 // The option chain, its fixing window, and exercise instructions.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, $$, classes, put, putChoices, table } from "./dom.js";
 import * as format from "./format.js";
 
@@ -8,7 +8,7 @@ const SIDE = ["Held", "Value", "Bid", "Offer"];
 
 export function startChain() {
   const select = $("#series");
-  const ask = () => desk.want({ series: document.body.dataset.view === "options" ? select.dataset.chosen ?? "" : null });
+  const ask = () => workspace.want({ series: document.body.dataset.view === "options" ? select.dataset.chosen ?? "" : null });
   document.addEventListener("view", ask);
   select.onchange = () => {
     select.dataset.chosen = select.value;
@@ -21,7 +21,7 @@ export function startChain() {
   ];
   const show = table($("#chain .scroll"), columns, "No options are listed in this run.");
   let centred = null;
-  desk.watch(["chain", "series", "account", "book"], (state) => {
+  workspace.watch(["chain", "series", "account", "book"], (state) => {
     const { chain, series } = state;
     putChoices(select, series.map((each) => [each.symbol, seriesName(each)]));
     show(chain ? chain.strikes.map((strike, place) => strikeRow(state, strike, chain.strikes[place - 1])) : []);
@@ -34,7 +34,7 @@ export function startChain() {
     const scroll = $("#chain .scroll");
     scroll.scrollTop = (scroll.scrollHeight - scroll.clientHeight) / 2;
   });
-  desk.watch(["chain", "clock"], showFixing);
+  workspace.watch(["chain", "clock"], showFixing);
   startExercise();
 }
 
@@ -45,7 +45,7 @@ function seriesName({ symbol, cycle, style, underlying, expires_at: expires }) {
 function strikeRow({ chain, account, book }, { strike, call, put: putQuote }, before) {
   const future = chain.fixing?.price ?? chain.underlying_price;
   const cells = (quote, inTheMoney) => {
-    const choose = () => desk.selectSymbol(quote.symbol);
+    const choose = () => workspace.selectSymbol(quote.symbol);
     const held = account?.holdings.find((each) => each.symbol === quote.symbol)?.quantity;
     const shade = classes(inTheMoney && "money", quote.symbol === book.status.symbol && "chosen");
     const cell = (text, tone, more) => ({ text, class: classes(shade, tone), onclick: choose, ...more });
@@ -88,7 +88,7 @@ function showFixing({ chain, clock }) {
 function startExercise() {
   const form = $("#exercise");
   form.onsubmit = (event) => event.preventDefault();
-  desk.watch(["account"], ({ account }) => {
+  workspace.watch(["account"], ({ account }) => {
     const held = (account?.holdings ?? []).filter((each) => each.quantity > 0 && each.symbol.includes(" "));
     putChoices(form.symbol, held.map((each) => [each.symbol, `${each.quantity} × ${each.symbol}`]));
     form.hidden = !held.length;
@@ -97,9 +97,9 @@ function startExercise() {
     button.onclick = async () => {
       const { action } = button.dataset;
       const asked = { symbol: form.symbol.value, quantity: Number(form.quantity.value), action };
-      const receipt = await desk.attempt("POST", "/api/exercises", { ...asked, account: desk.state.viewer.account });
+      const receipt = await workspace.attempt("POST", "/api/exercises", { ...asked, account: workspace.state.viewer.account });
       if (receipt && !receipt.settled.length) {
-        desk.notify(`Instruction taken: ${action} ${asked.quantity} ${asked.symbol} at expiry`, "good");
+        workspace.notify(`Instruction taken: ${action} ${asked.quantity} ${asked.symbol} at expiry`, "good");
       }
     };
   }

@@ -1,6 +1,6 @@
 // Candles with the index beside them, the limits as steps, halts shaded, and one's own fills.
 
-import { desk, reloadOnReturn } from "./desk.js";
+import { workspace, reloadOnReturn } from "./workspace.js";
 import { $, $$, el, put } from "./dom.js";
 import * as format from "./format.js";
 
@@ -20,12 +20,12 @@ const shifted = (time, seconds) => new Date(Date.parse(`${wall(time)}Z`) + secon
 export function startChart() {
   const choose = (minutes) => {
     for (const button of $$("#chart-spans button")) button.ariaPressed = String(SPANS[button.textContent] === minutes);
-    desk.want({ minutes });
+    workspace.want({ minutes });
   };
   const buttons = Object.entries(SPANS).map(([name, minutes]) => el("button", { onclick: () => choose(minutes) }, name));
   $("#chart-spans").append(...buttons);
   choose(30);
-  desk.watch(["book", "chart"], showFigures);
+  workspace.watch(["book", "chart"], showFigures);
   // Plotly is large, so the rest of the console does not wait for it.
   document.head.append(el("script", { src: "/plotly.min.js", onload: startDrawing, onerror: reloadOnReturn }));
 }
@@ -37,10 +37,10 @@ function startDrawing() {
     due = true;
     requestAnimationFrame(() => {
       due = false;
-      if (window.Plotly && desk.state.chart && plot.clientHeight > 0) draw(desk.state);
+      if (window.Plotly && workspace.state.chart && plot.clientHeight > 0) draw(workspace.state);
     });
   };
-  desk.watch(["chart", "viewer"], redraw);
+  workspace.watch(["chart", "viewer"], redraw);
   new ResizeObserver(redraw).observe(plot);
 }
 

@@ -1,6 +1,6 @@
 // The operator's controls: the scenario, the clock, and interventions in the market.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, el, put, putChoices, table } from "./dom.js";
 import * as format from "./format.js";
 import { setClock } from "./header.js";
@@ -20,10 +20,10 @@ function field(label, action, attributes) {
 
 /** Sends an operator command, and shows the first reason that came of it, or else `done`. */
 export async function operate(command, done) {
-  const result = await desk.attempt("POST", "/api/commands", command);
+  const result = await workspace.attempt("POST", "/api/commands", command);
   if (!result) return;
   const reason = result.events.find((event) => event.reason)?.reason.text;
-  desk.notify(format.sentence(reason ?? done), "good");
+  workspace.notify(format.sentence(reason ?? done), "good");
 }
 
 export function startControls() {
@@ -33,21 +33,21 @@ export function startControls() {
 function scenarioPanel() {
   const names = el("select", { "aria-label": "Scenario", id: "scenario-name" });
   const text = el("p", { class: "wide dim", id: "scenario-text" });
-  const loaded = (script) => script && desk.notify(`Loaded ${script.title || script.name}`, "good");
-  const load = async () => loaded(await desk.attempt("POST", "/api/scenario", { name: names.value }));
+  const loaded = (script) => script && workspace.notify(`Loaded ${script.title || script.name}`, "good");
+  const load = async () => loaded(await workspace.attempt("POST", "/api/scenario", { name: names.value }));
   const file = el("input", { type: "file", accept: ".toml", hidden: true, id: "scenario-file" });
   file.onchange = async () => {
-    if (file.files.length) loaded(await desk.attempt("PUT", "/api/scenario", file.files[0]));
+    if (file.files.length) loaded(await workspace.attempt("PUT", "/api/scenario", file.files[0]));
     file.value = "";
   };
-  desk.watch(["viewer"], async ({ viewer }) => {
+  workspace.watch(["viewer"], async ({ viewer }) => {
     if (viewer.role !== "operator" || names.length) return;
-    const shipped = (await desk.attempt("GET", "/api/scenarios")) ?? [];
+    const shipped = (await workspace.attempt("GET", "/api/scenarios")) ?? [];
     putChoices(names, shipped.map(({ name, title }) => [name, `${name} · ${title}`]));
-    if (shipped.some(({ name }) => name === desk.state.scenario?.name)) names.value = desk.state.scenario.name;
+    if (shipped.some(({ name }) => name === workspace.state.scenario?.name)) names.value = workspace.state.scenario.name;
   });
   const heading = el("strong", { class: "wide", id: "scenario-title" });
-  desk.watch(["scenario"], ({ scenario }) => {
+  workspace.watch(["scenario"], ({ scenario }) => {
     put(heading, scenario && (scenario.title || scenario.name));
     put(text, scenario?.description);
     text.title = scenario?.description ?? "";
@@ -71,13 +71,13 @@ function scenarioPanel() {
 /** A bare time of day is today's. */
 function stepTo(text) {
   const bare = /^\d\d?:/.test(text);
-  const today = desk.state.clock.time.slice(0, 10);
+  const today = workspace.state.clock.time.slice(0, 10);
   setClock({ advance_to: bare ? `${today}T${text.replace(/^\d:/, "0$&")}` : text });
 }
 
 function shock(percent) {
-  if (!percent) return desk.notify("Give a percentage, such as -3.5.", "error");
-  const moved = Object.entries(desk.state.market.index).map(([name, value]) => [name, (value * (1 + percent / 100)).toFixed(2)]);
+  if (!percent) return workspace.notify("Give a percentage, such as -3.5.", "error");
+  const moved = Object.entries(workspace.state.market.index).map(([name, value]) => [name, (value * (1 + percent / 100)).toFixed(2)]);
   operate({ type: "index", values: Object.fromEntries(moved) }, `Every index moved by ${format.signed(percent)}%`);
 }
 
@@ -90,7 +90,7 @@ function marketPanel() {
     try {
       operate(JSON.parse(command.value), "Done");
     } catch (error) {
-      desk.notify(`That is not JSON: ${error.message}`, "error");
+      workspace.notify(`That is not JSON: ${error.message}`, "error");
     }
   };
   const command = field("Any operator command", send, { placeholder: '{"type": "volatility", "value": 0.4}' });
@@ -108,7 +108,7 @@ function marketPanel() {
 function comingPanel() {
   const list = el("div", { class: "scroll" });
   const show = table(list, ["Time", ["Event", "prose"], ""], "Nothing is due.");
-  desk.watch(["market", "scenario"], ({ market, scenario, clock }) => {
+  workspace.watch(["market", "scenario"], ({ market, scenario, clock }) => {
     const scripted = (scenario?.events ?? []).map(({ time, command }) => ({ time, text: `Script: ${commandText(command)}`, tone: "warn" }));
     const coming = [...market.upcoming, ...scripted].sort((a, b) => format.secondsBetween(b.time, a.time));
     show(

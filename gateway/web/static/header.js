@@ -1,6 +1,6 @@
 // The top bar: views, indexes, the clock and its controls, and the state of the link.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, $$, el, put, putChoices } from "./dom.js";
 import * as format from "./format.js";
 
@@ -9,7 +9,7 @@ const LINK = { connecting: "○ Connecting", live: "● Live", lost: "✕ Offlin
 const LOST = "Connection lost: these prices are old, and no order can be sent. Reconnecting…";
 
 export function showView(view) {
-  if (view === "operator" && desk.state.viewer?.role !== "operator") return;
+  if (view === "operator" && workspace.state.viewer?.role !== "operator") return;
   document.body.dataset.view = view;
   for (const button of $$("#top nav button")) button.ariaCurrent = String(button.dataset.view === view);
   document.dispatchEvent(new Event("view"));
@@ -21,13 +21,13 @@ export async function setClock(change) {
   const isStep = !("speed" in change);
   steps += isStep;
   showPause();
-  await desk.attempt("POST", "/api/clock", change);
+  await workspace.attempt("POST", "/api/clock", change);
   steps -= isStep;
   showPause();
 }
 
 function showPause() {
-  const runs = desk.state.clock?.speed > 0;
+  const runs = workspace.state.clock?.speed > 0;
   put($("#pause"), steps ? "■ Stop" : runs ? "❚❚ Pause" : "▶ Run", steps || runs ? "" : "primary");
 }
 
@@ -37,9 +37,9 @@ export function startHeader() {
   $("#help-open").onclick = () => $("#help").showModal();
   startSignIn();
   startTransport();
-  desk.watch(["market"], showIndexes);
-  desk.watch(["clock"], showClock);
-  desk.watch(["failure", "viewer"], showLink);
+  workspace.watch(["market"], showIndexes);
+  workspace.watch(["clock"], showClock);
+  workspace.watch(["failure", "viewer"], showLink);
   document.addEventListener("link", showLink);
 }
 
@@ -48,11 +48,11 @@ function startSignIn() {
   $("#sign-in-open").onclick = () => dialog.showModal();
   $("form", dialog).onsubmit = ({ target, submitter }) => {
     const token = target.token.value.trim().replace(/^.*#token=/, "");
-    if (submitter.value === "sign-in" && token) desk.signIn(token);
+    if (submitter.value === "sign-in" && token) workspace.signIn(token);
     target.reset();
     showLink();
   };
-  desk.watch(["viewer"], ({ viewer }) => {
+  workspace.watch(["viewer"], ({ viewer }) => {
     document.body.dataset.role = viewer.role;
     if (viewer.role !== "operator" && document.body.dataset.view === "operator") showView("trade");
   });
@@ -60,11 +60,11 @@ function startSignIn() {
 
 function startTransport() {
   const select = $("#speed");
-  $("#pause").onclick = () => setClock({ speed: steps || desk.state.clock.speed ? 0 : Number(select.value) });
+  $("#pause").onclick = () => setClock({ speed: steps || workspace.state.clock.speed ? 0 : Number(select.value) });
   $("#skip").onclick = () => setClock({ skip: true });
-  select.onchange = () => desk.state.clock.speed && setClock({ speed: Number(select.value) });
+  select.onchange = () => workspace.state.clock.speed && setClock({ speed: Number(select.value) });
   let shown = null;
-  desk.watch(["clock"], ({ clock: { speed } }) => {
+  workspace.watch(["clock"], ({ clock: { speed } }) => {
     if (speed === shown) return;
     shown = speed;
     const chosen = speed || Number(select.value) || 1;
@@ -97,13 +97,13 @@ function showIndexes({ market }) {
 }
 
 function showLink() {
-  const { failure, viewer } = desk.state;
-  document.body.dataset.link = desk.link;
-  put($("#link"), LINK[desk.link]);
+  const { failure, viewer } = workspace.state;
+  document.body.dataset.link = workspace.link;
+  put($("#link"), LINK[workspace.link]);
   let alarm = "";
-  if (desk.link === "lost") alarm = LOST;
+  if (workspace.link === "lost") alarm = LOST;
   else if (failure) alarm = `Order entry is stopped: ${failure}`;
-  else if (desk.token && viewer?.role === "guest") {
+  else if (workspace.token && viewer?.role === "guest") {
     alarm = "The exchange does not know this token, so you are only watching. Open a current link.";
   }
   put($("#alarm"), alarm);

@@ -1,7 +1,7 @@
 // The depth ladder. Its prices stand still while the pointer or the keyboard is on it.
 // A rung is a whole number of ticks, so no float is ever added up into a price.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, $$, classes, el, put } from "./dom.js";
 import * as format from "./format.js";
 import { cancel, cancelAll, enter, flatten, move } from "./orders.js";
@@ -28,7 +28,7 @@ function scale({ tick, cabinet_tick: cabinet }) {
   };
 }
 
-const priceAt = (rung) => scale(desk.state.book.instrument).price(rung);
+const priceAt = (rung) => scale(workspace.state.book.instrument).price(rung);
 const rungOf = (node) => Number(node?.closest("#rungs .rung")?.dataset.rung);
 
 function marketRung({ status, instrument, mark }) {
@@ -38,7 +38,7 @@ function marketRung({ status, instrument, mark }) {
 }
 
 function ordersAt(price, side) {
-  const { account, book } = desk.state;
+  const { account, book } = workspace.state;
   return (account?.orders ?? []).filter(
     (order) =>
       order.symbol === book.status.symbol &&
@@ -53,8 +53,8 @@ function trade(side, rung, stop) {
 }
 
 export function centre() {
-  if (!desk.state.book) return;
-  middle = cursor = marketRung(desk.state.book);
+  if (!workspace.state.book) return;
+  middle = cursor = marketRung(workspace.state.book);
   follows = true;
   draw();
 }
@@ -73,7 +73,7 @@ export function startLadder() {
   };
   rungs.onblur = () => rungs.classList.remove("keyed");
   new ResizeObserver(resize).observe(rungs);
-  desk.watch(["book", "account", "clock"], ({ book, clock }) => {
+  workspace.watch(["book", "account", "clock"], ({ book, clock }) => {
     const now = `${clock.run} ${book.status.symbol}`;
     const away = Math.abs(marketRung(book) - middle) > rungs.children.length / 2 - EDGE;
     const held = rungs.matches(":hover, .keyed");
@@ -81,7 +81,7 @@ export function startLadder() {
     else draw();
     showing = now;
   });
-  desk.watch(["book", "account"], showFacts);
+  workspace.watch(["book", "account"], showFacts);
 }
 
 function startLots() {
@@ -135,7 +135,7 @@ function startPointer() {
 }
 
 function onKey(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey || !desk.state.book) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || !workspace.state.book) return;
   const step = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10 }[event.key];
   const side = { b: "buy", s: "sell" }[event.key.toLowerCase()];
   const removes = ["Delete", "Backspace"].includes(event.key);
@@ -167,7 +167,7 @@ function resize() {
 }
 
 function draw() {
-  const { book } = desk.state;
+  const { book } = workspace.state;
   if (!book) return;
   const { status, instrument, depth } = book;
   const sizes = (levels) => new Map(levels.map((level) => [level.price, level.quantity]));

@@ -6,7 +6,7 @@ import { startBoard } from "./board.js";
 import { startChain } from "./chain.js";
 import { startChart } from "./chart.js";
 import { startControls } from "./controls.js";
-import { desk, open, reloadOnReturn } from "./desk.js";
+import { workspace, open, reloadOnReturn } from "./workspace.js";
 import { startHeader } from "./header.js";
 import { startKeys } from "./keys.js";
 import { startLadder } from "./ladder.js";
@@ -21,19 +21,19 @@ startLadder();
 startBlotter();
 startChain();
 startControls();
-desk.operatorPanel = startMonitor();
+workspace.operatorPanel = startMonitor();
 startKeys();
 startChart();
 open();
 
 const loaded = new Set();
-desk.watch(["scripts"], ({ scripts }) => {
+workspace.watch(["scripts"], ({ scripts }) => {
   for (const url of scripts.filter((each) => !loaded.has(each))) {
     loaded.add(url);
     const failed = (error) => {
       reloadOnReturn();
       reportError(error);
     };
-    import(url).then((module) => module.default(desk), failed);
+    import(url).then((module) => module.default(workspace), failed);
   }
 });

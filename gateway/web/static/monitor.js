@@ -1,7 +1,7 @@
 // The operator's tabs: the timeline, trade review, FIX sessions and certification.
 
 import { operate } from "./controls.js";
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, el, put, table, tabs } from "./dom.js";
 import * as format from "./format.js";
 import { startSessions } from "./sessions.js";
@@ -72,8 +72,8 @@ function startReview(page) {
       }),
     );
   };
-  desk.watch(["review"], draw);
-  list.onpointerleave = () => draw(desk.state);
+  workspace.watch(["review"], draw);
+  list.onpointerleave = () => draw(workspace.state);
 }
 
 function startCertification({ tab, page }) {
@@ -85,7 +85,7 @@ function startCertification({ tab, page }) {
   page.append(toolbar, prompt, list);
   const idle = "No certification is running. `limitdown certify` starts one, and prints a link to this view.";
   const show = table(list, ["Case", "Verdict", "Title", ["Detail", "prose"]], idle);
-  desk.watch(["certification"], ({ certification }) => {
+  workspace.watch(["certification"], ({ certification }) => {
     const cases = certification?.cases ?? [];
     const count = (...verdicts) => cases.filter((each) => verdicts.includes(each.verdict)).length;
     const done = cases.length - count("pending", "running");

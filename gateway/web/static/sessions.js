@@ -1,7 +1,7 @@
 // FIX sessions: who is on, each one's transcript with named tags, and faults to inject.
 
 import { operate } from "./controls.js";
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { el, put, table } from "./dom.js";
 import * as format from "./format.js";
 
@@ -39,7 +39,7 @@ export function startSessions({ tab, page }) {
   page.append(list, toolbar, transcript);
 
   function drawSessions() {
-    const sessions = desk.state.sessions ?? [];
+    const sessions = workspace.state.sessions ?? [];
     if (!sessions.some(({ name }) => name === session)) choose(sessions[0]?.name ?? null);
     const connected = sessions.filter((each) => each.connected).length;
     put(tab, connected ? `FIX sessions (${connected})` : "FIX sessions");
@@ -87,10 +87,10 @@ export function startSessions({ tab, page }) {
 
   async function poll() {
     const name = session;
-    if (name !== null && page.checkVisibility() && desk.link === "live") {
+    if (name !== null && page.checkVisibility() && workspace.link === "live") {
       const query = new URLSearchParams({ after: entries.at(-1)?.id ?? 0, latest: ENTRIES_SHOWN });
       const path = `/api/fix/sessions/${encodeURIComponent(name)}/transcript?${query}`;
-      const news = await desk.api("GET", path).catch(() => []); // the alarm tells of a lost link
+      const news = await workspace.api("GET", path).catch(() => []); // the alarm tells of a lost link
       if (name === session && news.length) {
         entries = [...entries, ...news].slice(-ENTRIES_SHOWN);
         drawMessages();
@@ -99,7 +99,7 @@ export function startSessions({ tab, page }) {
     setTimeout(poll, POLL_MS);
   }
 
-  desk.watch(["sessions"], drawSessions);
+  workspace.watch(["sessions"], drawSessions);
   document.addEventListener("link", () => (entries = [])); // a new process numbers them afresh
   poll();
 }

@@ -1,6 +1,6 @@
 // The order ticket. Its quantity is also the ladder's.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { $, $$, put } from "./dom.js";
 import { enter } from "./orders.js";
 
@@ -25,14 +25,14 @@ export function startTicket() {
   form.price.addEventListener("focus", () => (followsMarket = false));
   form.onsubmit = (event) => event.preventDefault(); // Enter has no side
   for (const button of $$("[data-side]", form)) button.onclick = () => send(button.dataset.side);
-  $("#account").onchange = ({ target }) => desk.want({ account: target.value.trim() || null });
-  desk.watch(["viewer"], ({ viewer }) => {
+  $("#account").onchange = ({ target }) => workspace.want({ account: target.value.trim() || null });
+  workspace.watch(["viewer"], ({ viewer }) => {
     $("#account").value = viewer.account ?? "";
     $("#account").readOnly = viewer.role !== "operator";
     refresh();
   });
   let symbol = null;
-  desk.watch(["book"], ({ book }) => {
+  workspace.watch(["book"], ({ book }) => {
     if (symbol !== book.status.symbol) {
       symbol = book.status.symbol;
       followsMarket = true;
@@ -60,7 +60,7 @@ function refresh() {
   else if (!form.price.disabled) where = `@ ${form.price.value}`;
   for (const button of $$("[data-side]", form)) {
     put(button, `${button.dataset.side === "buy" ? "Buy" : "Sell"} ${form.quantity.value} ${where}`);
-    button.disabled = desk.state.viewer?.role === "guest";
+    button.disabled = workspace.state.viewer?.role === "guest";
   }
 }
 

@@ -1,6 +1,6 @@
 // What has happened so far, newest first. The exchange writes each entry with its figures and rule.
 
-import { desk } from "./desk.js";
+import { workspace } from "./workspace.js";
 import { table } from "./dom.js";
 import * as format from "./format.js";
 
@@ -22,7 +22,7 @@ const KINDS = {
 export function startTimeline(page) {
   page.classList.add("timeline");
   const show = table(page, ["Time", "Event", "Market", ["What and why", "prose"]], "Nothing has happened yet.");
-  desk.watch(["timeline"], ({ timeline, clock }) => {
+  workspace.watch(["timeline"], ({ timeline, clock }) => {
     const rows = timeline.map((entry, key) => {
       const [name, tone] = entry.code === "unlocked" ? ["Off limit", ""] : (KINDS[entry.kind] ?? ["Notice", ""]);
       return {

@@ -1,0 +1,121 @@
+"""Everything that one engine holds. The rules are functions over it."""
+
+from datetime import date
+from typing import Any, Final, get_args
+
+from sortedcontainers import SortedKeyList
+
+from exchange.book.order import Order
+from exchange.clearing.ledger import Ledger
+from exchange.engine.market import Market
+from exchange.engine.state import RulesState, Timer, TimerKind
+from exchange.model.events import Event
+from exchange.model.times import NEVER
+from exchange.rules.calendar import Calendar
+from exchange.rules.products import Product
+from exchange.rules.rulebook import Rulebook
+from exchange.rules.setup import Setup
+
+_TIMER_ORDER: Final = {kind: place for place, kind in enumerate(get_args(TimerKind))}
+
+
+class Owner:
+    def __init__(self) -> None:
+        self.orders: dict[int, Order] = {}  # those that are working
+        self.client_ids: dict[str, int] = {}  # all that were used today, to their order IDs
+
+    def add(self, order: Order) -> None:
+        order.key = order.id
+        order.home = self.orders
+        self.orders[order.key] = order
+
+
+class EngineCore:
+    def __init__(self, setup: Setup, state: RulesState, now: int) -> None:
+        self.setup = setup
+        self.now = now
+        self.stamp: Any = now  # the same as a Python object, shared by a command's events
+        self.events: list[Event] = []
+        self.markets: dict[str, Market] = {}  # an option is here only once it has been used
+        self.owners: dict[str, Owner] = {}
+        self.ledger = Ledger()
+        self.index: dict[str, int] = {}
+        self.index_moved_at: dict[str, int] = {}
+        self.next_order_id = 1
+        self.next_trade_id = 1
+        self.max_open_orders: int = setup.controls.max_open_orders
+        self.alerts: list[Market] = []  # those that reached or left a limit, for the halt rules
+        self.state_changed = False
+        self.state = state
+        self.next_timer = NEVER
+        self.rulebook: Rulebook = setup.rulebooks[0]
+        self.calendar = Calendar(setup.catalog.schedule)
+        self.special_accounts: set[str] = set()  # their own positions do not tell the whole story
+        self.adopt(state)
+
+    def adopt(self, state: RulesState) -> None:
+        """Take a state, and work out again what follows from it."""
+        self.state = state
+        self.rulebook = next(book for book in self.setup.rulebooks if book.name == state.rulebook)
+        undeclared = [day for day, declared in state.closures.items() if not declared]
+        self.calendar = Calendar(self.setup.catalog.schedule, state.closures, undeclared)
+        self.special_accounts = {*state.exemptions, *state.outside, *state.persons}
+        self._timers: SortedKeyList[Timer, Any] = SortedKeyList(state.timers, key=_timer_order)
+        self._store_timers()
+
+    def set_time(self, time: int) -> None:
+        self.now = time
+        self.stamp = time
+
+    def trade_date(self) -> date:
+        return self.state.day.date
+
+    def product(self, market: Market) -> Product:
+        return self.setup.catalog.product[market.instrument.product]
+
+    def primary(self, family: str) -> Market:
+        return self.markets[self.state.families[family].primary]
+
+    def futures(self) -> list[Market]:
+        """Those that still trade: leading products first, and nearest month first."""
+        markets = [self.markets[symbol] for symbol in self.state.instruments]
+        return [m for m in markets if m.is_future and m.instrument.expires_at > self.now]
+
+    def owner(self, name: str) -> Owner:
+        owner = self.owners.get(name)
+        if owner is None:
+            owner = Owner()
+            self.owners[name] = owner
+        return owner
+
+    def find_order(self, order_id: int) -> Order | None:
+        for owner in self.owners.values():
+            if order_id in owner.orders:
+                return owner.orders[order_id]
+        return None
+
+    def schedule(self, time: int, kind: TimerKind, key: str = "") -> None:
+        timer = Timer(max(time, self.now), kind, key)
+        if timer not in self._timers:
+            self._timers.add(timer)
+            self._store_timers()
+
+    def unschedule(self, kind: TimerKind, key: str | None = None) -> None:
+        for timer in self.state.timers:
+            if timer.kind == kind and key in (None, timer.key):
+                self._timers.remove(timer)
+        self._store_timers()
+
+    def pop_timer(self) -> Timer:
+        timer: Timer = self._timers.pop(0)
+        self._store_timers()
+        return timer
+
+    def _store_timers(self) -> None:
+        """The state is journalled, so it holds the timers as a plain list."""
+        self.state.timers = timers = list(self._timers)
+        self.next_timer = timers[0].time if timers else NEVER
+
+
+def _timer_order(timer: Timer) -> tuple[int, int, str]:
+    return timer.time, _TIMER_ORDER[timer.kind], timer.key

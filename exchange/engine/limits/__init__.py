@@ -1,0 +1,1 @@
+"""Price Limits, halts, and the trading status that follows from them."""

@@ -1,0 +1,1 @@
+"""Which futures and options have a market on each trade date."""

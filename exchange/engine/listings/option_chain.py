@@ -1,0 +1,79 @@
+"""The option series and exercise prices that are listed, day by day."""
+
+from msgspec.structs import replace
+
+from exchange.engine.core import EngineCore
+from exchange.engine.listings.listing import KEPT_AFTER_EXPIRY, listed_products
+from exchange.engine.state import SeriesState
+from exchange.model.prices import POINT, round_down
+from exchange.rules import options
+from exchange.rules.futures import final_settlement_day, quarters
+from exchange.rules.rulebook import OptionCycle
+
+
+def list_options(core: EngineCore) -> list[str]:
+    """Returns the series that are new or have gained strikes."""
+    state, rules, day = core.state, core.rulebook.options, core.trade_date()
+    for symbol, old in list(state.series.items()):
+        if old.stage == "done" and old.series.expires_at + KEPT_AFTER_EXPIRY < core.now:
+            del state.series[symbol]
+    before = {symbol: state.strikes[each.strikes] for symbol, each in state.series.items()}
+    for name in listed_products(core.setup, day):
+        roots = core.setup.catalog.product[name].options
+        if roots is None or rules is None or not core.setup.controls.options:
+            continue
+        for series, scheduled, cycle in options.scheduled_series(
+            core.calendar, rules, name, roots, day
+        ):
+            if series.underlying in state.instruments:
+                key = series.underlying if cycle.strike_levels is None else series.symbol
+                listed = state.series.setdefault(series.symbol, SeriesState(series, scheduled, key))
+                _add_strikes(core, listed, cycle)
+    keys = {each.strikes for each in state.series.values()}
+    state.strikes = {key: strikes for key, strikes in state.strikes.items() if key in keys}
+    date_series(core)
+    return [
+        symbol
+        for symbol, each in state.series.items()
+        if before.get(symbol) != state.strikes[each.strikes]
+    ]
+
+
+def date_series(core: EngineCore) -> None:
+    """Give each series its termination, which an unscheduled holiday can move."""
+    state, rules = core.state, core.rulebook.options
+    for each in state.series.values():
+        if each.stage == "trading" and rules is not None:
+            future = state.instruments[each.series.underlying]
+            ends = options.termination(
+                core.calendar, rules, each.series, each.scheduled, future, core.now
+            )
+            each.series = replace(each.series, expires_at=ends)
+
+
+def set_exercise_price_reference(core: EngineCore) -> None:
+    """From the expiring future's settlement, on the business day before its last (Rule 27A01.E)."""
+    day = core.trade_date()
+    month = next(quarters(core.calendar, day))
+    if core.calendar.previous(final_settlement_day(core.calendar, month)) == day:
+        for name in core.state.exercise_price_reference:
+            core.state.exercise_price_reference[name] = round_down(
+                core.markets[name + month.code()].settlement, POINT
+            )
+
+
+def _add_strikes(core: EngineCore, listed: SeriesState, cycle: OptionCycle) -> None:
+    state, series, rules = core.state, listed.series, core.rulebook.options
+    assert rules is not None
+    settlement = state.prior.settlement[series.underlying]
+    if cycle.strike_levels is not None and listed.strikes == series.symbol:
+        more = options.level_strikes(cycle, settlement)
+    else:
+        months = quarters(core.calendar, core.trade_date())
+        month = state.instruments[series.underlying].month
+        place = next(place for place, each in enumerate(months) if each.text() >= month)
+        reference = state.exercise_price_reference[series.product]
+        more = options.reference_strikes(rules.strikes, reference, settlement, place)
+    state.strikes[listed.strikes] = options.merge_strikes(
+        state.strikes.get(listed.strikes, []), more
+    )

@@ -1,0 +1,1 @@
+"""Order entry, matching and booking, and what corrects a trade afterwards."""

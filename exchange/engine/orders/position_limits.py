@@ -1,0 +1,94 @@
+"""Position limits and reportable levels, over all the products of a family (Rule 559)."""
+
+from decimal import Decimal
+
+from exchange.clearing.ledger import HOUSE
+from exchange.engine.core import EngineCore
+from exchange.engine.market import Market
+from exchange.engine.valuation import settled_value
+from exchange.model.events import PositionAlert
+from exchange.model.terms import Reason, because
+
+
+def check_position(core: EngineCore, market: Market, name: str, quantity: int) -> Reason | None:
+    """Refuses an order whose fill would take a position past its limit, or further past."""
+    account = core.ledger.accounts.get(name)
+    gross = 0 if account is None else account.gross
+    special = bool(core.special_accounts) and name in core.special_accounts
+    if gross + abs(quantity) <= market.position_limit and not special:
+        return None
+    family = market.instrument.family
+    limit = limit_for(core, name, family)
+    before = net_position(core, name, family)
+    after = before + quantity * _weight(core, market)
+    if limit is None or abs(after) <= max(Decimal(limit), abs(before)):
+        return None
+    text = f"account {name} would be {_describe(after, family)}, past its limit of {limit}"
+    return because("position_limit", _rule(core, market), text)
+
+
+def limit_for(core: EngineCore, name: str, family: str) -> int | None:
+    if not core.setup.controls.position_limits:
+        return None
+    granted = [core.state.exemptions.get(each, {}).get(family, 0) for each in _person(core, name)]
+    return max(granted) or core.setup.catalog.product[family].position_limit
+
+
+def net_position(core: EngineCore, name: str, family: str) -> Decimal:
+    """In the leading product's contracts, all months together, with options by their deltas."""
+    total = Decimal(0)
+    equivalents = core.rulebook.futures.outside_contracts.get(family, {})
+    for each in _person(core, name):
+        account = core.ledger.accounts.get(each)
+        for symbol, position in ({} if account is None else account.positions).items():
+            market = core.markets[symbol]
+            if market.instrument.family == family:
+                total += position.quantity * _weight(core, market)
+        for contract, quantity in core.state.outside.get(each, {}).items():
+            total += quantity * equivalents.get(contract, Decimal(0))
+    return total
+
+
+def reportable_families(core: EngineCore, name: str) -> list[str]:
+    return [
+        family
+        for family in core.state.families
+        if (level := core.setup.catalog.product[family].reportable) is not None
+        and abs(net_position(core, name, family)) >= level
+    ]
+
+
+def report_positions(core: EngineCore) -> None:
+    """Resting orders and changing deltas can carry an account past a limit, so this looks daily."""
+    for name in sorted({*core.ledger.accounts, *core.state.outside} - {HOUSE}):
+        for family in reportable_families(core, name):
+            net = net_position(core, name, family)
+            limit = limit_for(core, name, family)
+            level = core.setup.catalog.product[family].reportable
+            code, note = "reportable", f"at or above the reportable level of {level}"
+            if limit is not None and abs(net) > limit:
+                code, note = "over_position_limit", f"past its limit of {limit}"
+            text = f"account {name} is {_describe(net, family)}, {note}"
+            reason = because(code, _rule(core, core.primary(family)), text)
+            core.events.append(PositionAlert(core.now, name, family, reason))
+
+
+def _person(core: EngineCore, name: str) -> tuple[str, ...]:
+    return core.state.persons.get(name, (name,))
+
+
+def _weight(core: EngineCore, market: Market) -> Decimal:
+    if market.is_spread:
+        return Decimal(0)
+    weight = core.product(market).equivalent
+    return weight * settled_value(core, market.instrument).delta if market.is_option else weight
+
+
+def _describe(net: Decimal, family: str) -> str:
+    return (
+        f"{'long' if net > 0 else 'short'} {round(abs(net), 1).normalize():f} {family} equivalents"
+    )
+
+
+def _rule(core: EngineCore, market: Market) -> str:
+    return "27A01.F" if market.is_option else core.product(market).rules.position_limit

@@ -1,0 +1,1 @@
+"""Reference Prices, settlement, the fixing, exercise and expiry."""

@@ -1,0 +1,1 @@
+"""Snapshots of an engine, and recovery from journalled steps."""

@@ -1,0 +1,82 @@
+"""What the crowd thinks that each instrument is worth."""
+
+from math import erfc, exp, log, sqrt
+from typing import Final
+
+from exchange.engine.engine import Engine
+from exchange.engine.market import Market
+from exchange.model.times import DAY, SECOND
+
+_YEAR: Final = 365 * DAY
+_ROOT_HALF: Final = sqrt(0.5)
+
+
+class FairValue:
+    """Good until the engine's next timer or operator command."""
+
+    def __init__(self, engine: Engine, market: Market) -> None:
+        self.engine = engine
+        self.market = market
+        self.tick = market.grid.tick
+
+    def fair(self) -> int:
+        raise NotImplementedError
+
+
+class FutureValue(FairValue):
+    """The index plus the basis of the last close, which runs down to nothing at expiry."""
+
+    def __init__(self, engine: Engine, market: Market, last_close: int) -> None:
+        super().__init__(engine, market)
+        self.basis = engine.fair_value(market.symbol) - engine.index[market.index]
+        self.expires: int = market.instrument.expires_at
+        self.life = max((self.expires - last_close) // SECOND, 1)
+
+    def carry(self) -> int:
+        return self.basis * (max(self.expires - self.engine.now, 0) // SECOND) // self.life
+
+    def fair(self) -> int:
+        return max(self.engine.index[self.market.index] + self.carry(), self.tick)
+
+
+class SpreadValue(FairValue):
+    def __init__(self, market: Market, near: FutureValue, far: FutureValue) -> None:
+        super().__init__(near.engine, market)
+        self.near = near
+        self.far = far
+
+    def fair(self) -> int:
+        return self.far.carry() - self.near.carry()
+
+
+class BticValue(FairValue):
+    def __init__(self, market: Market, future: FutureValue) -> None:
+        super().__init__(future.engine, market)
+        self.future = future
+
+    def fair(self) -> int:
+        return self.future.carry()
+
+
+class OptionValue(FairValue):
+    """Black-76. The engine's decimal form of it is a hundred times too slow for quoting."""
+
+    def __init__(self, market: Market, future: FutureValue) -> None:
+        super().__init__(future.engine, market)
+        option = market.instrument
+        self.future = future
+        self.sign = 1 if option.right == "call" else -1
+        self.strike: int = option.strike or 0
+        self.expires: int = option.expires_at
+        self.volatility = float(self.engine.volatility)
+        self.rate = float(self.engine.setup.controls.interest_rate)
+
+    def fair(self) -> int:
+        future = float(self.future.fair())
+        strike = float(self.strike)
+        years = float(max(self.expires - self.engine.now, 1)) / float(_YEAR)
+        spread = self.volatility * sqrt(years)
+        d1 = log(future / strike) / spread + spread / 2
+        way = -_ROOT_HALF * self.sign
+        doubled = future * erfc(way * d1) - strike * erfc(way * (d1 - spread))
+        return int(self.sign * exp(-self.rate * years) * doubled / 2 + 0.5)

@@ -1,0 +1,113 @@
+"""The sessions that exist, those that are configured, and whose accounts are whose."""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from exchange.model.errors import UserError
+from gateway.fix.message import quoted
+from gateway.fix.protocol.table import Dialect
+from gateway.fix.session.session import Session
+from gateway.fix.session.store import FORMAT, Heading, Store
+from gateway.settings.fix import FixSettings, SessionSettings, name_fault
+
+
+class SessionRegistry:
+    def __init__(self, settings: FixSettings, data_dir: Path | None, resumed: bool, fsync: bool):
+        self.sessions: dict[str, Session] = {}
+        self.configured: dict[str, SessionSettings] = {}
+        self.passwords: dict[str, str | None] = {}
+        self.drop_copies: list[Session] = []
+        self.step = 0  # how many of the exchange's steps have been reported on
+        self.in_use: Callable[[str], bool] = lambda name: False  # whether it has working orders
+        self._most = settings.max_sessions
+        self._folder = None if data_dir is None else data_dir / "fix"
+        self._durable = data_dir is not None
+        self._fsync = fsync and self._durable
+        self._holders: dict[str, set[str]] = {}  # of each configured account
+        self._changed: list[Session] = []
+        for each in settings.sessions:
+            self.configure(each)
+        if resumed and self._folder is not None:
+            for path in sorted(self._folder.glob("*.log")):
+                self._add(Store.open(path, self._fsync))
+
+    def configure(self, settings: SessionSettings) -> None:
+        self.passwords[settings.comp_id] = settings.secret()
+        self.configured[settings.comp_id] = settings
+        self._apply_settings()
+
+    def unconfigure(self, name: str) -> None:
+        self.configured.pop(name, None)
+        self.passwords.pop(name, None)
+        self._apply_settings()
+
+    def find(self, name: str) -> Session:
+        if name not in self.sessions:
+            known = ", ".join(sorted(self.sessions)[:20]) or "none"
+            raise UserError(f"no FIX session {quoted(name)} has logged on; known: {known}")
+        return self.sessions[name]
+
+    def create(self, name: str, dialect: Dialect) -> Session | None:
+        """At the limit, the session longest gone with no working orders makes room."""
+        if len(self.sessions) >= self._most:
+            idle = [
+                each
+                for each in self.sessions.values()
+                if not (each.connection or each.name in self.configured or self.in_use(each.name))
+            ]
+            if not idle:
+                return None
+            self.sessions.pop(min(idle, key=lambda each: each.last_seen).name).store.erase()
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="limitdown-fix-"))
+        heading = Heading(FORMAT, name, dialect.name)
+        session = self._add(Store(self._folder, heading, self._durable, self._fsync))
+        session.start_afresh(dialect, self.step)
+        return session
+
+    def account_fault(self, session: Session, account: str) -> str | None:
+        """Why the session may not use this account, if it may not."""
+        own = session.settings.accounts
+        if own:
+            return None if account in own else f"is not one of this session's: {', '.join(own)}"
+        holders = self._holders.get(account)
+        if holders is not None and session.name not in holders:
+            return "is configured for another session"
+        return None if account == session.name else name_fault(account)
+
+    def copies_of(self, name: str) -> list[Session]:
+        return [
+            each
+            for each in self.drop_copies
+            if name in each.settings.drop_copy or "*" in each.settings.drop_copy
+        ]
+
+    def commit(self, journalled: bool) -> None:
+        """Store what the sessions have to send, and then send it."""
+        while self._changed:
+            self._changed.pop().commit(self.step, journalled)
+
+    def close(self) -> None:
+        for session in self.sessions.values():
+            session.store.close()
+        if self._folder is not None and not self._durable:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _add(self, store: Store) -> Session:
+        name = store.heading.session
+        settings = self.configured.get(name) or SessionSettings(name)
+        session = self.sessions[name] = Session(store, settings, self._changed)
+        if settings.drop_copy:
+            self.drop_copies.append(session)
+        return session
+
+    def _apply_settings(self) -> None:
+        self._holders = {}
+        for name, settings in self.configured.items():
+            for account in settings.accounts or [name]:
+                self._holders.setdefault(account, set()).add(name)
+        for name, session in self.sessions.items():
+            session.settings = self.configured.get(name) or SessionSettings(name)
+        self.drop_copies = [each for each in self.sessions.values() if each.settings.drop_copy]

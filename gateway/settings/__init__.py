@@ -1,0 +1,1 @@
+"""The settings file: the server's own keys, and its [fix] and [web] tables."""

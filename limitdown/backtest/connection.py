@@ -1,0 +1,110 @@
+"""Joins a strategy to a simulation, with a delay each way."""
+
+from collections import deque
+from random import Random
+
+from exchange.model.commands import NewOrder
+from exchange.model.times import NEVER
+from exchange.simulation.simulation import Simulation
+from limitdown.backtest.feed import Feed
+from limitdown.backtest.latency import Latency
+from limitdown.strategy.trader import Trader
+from limitdown.strategy.updates import Request, Subscribe, Update
+
+
+class DeliveryTimes:
+    """When each message arrives. As on one connection, none overtakes another."""
+
+    def __init__(self, latency: Latency, seed: str) -> None:
+        self._least: int = latency.least
+        self._range: int = latency.most - latency.least
+        self._draw = Random(seed).random
+        self._latest = 0
+
+    def arrival(self, sent: int) -> int:
+        delay = self._least + (int(self._draw() * self._range) if self._range else 0)
+        self._latest = max(self._latest, sent + delay)
+        return self._latest
+
+
+class SimulatedConnection:
+    """Within an instant the strategy comes last, so it never beats what it is reacting to."""
+
+    def __init__(
+        self, simulation: Simulation, trader: Trader, out: DeliveryTimes, back: DeliveryTimes
+    ) -> None:
+        self.simulation = simulation
+        self.trader = trader
+        self.feed = Feed(simulation.engine, trader.owner, trader.account)
+        self._out = out
+        self._back = back
+        self._requests: deque[tuple[int, Request]] = deque()
+        self._news: deque[tuple[int, Update]] = deque()
+        self._request_due = NEVER
+        self._news_due = NEVER
+        simulation.listeners.append(self.feed.note)
+
+    def catch_up(self) -> None:
+        """Hand over all that there is to know, with no delay: at the start and at the end."""
+        now = self.simulation.now
+        self.feed.refresh()
+        for _, news in self._news:
+            self.trader.receive(now, news)
+        self._news.clear()
+        self._news_due = NEVER
+        self.trader.receive(now, self.feed.news())
+
+    def run_until(self, end: int) -> bool:
+        """False once the strategy has stopped the run and its last request has arrived."""
+        simulation, trader, feed = self.simulation, self.trader, self.feed
+        timers = trader.timers
+        self._send(simulation.now)
+        while True:
+            if trader.stopped and self._request_due == NEVER:
+                return False
+            now = min(
+                min(simulation.next_time, timers.next), min(self._request_due, self._news_due)
+            )
+            if now > end:
+                simulation.advance_to(end)
+                return True
+            simulation.advance_to(now)
+            if feed.pending:
+                self._publish(now)
+            if self._request_due <= now:
+                self._arrive(now)
+            while self._news_due <= now:
+                news = self._news.popleft()[1]
+                self._news_due = self._news[0][0] if self._news else NEVER
+                trader.receive(now, news)
+            if timers.next <= now:
+                trader.tick(now)
+            if trader.outbox:
+                self._send(now)
+
+    def _send(self, now: int) -> None:
+        for request in self.trader.outbox:
+            arrival = self._out.arrival(now)
+            self._requests.append((arrival, request))
+            self._request_due = min(self._request_due, arrival)
+        self.trader.outbox.clear()
+
+    def _arrive(self, now: int) -> None:
+        feed = self.feed
+        while self._request_due <= now:
+            request = self._requests.popleft()[1]
+            self._request_due = self._requests[0][0] if self._requests else NEVER
+            if isinstance(request, Subscribe):
+                feed.watch(request.symbol, request.depth)
+                continue
+            if isinstance(request, NewOrder) and not feed.is_watched(request.symbol):
+                feed.watch(request.symbol)
+                self._publish(now)  # the market as the order finds it
+            self.simulation.submit(request)
+        if feed.pending:
+            self._publish(now)
+
+    def _publish(self, now: int) -> None:
+        arrival = self._back.arrival(now)
+        self._news.append((arrival, self.feed.news()))
+        self._news_due = min(self._news_due, arrival)

@@ -1,0 +1,252 @@
+"""Turns the engine's events into news for one strategy: the public market, and its own orders."""
+
+from __future__ import annotations
+
+from typing import Any, Final
+
+from exchange.book.ladder import Ladder
+from exchange.engine.engine import Engine
+from exchange.engine.market import Market
+from exchange.model import events as ev
+from exchange.model.commands import Exercise
+from exchange.model.events import IndexMoved, OrderEvent, Step, Trade
+from exchange.model.times import SECOND
+from limitdown.backtest import own_updates
+from limitdown.strategy.updates import Indexes, Item, Printed, Snapshot, Update
+
+# An option is valued by a model, which is too slow to run at every tick of its future.
+OPTION_MARK_INTERVAL: Final = 5 * SECOND
+
+_ORDER_EVENTS: Final[set[object]] = {*OrderEvent.__subclasses__()}  # quicker than isinstance
+
+
+class Watch:
+    """A market that the strategy follows, trades or holds."""
+
+    def __init__(self, market: Market, depth: int) -> None:
+        self.market = market
+        self.symbol = market.symbol
+        self.depth = depth
+        self.changed = False
+        self.bid_prices: set[int] = set()  # where the strategy may have orders resting
+        self.ask_prices: set[int] = set()
+        self.mark = 0
+        self.mark_due = 0
+
+
+class Feed:
+    def __init__(self, engine: Engine, owner: str, account: str) -> None:
+        self.engine = engine
+        self.owner = owner
+        self.account = account
+        self.prints = False  # whether the strategy wants the tape
+        self.pending = True
+        self._watches: dict[str, Watch] = {}
+        self._changed: list[Watch] = []
+        self._items: list[Item] = [own_updates.listing(engine), Indexes(dict(engine.index))]
+        self._settled: list[Item] = []  # told after the statement that counts them
+        self._cleared = True  # clearing has changed the account, so a statement is due
+
+    def watch(self, symbol: str, depth: int = 1) -> None:
+        watch = self._watches.get(symbol)
+        if watch is None:
+            if not self.engine.is_listed(symbol):
+                return
+            watch = Watch(self.engine.market(symbol), depth)
+            self._watches[symbol] = watch
+            instrument = watch.market.instrument
+            if watch.market.is_option:
+                self.watch(instrument.underlying or "")
+            for leg in instrument.legs:
+                self.watch(leg)
+        watch.depth = max(watch.depth, depth)
+        self._touch(watch)
+
+    def is_watched(self, symbol: str) -> bool:
+        return symbol in self._watches
+
+    def refresh(self) -> None:
+        """Have the next news carry every market afresh."""
+        for watch in self._watches.values():
+            watch.mark_due = 0
+            self._touch(watch)
+
+    def note(self, step: Step) -> None:
+        events: list[Any] = step.events
+        for event in events:
+            if type(event) in _ORDER_EVENTS:
+                symbol: str = event.symbol
+                watch = self._watches.get(symbol)
+                if watch is not None:
+                    self._touch(watch)
+                    if event.owner == self.owner:
+                        self._note_own(watch, event)
+            elif isinstance(event, Trade):
+                self._note_trade(event)
+            elif isinstance(event, IndexMoved):
+                self._items.append(Indexes(event.values))
+                self._revalue(event.time)
+            else:
+                self._note_rare(event, step)
+
+    def news(self) -> Update:
+        """All that has happened since the last call."""
+        engine = self.engine
+        if self._cleared:
+            self._cleared = False
+            for symbol in engine.account(self.account).positions:
+                self.watch(symbol)
+            self.refresh()
+            self._items.append(own_updates.statement(engine, self.account))
+            self._items.extend(self._settled)
+            self._settled = []
+        snapshots: list[Snapshot] = []
+        for watch in self._changed:
+            watch.changed = False
+            snapshots.append(self._snapshot(watch))
+        news = Update(engine.now, snapshots, self._items)
+        self._changed, self._items, self.pending = [], [], False
+        return news
+
+    def _touch(self, watch: Watch) -> None:
+        if not watch.changed:
+            watch.changed = self.pending = True
+            self._changed.append(watch)
+
+    def _revalue(self, now: int) -> None:
+        """Until a market has traded today, its mark moves with the index."""
+        self.pending = True
+        for watch in self._watches.values():
+            if watch.market.is_option:
+                if now >= watch.mark_due:
+                    self._touch(watch)
+            elif watch.market.tape.today.volume == 0:
+                self._touch(watch)
+
+    def _note_own(self, watch: Watch, event: OrderEvent) -> None:
+        if event.remaining > 0:
+            (watch.bid_prices if event.side == "buy" else watch.ask_prices).add(event.price)
+        item = own_updates.order_news(event)
+        if item is not None:
+            self._items.append(item)
+
+    def _note_trade(self, trade: Trade) -> None:
+        if self.prints and trade.symbol in self._watches:
+            self._items.append(Printed(trade.symbol, trade.price, trade.quantity, trade.aggressor))
+            self.pending = True
+        account = self.account
+        if (trade.buy_account == account and trade.buy_owner != self.owner) or (
+            trade.sell_account == account and trade.sell_owner != self.owner
+        ):
+            self._cleared = self.pending = True  # a block trade, which has no order
+
+    def _note_rare(self, event: ev.Event, step: Step) -> None:
+        if isinstance(event, ev.IndicativePrice | ev.LockChanged):
+            if event.symbol in self._watches:
+                self._touch(self._watches[event.symbol])
+        elif isinstance(event, ev.OrderRejected | ev.CancelRejected):
+            if event.owner == self.owner:
+                self._tell([own_updates.refusal(event)])
+        elif isinstance(event, ev.CommandRejected):
+            command = step.command
+            if isinstance(command, Exercise) and command.owner == self.owner:
+                self._tell([own_updates.refused_exercise(command, event)])
+        elif isinstance(event, ev.Posting | ev.OptionsSettled):
+            if event.account == self.account:
+                self._cleared = self.pending = True
+                if isinstance(event, ev.OptionsSettled):
+                    self._settled.append(own_updates.settlement(event))
+        elif isinstance(event, ev.TradeBusted | ev.TradeAdjusted):
+            self._cleared = True
+            self._tell(own_updates.reviews(event, self.owner))
+        elif isinstance(event, ev.Listed | ev.TradeDateChanged):
+            self._forget_unlisted()
+            self._tell([own_updates.listing(self.engine)])
+        elif isinstance(event, ev.StateChanged | ev.LimitsChanged | ev.SettlementPriceSet):
+            self.refresh()
+            if isinstance(event, ev.StateChanged) and event.state == "expired":
+                self._tell([own_updates.listing(self.engine)])  # the primary month may have rolled
+
+    def _tell(self, items: list[Item]) -> None:
+        self._items.extend(items)
+        self.pending = True
+
+    def _forget_unlisted(self) -> None:
+        listed = self.engine.is_listed
+        self._watches = {name: watch for name, watch in self._watches.items() if listed(name)}
+        self._changed = [watch for watch in self._changed if watch.symbol in self._watches]
+
+    def _snapshot(self, watch: Watch) -> Snapshot:
+        engine = self.engine
+        now = engine.now
+        if watch.market.is_option:
+            watch.market = engine.market(watch.symbol)  # it has no lasting book until it is used
+            if now >= watch.mark_due:
+                watch.mark, watch.mark_due = engine.mark(watch.symbol), now + OPTION_MARK_INTERVAL
+        elif watch.market.is_open:
+            watch.mark = watch.market.band_reference(engine.index)
+        else:
+            watch.mark = engine.mark(watch.symbol)
+        market = watch.market
+        book = market.book
+        lower: int | None = None
+        upper: int | None = None
+        if market.limits is not None:
+            lower, upper = market.limits.lower, market.limits.upper
+        dynamic: tuple[int, int] | None = None
+        if market.dynamic is not None:
+            dynamic = market.dynamic.lower(now), market.dynamic.upper(now)
+        indicative: tuple[int, int, int] | None = None
+        opening = market.indicative
+        if opening is not None and opening.price is not None:
+            indicative = opening.price, opening.quantity, opening.surplus
+        ahead: dict[int, int] = {}
+        if watch.bid_prices:
+            self._find_places(book.bids, watch.bid_prices, ahead)
+        if watch.ask_prices:
+            self._find_places(book.asks, watch.ask_prices, ahead)
+        last: int | None = None
+        if market.tape.today.volume > 0:
+            last = market.tape.today.last
+        elif market.tape.trades:
+            last = market.tape.trades[-1].price
+        # fmt: off
+        return Snapshot(
+            watch.symbol, market.state, market.until, market.reason, lower, upper, dynamic,
+            indicative, _levels(book.bids, watch.depth), _levels(book.asks, watch.depth), last,
+            watch.mark, ahead,
+        )
+        # fmt: on
+
+    def _find_places(self, ladder: Ladder, prices: set[int], ahead: dict[int, int]) -> None:
+        for price in list(prices):
+            level = ladder.levels.get(price)
+            order = None if level is None else level.first
+            shown = 0
+            found = False
+            while order is not None:
+                if order.owner == self.owner:
+                    found = True
+                    if ladder.lowest_rank <= ladder.sign * price <= ladder.highest_rank:
+                        ahead[order.id] = shown
+                shown += order.shown
+                order = order.behind
+            if not found:
+                prices.discard(price)
+
+
+def _levels(ladder: Ladder, depth: int) -> list[int]:
+    """The best levels within the limits, flattened."""
+    flat: list[int] = []
+    ranks = ladder.ranks
+    place = ranks.size - 1
+    while place >= 0 and ranks.at(place) > ladder.highest_rank:
+        place -= 1
+    last = max(place - depth, -1)
+    while place > last and ranks.at(place) >= ladder.lowest_rank:
+        level = ladder.levels[ladder.sign * ranks.at(place)]
+        flat.append(level.price)
+        flat.append(level.shown)
+        flat.append(level.count)
+        place -= 1
+    return flat

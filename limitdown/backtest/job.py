@@ -1,0 +1,121 @@
+"""From what a user names (a scenario, bars, a seed, an end) to a run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from datetime import date, time
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from exchange.model.errors import UserError
+from exchange.rules.rulebook import load_rulebook
+from exchange.simulation.history import History, read_history
+from exchange.simulation.scenario import CROWDS, Scenario, load_scenario
+from limitdown.backtest.latency import parse_latency
+from limitdown.backtest.result import Result
+from limitdown.backtest.runner import ACCOUNT, ClientSettings, backtest
+from limitdown.strategy import arguments
+from limitdown.strategy.loading import StrategyFile, StrategySource, opened
+
+ScenarioSource = str | Path | Scenario | None
+Moment = str | date | time
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a run needs, with no file left to read, so that any machine can do it."""
+
+    scenario: Scenario
+    history: History
+    notes: list[str]
+    strategy: StrategySource | StrategyFile | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    seat: ClientSettings = field(default_factory=ClientSettings)
+
+    def run(
+        self,
+        on_progress: Callable[[int], None] | None = None,
+        on_log: Callable[[int, str], None] | None = None,
+    ) -> Result:
+        with nullcontext() if self.strategy is None else opened(self.strategy) as strategy:
+            result = backtest(
+                self.scenario,
+                strategy,
+                parameters=self.parameters,
+                seat=self.seat,
+                prepare=self.history.attach,
+                on_progress=on_progress,
+                on_log=on_log,
+            )
+        result.notes[:0] = self.notes
+        return result
+
+
+def run(
+    scenario: ScenarioSource = None,
+    strategy: StrategySource | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    rulebook: str | Path | None = None,
+    crowd: str | None = None,
+    latency: str = "0",
+    data_latency: str | None = None,
+    account: str = ACCOUNT,
+    bars: str | Path | Sequence[str] | Mapping[str, str | Path] | None = None,
+    timezone: str | None = None,
+    bar_options: Mapping[str, str] | None = None,
+    orders: str | Path | None = None,
+    start: str | date | None = None,
+    end: Moment | None = None,
+    out: str | Path | None = None,
+) -> Result:
+    """Run a scenario at full speed. The strategy is a class, an instance or the path of a file.
+
+    The arguments are the flags of `limitdown run`. Bad input raises UserError, and an exception
+    in the strategy raises StrategyError.
+    """
+    seat = make_seat(account, latency, data_latency)
+    history = read_history(bars, timezone, bar_options, orders, start, end)
+    staged, notes = stage(scenario, history, rulebook, seed, crowd)
+    result = Job(staged, history, notes, strategy, parameters or {}, seat).run()
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def make_seat(account: str, latency: str, data_latency: str | None) -> ClientSettings:
+    out = parse_latency(latency)
+    back = out if data_latency is None else parse_latency(data_latency, "data latency")
+    return ClientSettings(account, out, back)
+
+
+def stage(
+    source: ScenarioSource,
+    history: History,
+    rulebook: str | Path | None = None,
+    seed: int | None = None,
+    crowd: str | None = None,
+) -> tuple[Scenario, list[str]]:
+    """The scenario as it will run, and notes on what was understood of the user's files."""
+    check_seed(seed)
+    rulebook = rulebook if rulebook is None or isinstance(rulebook, Path) else str(rulebook)
+    if isinstance(source, Scenario):
+        setup = source.setup if seed is None else replace(source.setup, seed=seed)
+        if rulebook is not None:
+            setup = replace(setup, rulebooks=[load_rulebook(rulebook)])
+        base: Scenario | None = replace(source, setup=setup)
+    else:
+        base = None if source is None else load_scenario(source, rulebook=rulebook, seed=seed)
+    scenario, notes = history.scenario(base, rulebook=rulebook, seed=seed)
+    if crowd is not None:
+        arguments.choice("the crowd", crowd, CROWDS)
+        scenario = replace(scenario, crowd=crowd)
+    return scenario, notes
+
+
+def check_seed(seed: int | None) -> None:
+    if seed is not None and not (type(seed) is int and abs(seed) < 2**63):
+        raise UserError(f"the seed must be a whole number of at most 18 digits, not {seed!r}")

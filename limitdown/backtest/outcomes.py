@@ -1,0 +1,142 @@
+"""The record of a sweep: a row for each run, and how the outcomes are spread."""
+
+import statistics
+from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from msgspec import Struct
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    """One run. A figure is None where the run failed, or had no strategy."""
+
+    scenario: str
+    rulebook: str
+    seed: int
+    parameters: dict[str, Any]
+    profit: Decimal | None = None
+    max_drawdown: Decimal | None = None
+    slippage: Decimal | None = None
+    volume: int | None = None
+    max_position: int | None = None
+    orders: int | None = None
+    fills: int | None = None
+    rejects: int | None = None
+    problems: int | None = None
+    findings: list[str] = []  # the codes of its problems
+    trades: int | None = None
+    halts: int | None = None
+    digest: str | None = None
+    error: str | None = None
+
+    def label(self) -> str:
+        values = [f"{name}={value}" for name, value in self.parameters.items()]
+        return ", ".join([self.scenario, f"rulebook {self.rulebook}", *values, f"seed {self.seed}"])
+
+
+class Distribution(Struct, frozen=True):
+    """Quantiles are interpolated between the runs."""
+
+    mean: float
+    deviation: float
+    least: float
+    p5: float
+    median: float
+    p95: float
+    most: float
+
+
+class Group(Struct, frozen=True):
+    """The runs that differ only in their seeds."""
+
+    scenario: str
+    rulebook: str
+    parameters: dict[str, Any]
+    runs: int
+    failed: int
+    distribution: Distribution | None  # of the sweep's measure
+    max_drawdown: Decimal | None  # the worst
+    findings: dict[str, int]  # the number of runs with each problem
+    values: list[float]
+
+
+@dataclass(repr=False)
+class SweepRecord:
+    strategy: str | None
+    runs: list[Outcome]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {len(self.runs)} runs, {len(self.failed)} failed>"
+
+    @property
+    def measure(self) -> str:
+        """What the distributions are of."""
+        return "profit" if self.strategy else "halts"
+
+    @property
+    def failed(self) -> list[Outcome]:
+        return [run for run in self.runs if run.error is not None]
+
+    @property
+    def values(self) -> list[float]:
+        return self._values(self.runs)
+
+    @property
+    def distribution(self) -> Distribution | None:
+        return _distribution(self.values)
+
+    @property
+    def groups(self) -> list[Group]:
+        members: dict[tuple[str, str, str], list[Outcome]] = {}
+        for run in self.runs:
+            members.setdefault((run.scenario, run.rulebook, repr(run.parameters)), []).append(run)
+        return [self._group(runs) for runs in members.values()]
+
+    def name_of(self, group: Group) -> str:
+        """Only what sets it apart from the other groups."""
+        first = self.runs[0]
+        parts = [group.scenario] if any(r.scenario != first.scenario for r in self.runs) else []
+        if len({(run.scenario, run.rulebook) for run in self.runs}) > len(
+            {run.scenario for run in self.runs}
+        ):
+            parts.append(f"rulebook {group.rulebook}")
+        for name, value in group.parameters.items():
+            if any(run.parameters[name] != value for run in self.runs):
+                parts.append(f"{name}={value}")
+        return " ".join(parts) or group.scenario
+
+    def _values(self, runs: list[Outcome]) -> list[float]:
+        return [float(getattr(run, self.measure)) for run in runs if run.error is None]
+
+    def _group(self, runs: list[Outcome]) -> Group:
+        first, values = runs[0], self._values(runs)
+        return Group(
+            first.scenario,
+            first.rulebook,
+            first.parameters,
+            len(runs),
+            len(runs) - len(values),
+            _distribution(values),
+            max((run.max_drawdown for run in runs if run.max_drawdown is not None), default=None),
+            dict(Counter(code for run in runs for code in run.findings).most_common()),
+            values,
+        )
+
+
+def _distribution(values: list[float]) -> Distribution | None:
+    if not values:
+        return None
+    if len(values) == 1:
+        return Distribution(values[0], 0.0, *values * 5)
+    cuts = statistics.quantiles(values, n=20, method="inclusive")
+    figures = (
+        statistics.fmean(values),
+        statistics.stdev(values),
+        min(values),
+        *cuts[::9],
+        max(values),
+    )
+    return Distribution(*(round(each, 4) for each in figures))

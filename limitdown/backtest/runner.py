@@ -1,0 +1,128 @@
+"""One backtest, from a scenario that is ready to a result."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from msgspec import Struct
+
+from exchange.clearing.ledger import HOUSE
+from exchange.model.errors import UserError
+from exchange.model.times import MINUTE, to_datetime
+from exchange.simulation.scenario import Scenario, last_moment
+from exchange.simulation.simulation import Simulation
+from limitdown.backtest import rows
+from limitdown.backtest.connection import DeliveryTimes, SimulatedConnection
+from limitdown.backtest.latency import Latency
+from limitdown.backtest.recorder import Recorder
+from limitdown.backtest.result import Result
+from limitdown.strategy import base
+from limitdown.strategy import parameters as strategy_parameters
+from limitdown.strategy.base import Strategy
+from limitdown.strategy.trader import Trader
+
+ACCOUNT = "STRATEGY"
+_OWNER = "strategy"
+
+
+class ClientSettings(Struct, frozen=True):
+    """Where a strategy stands toward the exchange."""
+
+    account: str = ACCOUNT
+    out: Latency = Latency()
+    back: Latency = Latency()
+
+    def __post_init__(self) -> None:
+        name = self.account
+        if not (name.strip() and name.isprintable()) or name == HOUSE or name.startswith("CROWD"):
+            raise UserError(f"account {name!r} is empty, or is the crowd's or the house's")
+
+    def latency(self) -> str:
+        return (
+            f"{self.out} each way" if self.out == self.back else f"{self.out} out, {self.back} back"
+        )
+
+
+def backtest(
+    scenario: Scenario,
+    strategy: type[Strategy] | Strategy | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    seat: ClientSettings | None = None,
+    prepare: Callable[[Simulation], None] | None = None,
+    on_progress: Callable[[int], None] | None = None,
+    on_log: Callable[[int, str], None] | None = None,
+) -> Result:
+    """prepare may add participants. on_progress gets the time after each simulated minute."""
+    seat, setup, end = seat or ClientSettings(), scenario.setup, last_moment(scenario)
+    simulation = Simulation(scenario)
+    engine = simulation.engine
+    if prepare is not None:
+        prepare(simulation)
+    trader = Trader(_OWNER, seat.account, setup.seed)
+    trader.on_log = on_log
+    link, player, values = None, None, {}
+    if strategy is None:
+        if parameters:
+            raise UserError("parameters need a strategy")
+        primaries = engine.overview().primary
+        symbol = primaries.get((setup.products or ["YM"])[0]) or next(iter(primaries.values()))
+    else:
+        player = strategy_parameters.build(strategy, parameters or {})
+        out, back = (
+            DeliveryTimes(seat.out, f"out {setup.seed}"),
+            DeliveryTimes(seat.back, f"back {setup.seed}"),
+        )
+        link = SimulatedConnection(simulation, trader, out, back)
+        link.catch_up()
+        symbol = base.attach(player, trader)
+        values = strategy_parameters.values_of(player)
+    recorder = Recorder(engine, symbol, player is None or trader.on_listing is not None)
+    simulation.listeners.append(recorder.record)
+    simulation.advance_to(setup.start)
+    if link is not None and player is not None:
+        callbacks = strategy_parameters.callbacks(player)
+        link.feed.watch(symbol, base.DEPTH)
+        link.catch_up()
+        link.feed.prints = "on_trade" in callbacks
+        trader.start(callbacks)
+
+    going = True
+    while going:
+        until = min(simulation.now + MINUTE, end)
+        if link is None:
+            simulation.advance_to(until)
+        going = (link is None or link.run_until(until)) and until < end
+        if on_progress is not None:
+            on_progress(simulation.now)
+    if link is not None:
+        trader.stopped = True  # news still on its way completes the account, and calls nothing
+        link.catch_up()
+        trader.stop()
+
+    names = dict.fromkeys([*engine.accounts(), *([seat.account] if player else [])])
+    return Result(
+        scenario=scenario.name,
+        title=scenario.title,
+        rulebook=engine.rulebook.name,
+        seed=setup.seed,
+        crowd=scenario.crowd,
+        start=to_datetime(setup.start),
+        end=to_datetime(simulation.now),
+        digest=recorder.digest.hex(),
+        commands=recorder.commands,
+        trades=recorder.trades,
+        halts=[rows.halt_row(halt) for halt in recorder.halts],
+        accounts={name: rows.account_row(engine.account(name)) for name in names},
+        timeline=[rows.Line(to_datetime(h.time), h.subject, h.text) for h in recorder.timeline],
+        notes=[
+            f"the scenario's {each.command} event at {to_datetime(each.time):%Y-%m-%d %H:%M:%S} "
+            f"was refused: {each.reason.text}"
+            for each in simulation.refused
+        ],
+        strategy=type(player).__name__ if player else None,
+        account=seat.account,
+        parameters=values,
+        latency=seat.latency(),
+        _prices=recorder.prices,
+        _blotter=trader.blotter,
+    )

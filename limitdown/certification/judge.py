@@ -1,0 +1,266 @@
+"""Waiting for the client, and giving each step its verdict."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+from gateway.fix.faults import Fault
+from gateway.fix.venue import Venue
+from limitdown.certification.client import ClientProcess
+from limitdown.certification.prompts import Action, Prompter
+from limitdown.certification.results import Check, Verdict
+from limitdown.certification.traffic import MOST_LINES, Traffic, TrafficEntry
+
+HEARTBEAT = 30  # seconds: what a logon prompt suggests
+HELD = 3600  # seconds: a delay that only release() ends
+
+Match = Callable[[TrafficEntry], bool]
+
+
+class CaseEndedError(Exception):
+    """A step did not pass. Its check is the last."""
+
+
+@dataclass(kw_only=True)
+class RunContext:
+    """What lasts for a whole run."""
+
+    venue: Venue
+    host: str
+    traffic: Traffic
+    prompter: Prompter
+    client: ClientProcess | None
+    wait: float
+    timeout: float
+    quiet: float
+    probes: list[str] = field(default_factory=list)  # the IDs of our TestRequests
+    ignored: int = 0  # prompts for a plain order, since the client last sent any request
+
+
+class Judge:
+    """A step that goes wrong before begin_judging() leaves the case unjudged, and after, failed."""
+
+    def __init__(self, context: RunContext, case: str) -> None:
+        self.context = context
+        self.traffic = context.traffic
+        self.case = case
+        self.checks: list[Check] = []
+        self.unruly = False  # it hung or flooded, so a started client is started again
+        self.may_disconnect = False
+        self._failure: Verdict = "inconclusive"
+        self._screened = 0
+
+    @property
+    def session(self) -> str:
+        assert self.traffic.session is not None
+        return self.traffic.session
+
+    @property
+    def now(self) -> int:
+        """The place in the record of whatever comes next."""
+        return len(self.traffic.record)
+
+    def begin_judging(self) -> None:
+        self._failure = "failed"
+
+    def prompt(self, action: Action, **fields: Any) -> int:
+        self.traffic.add(
+            "prompt", text=self.context.prompter.give(self.case, action, **fields).text
+        )
+        return self.now
+
+    def note(self, text: str) -> None:
+        self.traffic.add("note", text=text)
+
+    def check(self, held: bool, expected: str, seen: TrafficEntry | str, problem: str = "") -> None:
+        if not held:
+            self.fail(expected, seen, problem)
+        line = seen.index if isinstance(seen, TrafficEntry) else None
+        self.checks.append(Check(verdict="passed", expected=expected, seen=str(seen), line=line))
+
+    def fail(self, expected: str, seen: TrafficEntry | str, problem: str = "") -> NoReturn:
+        line = seen.index if isinstance(seen, TrafficEntry) else None
+        text = problem or str(seen)
+        self.checks.append(Check(verdict=self._failure, expected=expected, seen=text, line=line))
+        raise CaseEndedError
+
+    def give_up(self, expected: str, why: str) -> NoReturn:
+        self._failure = "inconclusive"
+        self.fail(expected, why)
+
+    def find(self, match: Match, since: int) -> list[TrafficEntry]:
+        return [seen for seen in self.traffic.record[since:] if match(seen)]
+
+    async def look(
+        self, expected: str, match: Match, since: int, seconds: float
+    ) -> TrafficEntry | None:
+        """The first line from here on that matches, or None if none comes in time."""
+        deadline = self.traffic.seconds + seconds
+        while True:
+            self.traffic.changed.clear()
+            for seen in self.traffic.record[since:]:
+                if match(seen):
+                    return seen
+                self._screen(expected, seen.index + 1)
+            since = self.now
+            self._screen(expected, since)
+            if self.context.client is not None and (ended := self.context.client.exit):
+                self.fail(expected, ended)
+            if self.traffic.seconds >= deadline:
+                return None
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(deadline - self.traffic.seconds):
+                    await self.traffic.changed.wait()
+
+    async def wait(
+        self, expected: str, match: Match, since: int, longer: float = 0
+    ) -> TrafficEntry:
+        seconds = self.context.timeout + longer
+        return await self.look(expected, match, since, seconds) or self.time_out(expected, seconds)
+
+    def time_out(self, expected: str, seconds: float) -> NoReturn:
+        self.unruly = True
+        self.fail(expected, f"nothing of the kind in {seconds:g} s")
+
+    async def expect(
+        self, expected: str, match: Match, since: int, longer: float = 0
+    ) -> TrafficEntry:
+        """As wait(), and a step of its own."""
+        seen = await self.wait(expected, match, since, longer)
+        self.check(True, expected, seen)
+        return seen
+
+    async def stay_quiet(self, expected: str) -> None:
+        """Give the client time to do what it should not."""
+        await self.look(expected, lambda _: False, self.now, self.context.quiet)
+
+    def probe(self) -> str:
+        name = f"SYNC-{len(self.context.probes) + 1}"
+        self.context.probes.append(name)
+        self.send("1", (112, name))
+        return name
+
+    async def provoke(self, expected: str, done: Match, since: int) -> TrafficEntry:
+        """Send TestRequests, ever more slowly, until something is seen.
+
+        One may not be enough: it can be lost to a gap fill or with a garbled message.
+        """
+        deadline, pause = self.traffic.seconds + self.context.timeout, 0.25
+        while (left := deadline - self.traffic.seconds) > 0:
+            if self.traffic.logged_on:
+                self.probe()
+            if seen := await self.look(expected, done, since, min(pause, left)):
+                return seen
+            pause *= 2
+        self.time_out(expected, self.context.timeout)
+
+    async def sync(self) -> None:
+        """Return once the client has read all that was sent to it."""
+        since, probes = self.now, self.context.probes
+
+        def unnamed(seen: TrafficEntry) -> bool:
+            return seen.sent("0") and seen.fix.get(112) not in probes
+
+        def answered(seen: TrafficEntry) -> bool:
+            # A client that loses the TestReqID fails the case about that, and not every case.
+            if unnamed(seen):
+                return len(self.find(unnamed, since)) >= 2
+            return seen.sent("0") and seen.fix.get(112) == probes[-1]
+
+        await self.provoke("a Heartbeat in answer to a TestRequest", answered, since)
+
+    async def resend_request(self, expected: str, since: int) -> TrafficEntry:
+        """The client's request for what it has missed."""
+        probed = self.now
+
+        def decides(seen: TrafficEntry) -> bool:
+            # One answer to a TestRequest may come ahead of the request, but not a second.
+            beats = self.find(lambda each: each.sent("0") and 112 in each.fix, probed)
+            return seen.sent("2") or seen in beats[1:]
+
+        seen = await self.provoke(expected, decides, since)
+        if not seen.sent("2"):
+            self.fail(expected, seen, "no ResendRequest: the client carried on without it")
+        return seen
+
+    def send(self, kind: str, *fields: tuple[int, str]) -> None:
+        self.context.venue.send(self.session, kind, list(fields))
+
+    def fault(self, action: Any, **terms: Any) -> None:
+        self.context.venue.inject(Fault(action=action, session=self.session, **terms))
+
+    def hold(self, direction: str, message_type: str | None = None) -> None:
+        """From the first such message on, nothing passes that way until release()."""
+        self.fault("delay", direction=direction, message_type=message_type, seconds=HELD)
+
+    def release(self) -> None:
+        self.context.venue.release(self.session)
+
+    def cut(self) -> int:
+        """Drop the connection with no Logout."""
+        since = self.now
+        self.may_disconnect = True
+        self.fault("disconnect")
+        return since
+
+    async def closed(self, expected: str, since: int, longer: float = 0) -> TrafficEntry:
+        return await self.wait(expected, lambda seen: seen.kind == "disconnect", since, longer)
+
+    def ask_logon(self, reset: bool, heartbeat: int = HEARTBEAT) -> None:
+        where = {"host": self.context.host, "port": self.context.venue.port}
+        self.prompt("logon", **where, reset=reset, heartbeat=heartbeat)
+
+    async def log_on_again(self, since: int, heartbeat: int = HEARTBEAT) -> TrafficEntry:
+        """After the connection has closed. A client may come back before it is asked to."""
+        gone = await self.closed("the connection closes", since)
+        self.ask_logon(reset=False, heartbeat=heartbeat)
+        expected, seconds = "a new Logon", self.context.wait
+        logon = await self.look(expected, lambda seen: seen.sent("A"), gone.index, seconds)
+        if logon is None:
+            self.time_out(expected, seconds)
+        await self.accepted(logon)
+        return logon
+
+    async def accepted(self, logon: TrafficEntry) -> None:
+        expected = "a Logon that the exchange accepts"
+        reply = await self.wait(
+            expected, lambda seen: seen.received("A", "5") or seen.kind == "disconnect", logon.index
+        )
+        if not reply.received("A"):
+            why = reply.fix.get(58) if reply.message else reply.text
+            self.fail(expected, logon, f"it was refused: {why}")
+        self.connected(reply)
+
+    def connected(self, logon: TrafficEntry) -> None:
+        """From the exchange's Logon on, the connection must stay up."""
+        self._screened = max(self._screened, logon.index)
+        self.may_disconnect = False
+
+    def _screen(self, expected: str, end: int) -> None:
+        """What no case allows, whatever it is waiting for."""
+        while self._screened < end:
+            seen = self.traffic.record[self._screened]
+            self._screened += 1
+            if problem := self._problem(seen):
+                self.fail(expected, seen, problem)
+
+    def _problem(self, seen: TrafficEntry) -> str | None:
+        if seen.index == MOST_LINES - 1:
+            self.unruly = True
+            return f"a flood: {MOST_LINES} messages in one case"
+        if seen.kind == "garbled":
+            return f"the client sent a message that is {seen.text}"
+        if seen.sent("3") or (seen.sent("j") and seen.fix.get(372) in ("8", "9")):
+            return f"the client rejected a message: {seen}"
+        if seen.received("3", "j") and not str(seen.fix.get(58)).startswith(self.case):
+            return f"the exchange had to reject the client's message: {seen.fix.get(58)}"
+        if self.may_disconnect or seen.text == "refused":
+            return None
+        if seen.sent("5") or seen.received("5"):
+            who = "client" if seen.kind == "in" else "exchange"
+            return f"the {who} logged out: {seen.fix.get(58) or 'no reason given'}"
+        if seen.kind == "disconnect" and not self.traffic.logged_on:
+            return f"the connection closed: {seen.text}"
+        return None

@@ -1,0 +1,71 @@
+"""What a server says once it listens: where to connect."""
+
+from typing import TYPE_CHECKING, Any
+
+from exchange.model.times import format_time
+from exchange.runtime.sequencer import Sequencer
+from gateway.ports import address, is_loopback, reachable
+from limitdown.cli.log import printable, when
+
+if TYPE_CHECKING:
+    from gateway.server import Server
+
+
+def facts(server: "Server") -> dict[str, Any]:
+    settings, sequencer = server.settings, server.sequencer
+    host = reachable(settings.host)
+    return {
+        "host": host,
+        "fix_port": settings.fix_port,
+        "http_port": settings.http_port,
+        "mqtt_port": server.mqtt and server.mqtt.port,
+        "mqtt_url": server.mqtt and server.mqtt.url,
+        "url": f"http://{address(host, settings.http_port)}",
+        "console": server.web.link(server.token),
+        "token": server.token,
+        "scenario": sequencer.scenario.name,
+        "rulebook": sequencer.engine.rulebook.name,
+        "time": format_time(sequencer.simulation.now),
+        "speed": sequencer.speed,
+        "resumed": sequencer.resumed,
+    }
+
+
+def banner(server: "Server") -> str:
+    known, sequencer = facts(server), server.sequencer
+    scenario, speed = sequencer.scenario, sequencer.speed
+    pace = {0.0: "stopped (orders still match)", 1.0: "real time"}.get(
+        speed, f"{speed:g} times real time"
+    )
+    rows = [
+        ("Scenario", f"{scenario.name}: {scenario.title}" if scenario.title else scenario.name),
+        ("Clock", f"{when(sequencer.simulation.now)} Chicago, {pace}"),
+        ("Rulebook", known["rulebook"]),
+        ("Trading", ", ".join(sequencer.engine.overview().primary.values())),
+        ("", ""),
+        ("Console", known["console"]),
+        ("FIX", f"{address(known['host'], known['fix_port'])}, FIX 4.2, 4.4 and 5.0 SP2"),
+        ("", f"TargetCompID EXCHANGE (CME for iLink 2), {_senders(server)}"),
+        ("MQTT", f"{known['mqtt_url']}, topics limitdown/#" if server.mqtt else "off"),
+        ("HTTP", f"{known['url']}/api, with Authorization: Bearer {server.token}"),
+        ("Journal", _journal(sequencer)),
+    ]
+    lines = [f"  {name:<9}{printable(text)}".rstrip() for name, text in rows]
+    return "\n".join(["limitdown is serving. Ctrl-C stops it.", "", *lines, ""])
+
+
+def _senders(server: "Server") -> str:
+    fix = server.settings.fix
+    if fix.open_logon and is_loopback(server.settings.host):
+        return "any SenderCompID"
+    names = [each.comp_id for each in fix.sessions]
+    if not names:
+        return "but nobody can log on until --config gives a [[fix.session]] with a password"
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return f"SenderCompID {', '.join(names[:8])}{more}"
+
+
+def _journal(sequencer: Sequencer) -> str:
+    if sequencer.data_dir is None:
+        return "none; --data-dir keeps one"
+    return f"{sequencer.data_dir}, {'resumed' if sequencer.resumed else 'new'}"

@@ -1,0 +1,65 @@
+"""The entry point. Each command lives in the module of its name, imported only when it runs."""
+
+import importlib
+import sys
+from typing import Any
+
+import typer
+
+from exchange.model.errors import UserError
+
+COMMANDS = {
+    "serve": "Run the exchange: FIX, MQTT, HTTP and the console.",
+    "scenarios": "List the shipped scenarios.",
+    "limits": "Work out a day's Price Limits.",
+    "listings": "Show the contracts listed on a day, with their expiries.",
+    "compare": "Run one scenario under several rulebooks, side by side.",
+    "run": "Backtest a strategy at full speed, or run it against a live exchange.",
+    "sweep": "Run many backtests over seeds, parameters, scenarios and rulebooks.",
+    "certify": "Certify a FIX client.",
+    "fix-config": "Write a client's QuickFIX settings and dictionary.",
+    "transcript": "Show a FIX session's messages.",
+    "drill": "Run a graded drill.",
+    "replay": "Run a journal again and check that the events are the same.",
+    "export": "Write a run's orders, trades and audit trail.",
+}
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        from exchange.engine import COMPILED
+
+        path = "compiled with mypyc" if COMPILED else "plain Python"
+        typer.echo(f"limitdown {version('limitdown')} (hot path: {path})")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Show the version and stop."
+    ),
+) -> None:
+    """A simulated CBOT for Dow futures and options."""
+
+
+def build(arguments: list[str]) -> typer.Typer:
+    """Only the command named in the arguments is imported, which keeps the others quick."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    chosen = next((word for word in arguments if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        command: Any = lambda: None  # noqa: E731
+        if name == chosen:
+            command = importlib.import_module(f"{__package__}.{name.replace('-', '_')}").command
+        app.command(name, short_help=summary)(command)
+    return app
+
+
+def main() -> None:
+    try:
+        build(sys.argv[1:])(prog_name="limitdown")
+    except UserError as error:
+        typer.echo(f"limitdown: {error}", err=True)
+        sys.exit(2)

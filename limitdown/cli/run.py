@@ -1,0 +1,134 @@
+"""limitdown run"""
+
+import sys
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from exchange.model.errors import UserError
+from exchange.model.times import to_datetime
+from exchange.simulation.scenario import last_moment
+from limitdown.backtest.job import Job, make_seat, stage
+from limitdown.backtest.output import writing
+from limitdown.backtest.result import Result
+from limitdown.backtest.runner import ACCOUNT
+from limitdown.cli import history_options as history
+from limitdown.cli import run_options as shared
+from limitdown.cli.run_summary import show_run
+
+_LIVE = "Against a running exchange"
+
+
+def command(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A name or a file. Bars or orders can stand in for it.")
+    ] = None,
+    strategy: shared.StrategyPath = None,
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--param",
+            "-p",
+            metavar="NAME=VALUE",
+            help="Sets one of the strategy's parameters. May be repeated.",
+            rich_help_panel="Strategy",
+        ),
+    ] = None,
+    latency: shared.Latency = "0",
+    data_latency: shared.DataLatency = None,
+    account: shared.Account = None,
+    rulebook: Annotated[
+        str | None, typer.Option(help="A name or a file, in place of the scenario's.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="In place of the scenario's.")] = None,
+    crowd: shared.Crowd = None,
+    bars: history.Bars = None,
+    timezone: history.Timezone = None,
+    bar_option: history.BarOption = None,
+    orders: history.Orders = None,
+    start: history.Start = None,
+    end: history.End = None,
+    live: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Trade over FIX on this exchange until --end or Ctrl-C; tls://HOST:PORT for TLS.",
+            rich_help_panel=_LIVE,
+        ),
+    ] = None,
+    sender: Annotated[
+        str | None,
+        typer.Option(help="The SenderCompID.", show_default="the account", rich_help_panel=_LIVE),
+    ] = None,
+    password: Annotated[
+        str | None,
+        typer.Option(
+            envvar="LIMITDOWN_FIX_PASSWORD", help="Of a configured session.", rich_help_panel=_LIVE
+        ),
+    ] = None,
+    ca_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A certificate to trust.", rich_help_panel=_LIVE),
+    ] = None,
+    out: shared.Out = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Run a scenario at full speed, with or without a strategy; or run a strategy over FIX."""
+    parameters = shared.pairs("--param", parameter)
+    backtest_only = {
+        "a scenario": scenario, "--rulebook": rulebook, "--crowd": crowd, "--bars": bars,
+        "--timezone": timezone, "--bar-option": bar_option, "--orders": orders, "--start": start,
+        "--latency": latency != "0", "--data-latency": data_latency,
+    }  # fmt: skip
+    if live is None and (sender or ca_file):
+        raise UserError("--sender and --ca-file go with --live HOST:PORT")
+    if live is not None and (given := [name for name, value in backtest_only.items() if value]):
+        raise UserError(f"--live takes the market as the exchange runs it, so not {given[0]}")
+    if out is not None:
+        with writing(out):  # better to learn now than after the run that it cannot be made
+            pass
+
+    # Whatever the strategy prints must not spoil the JSON.
+    with redirect_stdout(sys.stderr) if as_json else nullcontext():
+        if live is None:
+            seat = make_seat(account or ACCOUNT, latency, data_latency)
+            files = history.read(bars, timezone, bar_option, orders, start, end)
+            staged, notes = stage(scenario, files, rulebook, seed, crowd)
+            for note in notes:
+                typer.echo(note, err=True)
+            result = _backtest(Job(staged, files, notes, strategy, parameters, seat))
+        elif strategy is None:
+            raise UserError("--live needs --strategy FILE.py")
+        else:
+            from limitdown.live.runner import run_live
+
+            result = run_live(
+                live, strategy, parameters=parameters, account=account, sender=sender,
+                password=password, ca_file=ca_file, seed=1 if seed is None else seed, end=end,
+                on_line=lambda line: typer.echo(line, err=True),
+            )  # fmt: skip
+    if as_json:
+        typer.echo(result.to_json())
+    else:
+        show_run(result)
+    if out is not None:
+        result.save(out)
+        typer.echo(f"report: {out / 'report.html'}", err=as_json)
+
+
+def _backtest(job: Job) -> Result:
+    start, hint = job.scenario.setup.start, shared.speed_hint()
+    with shared.progress_bar() as bar:
+        task = bar.add_task("", total=last_moment(job.scenario) - start)
+
+        def show(now: int) -> None:
+            hint()
+            bar.update(
+                task, completed=now - start, description=f"{to_datetime(now):%Y-%m-%d %H:%M}"
+            )
+
+        result = job.run(show)
+    hint()
+    return result

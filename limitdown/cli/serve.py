@@ -1,0 +1,160 @@
+"""limitdown serve"""
+
+import asyncio
+import gc
+import json
+import logging
+import signal
+import sys
+from collections.abc import Awaitable, Callable
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from msgspec.structs import replace
+
+from exchange.model.times import CHICAGO
+from exchange.runtime.clock import check_speed
+from exchange.runtime.directory import stored_scenario
+from exchange.simulation.scenario import Scenario, default_scenario, load_scenario
+from gateway.settings.server import Settings, load_settings
+from limitdown.cli import banner as say
+from limitdown.cli import options
+from limitdown.cli.log import log_timeline, logging_to
+
+if TYPE_CHECKING:
+    from gateway.server import Server
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|FILE", help="See `limitdown scenarios`. Default: a calm day."),
+    ] = None,
+    rulebook: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="Default: the scenario's, or by date.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="In place of the scenario's seed.")] = None,
+    speed: options.Speed = None,
+    data_dir: options.DataDir = None,
+    fsync: Annotated[
+        bool, typer.Option("--fsync", help="Acknowledge only what would survive a power cut.")
+    ] = False,
+    config: options.Config = None,
+    host: options.Host = None,
+    fix_port: options.FixPort = None,
+    http_port: options.HttpPort = None,
+    mqtt_port: options.MqttPort = None,
+    mqtt_url: options.MqttUrl = None,
+    no_mqtt: Annotated[bool, typer.Option("--no-mqtt", help="Run without MQTT.")] = False,
+    token: options.Token = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="When ready, print one line of JSON; log to stderr.")
+    ] = False,
+) -> None:
+    """Run the exchange: FIX, MQTT, HTTP and the console. Ctrl-C stops it."""
+    settings = load_settings(
+        config,
+        speed=None if speed is None else check_speed(speed),
+        data_dir=data_dir and data_dir.expanduser(),
+        fsync=fsync or None,
+        host=host,
+        fix_port=fix_port,
+        http_port=http_port,
+        mqtt_port=mqtt_port,
+        mqtt_url=mqtt_url,
+        mqtt=False if no_mqtt else None,
+        token=token,
+    )
+    chosen = _choose(scenario, rulebook, seed, settings)
+
+    async def ready(server: "Server") -> None:
+        if as_json:
+            typer.echo(json.dumps(say.facts(server)))
+        if server.sequencer.resumed and (scenario or rulebook or seed is not None):
+            logging.getLogger("limitdown").info(
+                "The stored run goes on with its own scenario, rulebook and seed. "
+                "To start afresh, give another --data-dir."
+            )
+
+    run_server(settings, chosen, ready=ready, banner=not as_json, log_to_stderr=as_json)
+
+
+def run_server(
+    settings: Settings,
+    scenario: Scenario,
+    *,
+    prepare: Callable[["Server"], object] | None = None,
+    ready: Callable[["Server"], Awaitable[object]] | None = None,
+    banner: bool = True,
+    log_to_stderr: bool = False,
+) -> None:
+    """Serve until Ctrl-C or SIGTERM, logging the timeline.
+
+    `prepare` runs before the server starts, and `ready` once it listens.
+    """
+
+    async def serve() -> None:
+        # What is made now lives to the end. Collecting it would slow the start by a quarter, and
+        # make every later collection a pause in matching.
+        gc.disable()
+        from gateway.server import Server
+        from limitdown.training.part import add_training
+
+        stopping = _stop_on_signals()
+        server = Server(settings, scenario, [add_training])
+        if prepare is not None:
+            prepare(server)
+        async with server:
+            gc.freeze()
+            gc.enable()
+            if banner:
+                typer.echo(say.banner(server))
+            log_timeline(server.sequencer)
+            if ready is not None:
+                await ready(server)
+            await stopping.wait()
+
+    try:
+        with (
+            logging_to(sys.stderr if log_to_stderr else sys.stdout),
+            asyncio.Runner(loop_factory=_new_loop) as runner,
+        ):
+            runner.run(serve())
+    finally:
+        gc.enable()
+
+
+def _choose(
+    name: str | None, rulebook: str | None, seed: int | None, settings: Settings
+) -> Scenario:
+    """A stored run needs none of the files that it was started from."""
+    if settings.data_dir is not None and (stored := stored_scenario(settings.data_dir)):
+        return stored
+    if name is not None:
+        return load_scenario(name, rulebook=rulebook, seed=seed)
+    calm = default_scenario(datetime.now(CHICAGO).date(), rulebook=rulebook)
+    return calm if seed is None else replace(calm, setup=replace(calm.setup, seed=seed))
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":
+        return asyncio.SelectorEventLoop()  # aiomqtt needs add_reader()
+    import uvloop
+
+    return uvloop.new_event_loop()
+
+
+def _stop_on_signals() -> asyncio.Event:
+    """The first signal stops the server in good order, and a second ends it at once."""
+    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+
+    def stop(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+        loop.call_soon_threadsafe(stopping.set)
+
+    for number in numbers:
+        signal.signal(number, stop)
+    return stopping

@@ -1,0 +1,282 @@
+"""The class that users extend."""
+
+from datetime import datetime, time
+from decimal import Decimal
+from functools import partial
+from random import Random
+from typing import Unpack
+
+from exchange.clearing import black76
+from exchange.model.errors import UserError
+from exchange.model.prices import DOLLAR
+from exchange.model.terms import Side
+from exchange.model.times import to_datetime
+from limitdown.strategy import arguments, requests
+from limitdown.strategy.arguments import Points, Seconds
+from limitdown.strategy.requests import OMITTED, Terms
+from limitdown.strategy.trader import Trader
+from limitdown.strategy.views import (
+    AWAITED,
+    Assignment,
+    Correction,
+    Fill,
+    Market,
+    Order,
+    Reject,
+    Series,
+    Trade,
+    exact,
+)
+
+DEPTH = 10
+
+
+class Strategy:
+    """Override the callbacks that you need. Class attributes with plain values are parameters.
+
+    Prices are in index points. They come as exact decimals, and go as any kind of number.
+    """
+
+    symbol: str = ""
+    """A symbol, or a product (YM by default) for its primary month until that expires."""
+
+    _limitdown: Trader | None = None
+
+    def on_start(self) -> None:
+        """The run begins; self.market() is ready."""
+
+    def on_book(self, market: Market) -> None:
+        """The visible bids or offers changed."""
+
+    def on_trade(self, trade: Trade) -> None:
+        """Anyone traded."""
+
+    def on_state(self, market: Market) -> None:
+        """The market opened, halted or closed, or it locked at a limit or came off one."""
+
+    def on_limits(self, market: Market) -> None:
+        """The Price Limits changed."""
+
+    def on_indicative(self, market: Market) -> None:
+        """The indicative opening price or its quantity changed."""
+
+    def on_order(self, order: Order) -> None:
+        """An order was accepted, replaced, triggered, cancelled or expired."""
+
+    def on_fill(self, fill: Fill) -> None:
+        """An order traded. The position already counts it."""
+
+    def on_reject(self, reject: Reject) -> None:
+        """The exchange refused an order, a replace, a cancel or an exercise."""
+
+    def on_correction(self, correction: Correction) -> None:
+        """The exchange busted a fill or changed its price."""
+
+    def on_assignment(self, assignment: Assignment) -> None:
+        """Options were exercised, assigned or left to lapse."""
+
+    def on_timer(self, name: str) -> None:
+        """A timer set with after(), every() or at() is due."""
+
+    def on_stop(self) -> None:
+        """The run is over, and nothing more can be sent."""
+
+    def buy(self, quantity: int, price: Points = OMITTED, **terms: Unpack[Terms]) -> Order:
+        """A limit order; with no price, a market order; with a stop_price, a stop."""
+        return _send(self, "buy", quantity, price, terms)
+
+    def sell(self, quantity: int, price: Points = OMITTED, **terms: Unpack[Terms]) -> Order:
+        return _send(self, "sell", quantity, price, terms)
+
+    def send(
+        self, side: Side, quantity: int, price: Points = OMITTED, **terms: Unpack[Terms]
+    ) -> Order:
+        return _send(self, side, quantity, price, terms)
+
+    def replace(
+        self,
+        order: Order,
+        *,
+        quantity: int = OMITTED,
+        price: Points = OMITTED,
+        stop_price: Points = OMITTED,
+    ) -> bool:
+        """The quantity counts what has filled. False if there was nothing to change or send."""
+        return requests.amend(_trader(self), order, quantity, price, stop_price)
+
+    def cancel(self, order: Order) -> bool:
+        """False, with nothing sent, if the order is done or is already being cancelled."""
+        return requests.cancel(_trader(self), order)
+
+    def cancel_all(self, symbol: str | None = None, side: Side | None = None) -> None:
+        for order in Strategy.orders(self, symbol, side):
+            requests.cancel(_trader(self), order)
+
+    def exercise(self, symbol: str, quantity: int) -> None:
+        """Exercise American options."""
+        requests.instruct(_trader(self), symbol, quantity, "exercise")
+
+    def abandon(self, symbol: str, quantity: int) -> None:
+        """Keep American options from being exercised automatically at expiry."""
+        requests.instruct(_trader(self), symbol, quantity, "abandon")
+
+    @property
+    def now(self) -> datetime:
+        """The simulated time in Chicago."""
+        return to_datetime(_trader(self).now)
+
+    @property
+    def random(self) -> Random:
+        """Seeded from the run's seed. Any other source of chance makes a run unrepeatable."""
+        return _trader(self).random
+
+    def market(self, symbol: str | None = None) -> Market:
+        trader, symbol = _trader(self), _symbol(self, symbol)
+        if symbol not in trader.markets:
+            trader.contract(symbol)
+            raise UserError(f"there is no data for {symbol}: call self.subscribe({symbol!r}) first")
+        return trader.markets[symbol]
+
+    def subscribe(self, symbol: str, depth: int = DEPTH) -> Market:
+        """Have the market callbacks for another instrument too. Its data comes with the first."""
+        return requests.subscribe(_trader(self), _symbol(self, symbol), depth)
+
+    def primary(self, product: str = "YM") -> str:
+        """The symbol of a product's primary month."""
+        primary = _trader(self).listing.primary
+        arguments.choice("product", product, tuple(primary))
+        return primary[product]
+
+    def series(self) -> list[Series]:
+        """The option series that still trade, soonest first."""
+        trader = _trader(self)
+        chains = [
+            each for each in trader.listing.chains.values() if each.terms.expires_at > trader.now
+        ]
+        return [
+            Series(
+                chain.terms.symbol,
+                chain.terms.underlying or "",
+                chain.terms.style,
+                to_datetime(chain.terms.expires_at),
+                tuple(map(exact, chain.strikes)),
+            )
+            for chain in sorted(chains, key=lambda each: (each.terms.expires_at, each.terms.symbol))
+        ]
+
+    def delta(self, symbol: str, volatility: Points = "0.2") -> Decimal:
+        """An option's Black-76 delta at this annual volatility, from its future's mark."""
+        trader = _trader(self)
+        option = trader.contract(arguments.text("symbol", symbol))
+        if option.right is None or option.strike is None:
+            raise UserError(f"{symbol} is not an option")
+        if (annual := arguments.number("volatility", volatility)) <= 0:
+            raise UserError(f"volatility must be above zero, not {volatility}")
+        future = Strategy.market(self, option.underlying)._seen
+        if future.reason is AWAITED:
+            raise UserError(f"the first data for {future.symbol} has not arrived yet")
+        left = option.expires_at - trader.now
+        return black76.value(
+            option.right, future.mark, option.strike, left, annual, Decimal()
+        ).delta
+
+    def index(self, name: str = "DJIA") -> Decimal:
+        """The latest value of a stock index."""
+        indexes = _trader(self).indexes
+        arguments.choice("index", name, tuple(indexes))
+        return exact(indexes[name])
+
+    def position(self, symbol: str | None = None) -> int:
+        """Negative when short."""
+        return _trader(self).blotter.positions.get(_symbol(self, symbol), 0)
+
+    def positions(self) -> dict[str, int]:
+        """Those that are not flat."""
+        return dict(_trader(self).blotter.positions)
+
+    def profit(self) -> Decimal:
+        """In dollars, with open positions at their marks."""
+        return Decimal(_trader(self).blotter.profit) / DOLLAR
+
+    def orders(self, symbol: str | None = None, side: Side | None = None) -> list[Order]:
+        """Live orders, oldest first; of every instrument unless one is named."""
+        if side is not None:
+            arguments.choice("side", side, ("buy", "sell"))
+        if symbol is not None:
+            symbol = _symbol(self, symbol)
+        return [
+            Order(order)
+            for order in _trader(self).live.values()
+            if symbol in (None, order.symbol) and side in (None, order.side)
+        ]
+
+    def after(self, seconds: Seconds, name: str = "timer") -> None:
+        trader = _trader(self)
+        trader.timers.add(trader.now + arguments.duration(seconds), arguments.text("name", name))
+
+    def every(self, seconds: Seconds, name: str = "timer") -> None:
+        trader, period = _trader(self), arguments.duration(seconds)
+        trader.timers.add(trader.now + period, arguments.text("name", name), period)
+
+    def at(self, when: str | time | datetime, name: str = "timer") -> None:
+        """At the next "08:30" in Chicago, or at a datetime: at once if that has passed."""
+        trader = _trader(self)
+        moment = arguments.moment(when, max(trader.now, trader.timers.last_fired + 1))
+        trader.timers.add(max(moment, trader.now), arguments.text("name", name))
+
+    def cancel_timer(self, name: str = "timer") -> None:
+        _trader(self).timers.cancel(name)
+
+    def log(self, *words: object) -> None:
+        """A line in the results, with the simulated time."""
+        trader, line = _trader(self), " ".join(map(str, words))
+        trader.blotter.lines.append((trader.now, line))
+        if trader.on_log is not None:
+            trader.on_log(trader.now, line)
+
+    def stop(self) -> None:
+        """End the run, once what has been sent has reached the exchange."""
+        _trader(self).stopped = True
+
+
+# These are no methods, so that a subclass may use any name for its own.
+def _trader(strategy: Strategy) -> Trader:
+    if strategy._limitdown is None:
+        raise UserError("the run has not started yet; do this in on_start, not in __init__")
+    return strategy._limitdown
+
+
+def _symbol(strategy: Strategy, symbol: str | None) -> str:
+    """A product stands for its primary month."""
+    trader = _trader(strategy)
+    symbol = strategy.symbol if symbol is None else symbol
+    if type(symbol) is str and symbol in trader.markets:
+        return symbol
+    symbol = arguments.text("symbol", symbol)
+    return trader.listing.primary.get(symbol, symbol)
+
+
+def _send(strategy: Strategy, side: Side, quantity: int, price: Points, terms: Terms) -> Order:
+    terms["symbol"] = _symbol(strategy, terms.get("symbol"))
+    return requests.send(_trader(strategy), side, quantity, price, terms)
+
+
+def attach(strategy: Strategy, trader: Trader) -> str:
+    """Join a strategy to a trader that has had the listing, and return the symbol it trades."""
+    strategy._limitdown = trader
+    named = strategy.symbol or next(iter(trader.listing.primary))
+    strategy.symbol = _symbol(strategy, named)
+    trader.market(strategy.symbol)._subscribed = True
+    if named != strategy.symbol:
+        trader.on_listing = partial(_roll, strategy, named)
+    return strategy.symbol
+
+
+def _roll(strategy: Strategy, product: str) -> None:
+    """Only at expiry: until then there may be a position and orders in the old month."""
+    trader = _trader(strategy)
+    market = trader.markets.get(strategy.symbol)
+    if market is not None and market._contract.expires_at <= trader.now and not trader.stopped:
+        market._subscribed = False
+        strategy.symbol = trader.listing.primary[product]
+        requests.subscribe(trader, strategy.symbol, DEPTH)

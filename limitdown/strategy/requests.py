@@ -1,0 +1,182 @@
+"""Turns a strategy's calls into commands for the exchange."""
+
+from datetime import date
+from typing import Any, Literal, TypedDict, get_args
+
+from exchange.model.commands import CancelOrder, Exercise, NewOrder, ReplaceOrder
+from exchange.model.errors import UserError
+from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
+from limitdown.strategy import arguments
+from limitdown.strategy.arguments import Points
+from limitdown.strategy.trader import Trader, reference_price
+from limitdown.strategy.updates import Subscribe
+from limitdown.strategy.views import Market, Order, Working
+
+MOST_LEVELS = 100
+
+
+class Terms(TypedDict, total=False):
+    """What an order may have besides a quantity and a price."""
+
+    symbol: str
+    stop_price: Points
+    order_type: OrderType
+    time_in_force: TimeInForce
+    expire_date: date | str
+    min_quantity: int
+    display_quantity: int
+    self_match: SelfMatch
+    tag: str
+
+
+_TERMS = tuple(Terms.__annotations__)
+_SIDES = get_args(Side)
+_DURATIONS = get_args(TimeInForce)
+# Whether each type takes a price, and a stop price. The first that fits is the default.
+_PRICES: dict[OrderType, tuple[bool, bool]] = {
+    "limit": (True, False),
+    "market": (False, False),
+    "stop": (False, True),
+    "stop_limit": (True, True),
+    "market_limit": (False, False),
+}
+_DEFAULT_TYPE = {prices: kind for kind, prices in reversed(_PRICES.items())}
+
+
+class _Omitted:
+    """Stands for an argument left out, so that a None from an empty book is no market order."""
+
+    def __repr__(self) -> str:
+        return "OMITTED"
+
+
+OMITTED: Any = _Omitted()
+
+
+def send(trader: Trader, side: Side, quantity: int, price: Points, terms: Terms) -> Order:
+    arguments.choice("side", side, _SIDES)
+    for name in terms:
+        if name not in _TERMS:
+            raise UserError(f"an order has no term {name}; allowed: {', '.join(_TERMS)}")
+    number = len(trader.blotter.orders) + 1
+    symbol = arguments.text("symbol", terms["symbol"])
+    order = Working(number, trader.now, symbol, side, arguments.lots("quantity", quantity))
+    if price is not OMITTED:
+        order.price = arguments.price("price", price)
+    if "stop_price" in terms:
+        order.stop_price = arguments.price("stop_price", terms["stop_price"])
+    order.order_type = _order_type(order, terms.get("order_type"))
+    expires = arguments.day("expire_date", terms["expire_date"]) if "expire_date" in terms else None
+    order.time_in_force = terms.get("time_in_force", "gtd" if expires else "day")
+    arguments.choice("time_in_force", order.time_in_force, _DURATIONS)
+    order.tag = arguments.text("tag", terms.get("tag", ""))
+    minimum = arguments.lots("min_quantity", terms.get("min_quantity", 0), 0)
+    display = arguments.lots("display_quantity", terms.get("display_quantity", 0), 0)
+    if "self_match" in terms:
+        arguments.choice("self_match", terms["self_match"], get_args(SelfMatch))
+
+    order.client_id = _client_id(trader)
+    trader.new_order(order)
+    _expect(trader, order, order.client_id)
+    order.asked = order.quantity, order.price, order.stop_price
+    order.reference = reference_price(order.market._seen) if order.market else None
+    order.saw_open = order.market is not None and order.market.is_open
+    command = NewOrder(
+        trader.owner, trader.account, order.client_id, symbol, side, order.quantity, order.price,
+        order.order_type, order.time_in_force, order.stop_price, expires, minimum, display,
+        trader.account if "self_match" in terms else "", terms.get("self_match", "cancel_resting"),
+    )  # fmt: skip
+    trader.outbox.append(command)
+    return Order(order)
+
+
+def cancel(trader: Trader, handle: Order) -> bool:
+    order = _working(handle)
+    if order.ended is not None or order.cancelling:
+        return False
+    client_id = _client_id(trader)
+    _expect(trader, order, client_id)
+    order.cancelling = True
+    trader.outbox.append(CancelOrder(trader.owner, order.order_id, client_id, order.client_id))
+    return True
+
+
+def amend(trader: Trader, handle: Order, quantity: int, price: Points, stop_price: Points) -> bool:
+    order = _working(handle)
+    if quantity is OMITTED and price is OMITTED and stop_price is OMITTED:
+        raise UserError("a replace needs a quantity, a price or a stop_price")
+    changes = (
+        None if quantity is OMITTED else arguments.lots("quantity", quantity),
+        None if price is OMITTED else arguments.price("price", price),
+        None if stop_price is OMITTED else arguments.price("stop_price", stop_price),
+    )
+    was = order.asked if order.in_flight else (order.quantity, order.price, order.stop_price)
+    asked = (
+        changes[0] or was[0],
+        was[1] if changes[1] is None else changes[1],
+        was[2] if changes[2] is None else changes[2],
+    )
+    if order.ended is not None or order.cancelling or asked == was:
+        return False
+    client_id = _client_id(trader)
+    _expect(trader, order, client_id)
+    order.asked = asked
+    order.replaces += 1
+    if order.market is not None and asked[1] != was[1]:
+        order.priced, order.reference = trader.now, reference_price(order.market._seen)
+    trader.outbox.append(
+        ReplaceOrder(trader.owner, order.order_id, client_id, order.client_id, *changes)
+    )
+    return True
+
+
+def instruct(
+    trader: Trader, symbol: str, quantity: int, action: Literal["exercise", "abandon"]
+) -> None:
+    symbol = arguments.text("symbol", symbol)
+    quantity = arguments.lots("quantity", quantity, 0 if action == "abandon" else 1)
+    client_id = _client_id(trader)
+    trader.outbox.append(
+        Exercise(trader.account, symbol, quantity, action, trader.owner, client_id)
+    )
+
+
+def subscribe(trader: Trader, symbol: str, depth: int) -> Market:
+    market = trader.market(symbol)
+    depth = arguments.lots("depth", depth)
+    if depth > MOST_LEVELS:
+        raise UserError(f"depth must be at most {MOST_LEVELS}, not {depth}")
+    market._subscribed = True
+    trader.count_action()
+    trader.outbox.append(Subscribe(symbol, depth))
+    return market
+
+
+def _order_type(order: Working, named: OrderType | None) -> OrderType:
+    given = order.price is not None, order.stop_price is not None
+    if named is None:
+        return _DEFAULT_TYPE[given]
+    arguments.choice("order_type", named, tuple(_PRICES))
+    for name, needed, present in zip(("price", "stop_price"), _PRICES[named], given, strict=True):
+        if needed != present:
+            raise UserError(f"a {named} order {'needs a' if needed else 'takes no'} {name}")
+    return named
+
+
+def _working(handle: Order) -> Working:
+    if not isinstance(handle, Order):
+        raise UserError(f"expected an order that buy() or sell() returned, not {handle!r}")
+    return handle._working
+
+
+def _client_id(trader: Trader) -> str:
+    if trader.stopped:
+        raise UserError("the run is over, so nothing more can be sent")
+    trader.count_action()
+    trader.requests += 1
+    return f"{trader.prefix}{trader.requests}"
+
+
+def _expect(trader: Trader, order: Working, client_id: str) -> None:
+    order.in_flight += 1
+    trader.unanswered[client_id] = order, order.market is not None and order.market.is_open

@@ -1,0 +1,337 @@
+"""Keeps a strategy's picture up to date from the news, and calls its callbacks."""
+
+from collections.abc import Callable
+from random import Random
+from typing import Any, Final
+
+from msgspec.structs import replace
+
+from exchange.model.errors import UserError
+from exchange.model.prices import format_price
+from exchange.model.times import to_datetime
+from exchange.rules.options import parse_option
+from limitdown.strategy import updates as n
+from limitdown.strategy.blotter import Blotter, Execution, Refusal
+from limitdown.strategy.failure import failure
+from limitdown.strategy.timers import Timers
+from limitdown.strategy.views import (
+    AWAITED,
+    Assignment,
+    Correction,
+    Fill,
+    Market,
+    Order,
+    Reject,
+    Trade,
+    Working,
+    exact,
+    lock_of,
+)
+
+# With no latency, a strategy that answers each reject with the same order would stop the clock.
+MOST_AT_ONE_INSTANT: Final = 10_000
+
+
+class Trader:
+    """Whoever drives it calls receive() and tick(), and sends on what is then in the outbox."""
+
+    def __init__(self, owner: str, account: str, seed: int, prefix: str = "") -> None:
+        self.owner = owner
+        self.account = account
+        self.prefix = prefix  # of client IDs
+        self.random = Random(f"strategy {seed}")
+        self.callbacks: dict[str, Callable[..., Any]] = {}
+        self.on_log: Callable[[int, str], None] | None = None
+        self.on_listing: Callable[[], None] | None = None
+        self.now = 0
+        self.stopped = False
+        self.outbox: list[n.Request] = []
+        self.timers = Timers()
+        self.blotter = Blotter()
+        self.listing = n.Listing({}, {}, {})
+        self.indexes: dict[str, int] = {}
+        self.markets: dict[str, Market] = {}
+        self.live: dict[int, Working] = {}  # by the strategy's own number, oldest first
+        self.unanswered: dict[str, tuple[Working, bool]] = {}  # and whether it looked open
+        self.requests = 0
+        self.burst = 0
+        self._burst_at = 0
+        self._by_order_id: dict[int, Working] = {}
+
+    def receive(self, now: int, news: n.Update) -> None:
+        """Markets move first, so that a callback for an order or a fill sees them as they are."""
+        self.now = now
+        time = news.time
+        for item in news.items:
+            if isinstance(item, n.Listing):
+                self.listing = item
+                if self.on_listing is not None:
+                    self.on_listing()
+        befores = {seen.symbol: self._see(time, seen) for seen in news.snapshots}
+        for item in news.items:
+            self._take(time, item, befores)
+        if self.blotter.positions:
+            self.blotter.value(time, self.markets)
+        for symbol, before in befores.items():
+            self._announce(self.markets[symbol], before)
+
+    def tick(self, now: int) -> None:
+        self.now = now
+        while self.timers.next <= now:
+            self.count_action()
+            self.call("on_timer", self.timers.pop(now))
+
+    def start(self, callbacks: dict[str, Callable[..., Any]]) -> None:
+        """Once the first news is in. The strategy then hears how its markets stand."""
+        self.callbacks = callbacks
+        self.call("on_start")
+        for market in list(self.markets.values()):
+            if market._seen.reason is not AWAITED:
+                self._announce(market, Market(market._contract)._seen)
+
+    def stop(self) -> None:
+        """Call on_stop, and nothing after it."""
+        self.stopped = True
+        self._call("on_stop")
+        self.callbacks = {}
+
+    def call(self, name: str, *arguments: Any) -> None:
+        if not self.stopped:
+            self._call(name, *arguments)
+
+    def count_action(self) -> None:
+        if self._burst_at != self.now:
+            self._burst_at, self.burst = self.now, 0
+        self.burst += 1
+        if self.burst > MOST_AT_ONE_INSTANT:
+            raise UserError(
+                f"the strategy sent {MOST_AT_ONE_INSTANT} requests or timers at one instant. Does "
+                "it answer a reject or its own quote with another order? Wait on a timer instead"
+            )
+
+    def contract(self, symbol: str) -> n.Contract:
+        listing = self.listing
+        if symbol in listing.contracts:
+            return listing.contracts[symbol]
+        parts = parse_option(symbol)
+        if parts is None or parts[0] not in listing.chains:
+            known = [*listing.chains] if parts else [*listing.primary.values()]
+            what = "series" if parts else "primary months"
+            raise UserError(f"{symbol} is not listed; the {what} are {', '.join(known) or 'none'}")
+        chain = listing.chains[parts[0]]
+        if parts[2] not in chain.strikes:
+            nearest = format_price(min(chain.strikes, key=lambda each: abs(each - parts[2])))
+            raise UserError(f"{symbol} is not listed; the nearest strike is {nearest}")
+        return replace(chain.terms, symbol=symbol, right=parts[1], strike=parts[2])
+
+    def market(self, symbol: str) -> Market:
+        if symbol not in self.markets:
+            self.markets[symbol] = Market(self.contract(symbol))
+        return self.markets[symbol]
+
+    def new_order(self, order: Working) -> None:
+        order.market = self.markets.get(order.symbol)
+        self.live[order.number] = order
+        self.blotter.orders.append(order)
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        callback = self.callbacks.get(name)
+        if callback is not None:
+            try:
+                callback(*arguments)
+            except (Exception, SystemExit) as error:
+                raise failure(error, f"in {name}", self.now) from error
+
+    def _see(self, time: int, seen: n.Snapshot) -> n.Snapshot:
+        market = self.market(seen.symbol)
+        before, market._seen = market._seen, seen
+        self.blotter.note_condition(time, market, before)
+        if before.reason is AWAITED:
+            for order in self.live.values():
+                if order.symbol == seen.symbol and order.reference is None:
+                    order.market, order.reference = market, reference_price(seen)
+        elif seen.lower != before.lower or seen.upper != before.upper:
+            for order in self.live.values():
+                self._note_stranded(time, order)
+        return before
+
+    def _announce(self, market: Market, before: n.Snapshot) -> None:
+        if not market._subscribed:
+            return
+        seen = market._seen
+        first = before.reason is AWAITED
+        if first or seen.lower != before.lower or seen.upper != before.upper:
+            self.call("on_limits", market)
+        relocked = market._contract.kind == "future" and lock_of(seen) != lock_of(before)
+        if first or relocked or seen.state != before.state or seen.reason != before.reason:
+            self.call("on_state", market)
+        if seen.indicative != before.indicative and seen.state in ("pre_open", "no_cancel"):
+            self.call("on_indicative", market)
+        if first or seen.bids != before.bids or seen.asks != before.asks:
+            self.call("on_book", market)
+
+    def _take(self, time: int, item: n.Item, befores: dict[str, n.Snapshot]) -> None:
+        if isinstance(item, n.Printed):
+            if "on_trade" in self.callbacks and self.market(item.symbol)._subscribed:
+                terms = item.symbol, exact(item.price), item.quantity, item.aggressor
+                self.call("on_trade", Trade(to_datetime(time), *terms))
+        elif isinstance(item, n.Indexes):
+            self.indexes.update(item.values)
+        elif isinstance(item, n.Updated):
+            self._update(time, item, befores)
+        elif isinstance(item, n.Filled):
+            self._fill(time, item)
+        elif isinstance(item, n.Refused):
+            self._refuse(time, item, befores)
+        elif isinstance(item, n.Reviewed):
+            self._review(time, item)
+        elif isinstance(item, n.Statement):
+            for symbol in [*self.blotter.positions, *item.positions]:
+                self.market(symbol)
+                self.blotter.hold(time, symbol, item.positions.get(symbol, 0))
+            self.blotter.cash = item.cash
+            self.blotter.value(time, self.markets)
+        elif isinstance(item, n.Settled):
+            self.blotter.settlements.append((time, item))
+            what = item.symbol, item.outcome, item.quantity, item.underlying, item.futures
+            self.call("on_assignment", Assignment(to_datetime(time), *what, item.text))
+
+    def _update(self, time: int, item: n.Updated, befores: dict[str, n.Snapshot]) -> None:
+        asked = self.unanswered.pop(item.client_id, None)
+        order = asked[0] if asked else self._by_order_id.get(item.order_id)
+        if order is None:
+            return
+        if asked:
+            order.in_flight -= 1
+            order.client_id = item.client_id
+        if order.accepted is None:
+            order.accepted, order.order_id = time, item.order_id
+            self._by_order_id[item.order_id] = order
+            order.met_halt = self._met_halt(order.symbol, befores)
+        if order.status == "waiting" and item.status == "working" and not asked:
+            order.triggered = time
+        if item.status == "waiting":
+            order.stop_price = item.stop_price
+        order.status, order.cause = item.status, item.cause
+        order.price, order.quantity, order.remaining = item.price, item.quantity, item.remaining
+        if item.status in ("cancelled", "expired"):
+            self._end(time, order)
+        self._note_stranded(time, order)
+        self.call("on_order", Order(order))
+
+    def _fill(self, time: int, item: n.Filled) -> None:
+        order = self._by_order_id.get(item.order_id)
+        if order is None:  # left working by an earlier session of the same name
+            order = Working(0, time, item.symbol, item.side, item.quantity + item.remaining)
+            order.order_id = item.order_id
+        if order.status == "waiting":
+            order.status, order.triggered = "working", time
+        reference = order.reference
+        if order.triggered is not None and order.stop_price is not None:
+            reference = 2 * order.stop_price
+        execution = Execution(
+            time, order, item.trade_id, item.price, item.quantity, item.aggressor, item.legs,
+            reference, self.market(item.symbol)._contract.multiplier,
+        )  # fmt: skip
+        self.blotter.executions.append(execution)
+        self._book(time, execution, 1)
+        order.remaining = item.remaining
+        if item.remaining == 0:
+            order.status = "filled"
+            self._end(time, order)
+        if "on_fill" in self.callbacks:
+            self.call("on_fill", _fill_view(execution))
+
+    def _refuse(self, time: int, item: n.Refused, befores: dict[str, n.Snapshot]) -> None:
+        order, saw_open = self.unanswered.pop(item.client_id, (None, False))
+        if order is not None:
+            order.in_flight -= 1
+            if item.request == "new":
+                order.status, order.cause, order.remaining = "rejected", item.reason.code, 0
+                self._end(time, order)
+            elif item.request == "cancel":
+                order.cancelling = False
+        symbol, reason = order.symbol if order else item.symbol, item.reason
+        halted = self._met_halt(symbol, befores)
+        self.blotter.refusals.append(
+            Refusal(time, item.request, order, symbol, reason, saw_open, halted)
+        )
+        what = item.request, Order(order) if order else None, symbol
+        self.call(
+            "on_reject", Reject(to_datetime(time), *what, reason.code, reason.rule, reason.text)
+        )
+
+    def _review(self, time: int, item: n.Reviewed) -> None:
+        for execution in reversed(self.blotter.executions):
+            order = execution.order
+            if execution.trade_id == item.trade_id and order.order_id == item.order_id:
+                was = _fill_view(execution)
+                self._book(time, execution, -1)
+                if item.price is None:
+                    execution.review = "busted"
+                    if order.ended is None:
+                        order.quantity -= execution.quantity
+                else:
+                    execution.review = "adjusted"
+                    execution.price, execution.legs = item.price, item.legs
+                    self._book(time, execution, 1)
+                price = None if item.price is None else exact(item.price)
+                self.call("on_correction", Correction(to_datetime(time), was, price, item.text))
+                return
+
+    def _book(self, time: int, execution: Execution, way: int) -> None:
+        """Put a fill into the account or, with -1, take it out again."""
+        order, blotter = execution.order, self.blotter
+        order.filled += way * execution.quantity
+        order.value += way * execution.quantity * execution.price
+        bought = way * execution.quantity * (1 if order.side == "buy" else -1)
+        parts = [
+            (leg.symbol, bought if leg.side == "buy" else -bought, leg.price)
+            for leg in execution.legs
+        ]
+        for symbol, quantity, price in parts or [(order.symbol, bought, execution.price)]:
+            market = self.market(symbol)
+            if market._seen.reason is AWAITED:
+                market._seen.mark = price
+            if market._contract.kind != "btic":
+                blotter.cash -= quantity * price * market._contract.multiplier
+            blotter.hold(time, symbol, blotter.positions.get(symbol, 0) + quantity)
+        blotter.value(time, self.markets)
+
+    def _end(self, time: int, order: Working) -> None:
+        order.ended = time
+        self.live.pop(order.number, None)
+        self._by_order_id.pop(order.order_id, None)
+
+    def _met_halt(self, symbol: str, befores: dict[str, n.Snapshot]) -> bool:
+        """Whether a request found the market halted on arrival."""
+        market = self.markets.get(symbol)
+        met = befores.get(symbol) or (market._seen if market else None)
+        return met is not None and n.is_halt(met.state, met.reason.code)
+
+    def _note_stranded(self, time: int, order: Working) -> None:
+        if order.market is not None and order.status == "working" and order.price is not None:
+            lower, upper = order.market._seen.lower, order.market._seen.upper
+            if (lower is not None and order.price < lower) or (
+                upper is not None and order.price > upper
+            ):
+                self.blotter.stranded.setdefault(order.number, (time, order))
+
+
+def reference_price(seen: n.Snapshot) -> int | None:
+    """Twice the price that the market showed: the midpoint, the indicative price or the mark."""
+    if seen.reason is AWAITED:
+        return None
+    if seen.indicative is not None:
+        return 2 * seen.indicative[0]
+    if seen.state == "open" and seen.bids and seen.asks:
+        return seen.bids[0] + seen.asks[0]
+    return 2 * seen.mark
+
+
+def _fill_view(execution: Execution) -> Fill:
+    order = execution.order
+    return Fill(
+        to_datetime(execution.time), Order(order), order.symbol, order.side,
+        exact(execution.price), execution.quantity, execution.aggressor, execution.trade_id,
+    )  # fmt: skip

@@ -1,0 +1,153 @@
+"""All that a strategy is ever told, and what it may ask for."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from exchange.model.commands import CancelOrder, Exercise, NewOrder, ReplaceOrder
+from exchange.model.events import Leg
+from exchange.model.instruments import Style
+from exchange.model.terms import Kind, Reason, Right, Side, State
+
+Status = Literal["pending", "waiting", "working", "filled", "cancelled", "expired", "rejected"]
+RequestKind = Literal["new", "cancel", "replace", "exercise"]
+Outcome = Literal["exercised", "assigned", "lapsed"]
+
+_SCHEDULED = ("pre_open", "pause")
+
+
+def is_halt(state: State, code: str) -> bool:
+    """Most halts are pre-opens; only the reason tells one from a scheduled pre-open."""
+    return state == "halted" or (state == "pre_open" and code not in _SCHEDULED)
+
+
+class Contract(Struct, frozen=True, kw_only=True):
+    symbol: str
+    kind: Kind
+    tick: int
+    multiplier: int  # cents a point
+    expires_at: int
+    underlying: str | None = None
+    right: Right | None = None
+    strike: int | None = None
+    style: Style | None = None
+    cabinet_tick: int = 0
+
+
+class Chain(Struct, frozen=True):
+    """A series: one contract that stands for all its options, under the series' symbol."""
+
+    terms: Contract
+    strikes: list[int]
+
+
+class Listing(Struct, frozen=True):
+    contracts: dict[str, Contract]  # all but the options
+    chains: dict[str, Chain]
+    primary: dict[str, str]  # by product, the default one first
+
+
+class Snapshot(Struct, gc=False):
+    """One market after an instant. Each side runs price, quantity, orders, price..., best first."""
+
+    symbol: str
+    state: State
+    until: int | None
+    reason: Reason
+    lower: int | None
+    upper: int | None
+    dynamic: tuple[int, int] | None
+    indicative: tuple[int, int, int] | None  # price, quantity, surplus
+    bids: list[int]
+    asks: list[int]
+    last: int | None
+    mark: int
+    ahead: dict[int, int]  # the quantity before each of the strategy's own orders
+
+
+class Printed(Struct, frozen=True, gc=False):
+    symbol: str
+    price: int
+    quantity: int
+    aggressor: Side | None
+
+
+class Updated(Struct, frozen=True, gc=False):
+    """An order was accepted, replaced, triggered, cancelled or expired."""
+
+    client_id: str
+    order_id: int
+    status: Status
+    price: int | None
+    stop_price: int | None
+    quantity: int
+    remaining: int
+    cause: str = ""
+
+
+class Filled(Struct, frozen=True, gc=False):
+    order_id: int
+    trade_id: int
+    symbol: str
+    side: Side
+    price: int
+    quantity: int
+    remaining: int
+    aggressor: bool
+    legs: tuple[Leg, ...] = ()
+
+
+class Refused(Struct, frozen=True, gc=False):
+    client_id: str
+    request: RequestKind
+    symbol: str  # only where no order says it
+    reason: Reason
+
+
+class Reviewed(Struct, frozen=True, gc=False):
+    """A fill was busted or, where there is a price, moved to it."""
+
+    order_id: int
+    trade_id: int
+    price: int | None
+    legs: tuple[Leg, ...]
+    text: str
+
+
+class Settled(Struct, frozen=True, gc=False):
+    symbol: str
+    outcome: Outcome
+    quantity: int
+    underlying: str
+    futures: int
+    text: str
+
+
+class Statement(Struct, frozen=True):
+    """The account, after clearing changed it. Profit is the cash plus positions at full value."""
+
+    positions: dict[str, int]
+    cash: int
+
+
+class Indexes(Struct, frozen=True):
+    values: dict[str, int]
+
+
+Item = Printed | Updated | Filled | Refused | Reviewed | Settled | Statement | Indexes | Listing
+
+
+class Update(Struct):
+    """What happened at one instant of the exchange's time."""
+
+    time: int
+    snapshots: list[Snapshot]
+    items: list[Item]
+
+
+class Subscribe(Struct, frozen=True):
+    symbol: str
+    depth: int
+
+
+Request = NewOrder | CancelOrder | ReplaceOrder | Exercise | Subscribe

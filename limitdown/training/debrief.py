@@ -1,0 +1,188 @@
+"""The debrief: the score, the trainee's actions on the chart, and each mistake with its rule."""
+
+import json
+from bisect import bisect_right
+from html import escape
+from itertools import pairwise
+from pathlib import Path
+from textwrap import wrap
+from typing import Any
+
+from markupsafe import Markup
+from plotly import graph_objects as go
+
+from exchange.model import pages
+from exchange.model.prices import DOLLAR, POINT
+from exchange.model.times import clock_time, to_datetime
+from limitdown.backtest import chart
+from limitdown.backtest.prices import PriceHistory
+from limitdown.backtest.rows import format_money
+from limitdown.training.judge import RoundRecord
+from limitdown.training.plan import Round
+from limitdown.training.progress import paragraphs
+from limitdown.training.run import Run
+from limitdown.training.score import mistakes, score, shortfall, worded
+from limitdown.training.trainee_record import Action, Mistake, TraineeRecord
+
+_MARKS = {
+    ("order", "replace", "trigger"): ("Order", "circle-open", chart.INK),
+    ("cancel",): ("Cancel", "square-open", chart.DIM),
+    ("buy",): ("Bought", "triangle-up", chart.BLUE),
+    ("sell",): ("Sold", "triangle-down", chart.ORANGE),
+    ("refused",): ("Refused", "x", chart.RED),
+    ("review", "clearing"): ("By the exchange", "diamond", chart.PURPLE),
+}
+_SKIPPED_SPEED = 100
+_NEAR = 0.1  # of the future's price
+_MOST_NUMBERED = 30
+
+_templates = pages.templates(__package__)
+_templates.filters["clock"] = clock_time
+
+
+def page(run: Run, account: str) -> str:
+    """One file, which needs no network."""
+    rounds = _rounds(run, account)
+    for number, each in enumerate(rounds):
+        each["charts"] = [
+            Markup(chart.figure_html(figure, f"chart-{number}-{part}"))
+            for part, figure in enumerate(each["figures"])
+        ]
+    style = (Path(__file__).parent / "static" / "debrief.css").read_text(encoding="utf-8")
+    head = Markup(f"<style>{style}</style>{chart.plotly_script()}")
+    return _render(run, account, rounds, head)
+
+
+def parts(run: Run, account: str) -> dict[str, Any]:
+    """For the console, which allows no script in a page and draws the figures itself."""
+    rounds = _rounds(run, account)
+    figures = [json.loads(figure.to_json()) for each in rounds for figure in each["figures"]]
+    return {"html": _render(run, account, rounds, Markup()), "figures": figures}
+
+
+def _render(run: Run, account: str, rounds: list[dict[str, Any]], head: Markup) -> str:
+    result = score(run, account)
+    return _templates.get_template("debrief.html").render(
+        drill=run.plan.drill,
+        score=result,
+        profit=format_money(result.profit / DOLLAR),
+        rewinds=run.rewinds,
+        lessons=paragraphs(run.plan.drill.debrief),
+        rounds=rounds,
+        head=head,
+    )
+
+
+def _rounds(run: Run, account: str) -> list[dict[str, Any]]:
+    pairs = zip(run.plan.rounds, run.sheets, strict=True)
+    return [
+        _round(played, sheet, sheet.cards.get(account) or TraineeRecord(account))
+        for played, sheet in pairs
+    ]
+
+
+def _round(played: Round, sheet: RoundRecord, card: TraineeRecord) -> dict[str, Any]:
+    drill = played.drill
+    found = mistakes(drill, sheet, card)
+    objectives = []
+    for number, goal in enumerate(drill.objective):
+        verdict = card.verdicts.get(number)
+        detail = shortfall(goal, verdict.value) if verdict else "not there"
+        objectives.append({"goal": goal, "met": bool(verdict and verdict.met), "detail": detail})
+    questions = []
+    for asked in sheet.asked:
+        question, answer = drill.question[asked.number], card.answers.get(asked.number)
+        key = asked.keys.get(card.account)
+        questions.append(
+            {
+                "question": question,
+                "right": bool(answer and answer.right),
+                "given": worded(question, answer.given) if answer else "no answer",
+                "answer": worded(question, key.value) if key else "",
+            }
+        )
+    figures = [_figure(played, sheet, card, found, span) for span in _spans(played)]
+    return {
+        "rulebook": played.rulebook,
+        "day": f"{to_datetime(played.start):%A %Y-%m-%d}",
+        "figures": figures,
+        "charts": [""] * len(figures),
+        "mistakes": found,
+        "objectives": objectives,
+        "questions": questions,
+        "actions": card.actions,
+    }
+
+
+def _spans(played: Round) -> list[tuple[int, int]]:
+    """One for each chart. A night that flew by would squeeze the rest into a corner."""
+    spans: list[tuple[int, int]] = []
+    for (since, speed), (until, _) in pairwise([*played.paces(), (played.end, 0)]):
+        if speed < _SKIPPED_SPEED and since < until:
+            spans.append((spans.pop()[0] if spans and spans[-1][1] == since else since, until))
+    return spans or [(played.start, played.end)]
+
+
+def _figure(
+    played: Round,
+    sheet: RoundRecord,
+    card: TraineeRecord,
+    found: list[Mistake],
+    span: tuple[int, int],
+) -> Any:
+    figure = chart.price_figure(sheet.prices, played.end, ["Exposure"])
+    held = chart.steps(card.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
+    held.update(fill="tozeroy", fillcolor="rgba(11, 107, 203, 0.12)", showlegend=False)
+    figure.add_trace(held, row=2, col=1)
+    _add_actions(figure, sheet.prices, card.actions)
+    _number_mistakes(figure, found, *span)
+    figure.update_xaxes(range=[chart.x_of(each) for each in span])
+    return figure.update_layout(height=470, hovermode="closest")
+
+
+def _add_actions(figure: Any, history: PriceHistory, done: list[Action]) -> None:
+    market = sorted(history.prices.points() + history.indicative.points()) or history.index.points()
+
+    def height(action: Action) -> float:
+        """With no price, or one far from the future's (an option's), it is put on the market."""
+        place = bisect_right(market, action.time, key=lambda point: point[0])
+        price = market[max(place - 1, 0)][1]
+        if action.price is not None and abs(action.price - price) <= price * _NEAR:
+            price = action.price
+        return price / POINT
+
+    low, high = figure.layout.yaxis.range
+    heights = [low, high, *map(height, done)]
+    margin = (max(heights) - min(heights)) * 0.05
+    figure.update_yaxes(range=[min(heights) - margin, max(heights) + margin], row=1)
+    for kinds, (name, shape, colour) in _MARKS.items():
+        if actions := [each for each in done if each.kind in kinds]:
+            trace = go.Scatter(
+                x=[chart.x_of(each.time) for each in actions],
+                y=[height(each) for each in actions],
+                text=[_hover(each.text) for each in actions],
+                name=name,
+                mode="markers",
+                marker={"symbol": shape, "color": colour, "size": 11},
+                hovertemplate="%{text}<extra></extra>",
+                cliponaxis=False,
+            )
+            figure.add_trace(trace, row=1, col=1)
+
+
+def _number_mistakes(figure: Any, found: list[Mistake], start: int, end: int) -> None:
+    stacked: dict[int, int] = {}
+    for number, mistake in enumerate(found[:_MOST_NUMBERED], 1):
+        spot = 40 * (mistake.time - start) // (end - start)
+        stacked[spot] = stacked.get(spot, -1) + 1
+        figure.add_annotation(
+            text=f"<b>{number}</b>", hovertext=_hover(mistake.text), showarrow=False,
+            x=chart.x_of(mistake.time), y=0, yref="y domain", yanchor="bottom",
+            yshift=19 * stacked[spot], font={"color": "white", "size": 11}, bgcolor=chart.RED,
+            width=15,
+        )  # fmt: skip
+
+
+def _hover(text: str) -> str:
+    """Plotly reads a few HTML tags in its labels."""
+    return "<br>".join(escape(line, quote=False) for line in wrap(text, 70))

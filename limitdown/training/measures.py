@@ -1,0 +1,89 @@
+"""The numbers that objectives are judged by."""
+
+from decimal import Decimal
+from fnmatch import fnmatchcase
+
+from exchange.clearing import black76
+from exchange.engine import Engine
+from exchange.model.prices import DOLLAR, POINT
+from exchange.model.terms import Side
+from limitdown.training.drill import Objective
+from limitdown.training.trainee_record import TraineeRecord
+
+
+def measure(
+    goal: Objective, engine: Engine, card: TraineeRecord, symbol: str, since: int
+) -> Decimal:
+    """The symbol is the drill's own, for an objective that names none."""
+    pattern = goal.symbol or symbol
+    match goal.measure:
+        case "position":
+            held = engine.account(card.account).positions
+            return Decimal(sum(held[each] for each in held if fnmatchcase(each, pattern)))
+        case "exposure":
+            return exposure(engine, card.account, symbol)
+        case "profit":
+            return round(Decimal(engine.account(card.account).profit) / DOLLAR, 2)
+        case "traded":
+            fills = (
+                fill.quantity
+                for fill in card.fills
+                if fill.time >= since
+                and fill.opening >= goal.opening
+                and _counts(goal, pattern, fill.symbol, fill.side, fill.price)
+            )
+            return Decimal(sum(fills))
+        case "working":
+            orders = (
+                order.remaining
+                for order in engine.orders(account=card.account)
+                if _counts(goal, pattern, order.symbol, order.side, order.price)
+                and _is_at_level(goal, engine, order.symbol, order.price)
+            )
+            return Decimal(sum(orders))
+
+
+def exposure(engine: Engine, account: str, symbol: str) -> Decimal:
+    """What the account holds on this future's index, in contracts of it: options by delta."""
+    future = engine.instrument(symbol)
+    total = Decimal(0)
+    for held, quantity in engine.account(account).positions.items():
+        instrument = engine.instrument(held)
+        if instrument.index != future.index:
+            continue
+        delta = Decimal(1)
+        if instrument.right and instrument.strike and instrument.underlying:
+            delta = black76.value(
+                instrument.right,
+                engine.mark(instrument.underlying),
+                instrument.strike,
+                instrument.expires_at - engine.now,
+                engine.volatility,
+                engine.setup.controls.interest_rate,
+            ).delta
+        total += quantity * delta * instrument.multiplier / future.multiplier
+    return round(total, 1) + 0  # never -0.0
+
+
+def is_met(goal: Objective, value: Decimal) -> bool:
+    return (goal.min is None or value >= goal.min) and (goal.max is None or value <= goal.max)
+
+
+def target(goal: Objective) -> str:
+    """'at least 10', 'exactly 0'"""
+    if goal.min is None or goal.max is None:
+        return f"at most {goal.max}" if goal.min is None else f"at least {goal.min}"
+    return f"exactly {goal.min}" if goal.min == goal.max else f"from {goal.min} to {goal.max}"
+
+
+def _counts(goal: Objective, pattern: str, symbol: str, side: Side, price: int) -> bool:
+    return (
+        fnmatchcase(symbol, pattern)
+        and goal.side in (None, side)
+        and (goal.price_min is None or price >= goal.price_min * POINT)
+        and (goal.price_max is None or price <= goal.price_max * POINT)
+    )
+
+
+def _is_at_level(goal: Objective, engine: Engine, symbol: str, price: int) -> bool:
+    return goal.price_at is None or price == getattr(engine.status(symbol), goal.price_at)

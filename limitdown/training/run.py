@@ -1,0 +1,168 @@
+"""A drill from briefing to score. It has no clock: a driver moves each round's simulation."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Literal
+
+from msgspec import Struct
+
+from exchange.model.errors import UserError
+from exchange.model.times import NEVER
+from exchange.simulation.simulation import Simulation
+from limitdown.backtest.prices import price_history
+from limitdown.training.judge import Asked, Cue, Judge, RoundRecord
+from limitdown.training.plan import Plan, Round
+from limitdown.training.questions import form, mark
+from limitdown.training.trainee_record import Answer
+from limitdown.training.triggers import anchors_in_force
+
+Phase = Literal["briefing", "running", "question", "between_rounds", "finished"]
+
+LONGEST_ANSWER = 40
+
+
+class Saved(Struct, frozen=True):
+    """A checkpoint."""
+
+    title: str
+    time: int
+    market: bytes
+    sheets: list[RoundRecord]  # the last is of the round in play
+
+
+class Run:
+    def __init__(self, plan: Plan, on_cue: Callable[[list[Cue]], None] | None = None) -> None:
+        self.plan = plan
+        self.names: dict[str, str] = {}  # of the trainees, by account
+        self.sheets: list[RoundRecord] = []
+        self.checkpoints: list[Saved] = []
+        self.rewinds = 0
+        self._on_cue = on_cue
+
+    @property
+    def round(self) -> Round:
+        return self.judge.round
+
+    @property
+    def next_round(self) -> Round:
+        return self.plan.rounds[len(self.sheets)]
+
+    @property
+    def question(self) -> Asked | None:
+        """The one on the screen."""
+        return next((each for each in self.judge.sheet.asked if not each.dismissed), None)
+
+    @property
+    def phase(self) -> Phase:
+        sheet = self.judge.sheet
+        if not sheet.started and self.judge.engine.now == self.round.start:
+            return "briefing"
+        if self.question is not None:
+            return "question"
+        if not sheet.finished:
+            return "running"
+        return "finished" if len(self.sheets) == len(self.plan.rounds) else "between_rounds"
+
+    def begin(self, simulation: Simulation) -> None:
+        """The next round, in a simulation of its scenario that is at its start."""
+        played, engine = self.next_round, simulation.engine
+        simulation.advance_to(played.start)
+        seen = {
+            name: [played.start] for name in ("start", *anchors_in_force(engine, played.symbol))
+        }
+        self.sheets.append(
+            RoundRecord(seen | {"end": [played.end]}, price_history(engine, played.symbol))
+        )
+        self._attach(simulation)
+        self._seat_all()
+        simulation.advance_to(played.start)  # the judge's own first instant
+        self._save("The start")
+
+    def saved(self, number: int) -> tuple[Round, Saved]:
+        if not 0 <= number < len(self.checkpoints):
+            last = len(self.checkpoints) - 1
+            raise UserError(f"checkpoint {number} has not been reached; allowed: 0 to {last}")
+        saved = self.checkpoints[number]
+        return self.plan.rounds[len(saved.sheets) - 1], saved
+
+    def rewind(self, number: int, simulation: Simulation) -> None:
+        """To a checkpoint, in a simulation made from it. What came after is forgotten."""
+        self.sheets = deepcopy(self.checkpoints[number].sheets)
+        del self.checkpoints[number + 1 :]
+        self.rewinds += 1
+        self._attach(simulation)
+        self._seat_all()
+
+    def join(self, account: str, name: str) -> None:
+        self.names[account] = name
+        self.judge.seat(account)
+
+    def leave(self, account: str) -> None:
+        del self.names[account]
+        self.judge.unseat(account)
+        self._close_if_answered()
+
+    def answer(self, account: str, given: str, number: int | None = None) -> None:
+        """The question closes once everyone has answered."""
+        asked, cards = self.question, self.judge.sheet.cards
+        if self.phase != "question" or asked is None or asked.closed or account not in asked.keys:
+            raise UserError("no question is open")
+        if number not in (None, self.judge.sheet.asked.index(asked) + 1):
+            raise UserError(f"question {number} is not the one that is open")
+        if asked.number in cards[account].answers:
+            raise UserError("you have answered this question")
+        if len(given) > LONGEST_ANSWER:
+            raise UserError(f"an answer has at most {LONGEST_ANSWER} characters")
+        question = self.round.drill.question[asked.number]
+        given = given.strip()
+        right = mark(question, asked.keys[account], given)
+        if not right and form(question) == "number" and question.as_of is None:
+            # Orders match while the clock is stopped, so the figure may have moved since.
+            key = self.judge.keys(asked.number, [account]).get(account)
+            if key is not None and mark(question, key, given):
+                asked.keys[account], right = key, True
+        cards[account].answers[asked.number] = Answer(given, right)
+        self._close_if_answered()
+
+    def proceed(self) -> None:
+        """Past the briefing; or close the question, which shows its answer; or put that away."""
+        asked = self.question
+        if self.phase == "briefing":
+            self.judge.sheet.started = True
+        elif asked is not None:
+            asked.dismissed, asked.closed = asked.closed, True
+
+    def abandon(self) -> None:
+        """The market goes on, and the script does nothing more in it."""
+        if self.sheets:
+            self.judge.sheet.finished = True
+            self.judge.next_wake = NEVER
+
+    def _close_if_answered(self) -> None:
+        asked, cards = self.question, self.judge.sheet.cards.values()
+        if asked is not None and cards and all(asked.number in each.answers for each in cards):
+            asked.closed = True
+
+    def _attach(self, simulation: Simulation) -> None:
+        played = self.plan.rounds[len(self.sheets) - 1]
+        self.judge = Judge(played, self.sheets[-1], simulation, self._cued)
+
+    def _seat_all(self) -> None:
+        for account in [each for each in self.judge.sheet.cards if each not in self.names]:
+            self.judge.unseat(account)
+        for account in self.names:
+            self.judge.seat(account)
+
+    def _cued(self, cues: list[Cue]) -> None:
+        for kind, number in cues:
+            if kind == "checkpoint":
+                self._save(self.round.drill.checkpoint[number].title)
+        if self._on_cue is not None:
+            self._on_cue(cues)
+
+    def _save(self, title: str) -> None:
+        simulation = self.judge.simulation
+        sheets = deepcopy(self.sheets)
+        if len(self.plan.rounds) > 1:
+            title = f"{title} ({self.round.rulebook})"
+        self.checkpoints.append(Saved(title, simulation.now, simulation.snapshot(), sheets))

@@ -1,0 +1,67 @@
+"""Sound clients pass every case, and each case catches the fault that it is there for."""
+
+import re
+from contextlib import ExitStack
+
+import pytest
+
+from limitdown.certification.cases import CASES
+from tests.limitdown.certification.faulty_client import FAULTS
+from tests.limitdown.certification.runs import EXAMPLE, FAULTY, Certification
+
+IDS = [case.id for case in CASES]
+
+# From the dialects' own specifications: FIX 4.2 has no mass cancel and no position messages, and
+# iLink 2 carries no market data either.
+POSITIONS = {f"OPT-{number:02}" for number in range(5, 11)}
+BEYOND = {
+    "4.2": {"ORD-20", *POSITIONS},
+    "4.4": set(),
+    "5.0": set(),
+    "ilink2": POSITIONS | {id for id in IDS if id.startswith("MKT")},
+}
+TITLES = {"4.2": "FIX 4.2", "4.4": "FIX 4.4", "5.0": "FIX 5.0 SP2", "ilink2": "iLink 2"}
+
+# Different months, so that quarters, rolls and the older trading hours are all met.
+DATES = {"4.2": "2020-02-01", "4.4": "2026-03-01", "5.0": "2027-12-01", "ilink2": "2024-01-01"}
+
+
+@pytest.mark.timeout(600)
+def test_the_example_client_passes_every_case_in_every_dialect(tmp_path):
+    with ExitStack() as stack:
+        runs = {
+            dialect: stack.enter_context(
+                Certification(
+                    tmp_path / dialect,
+                    *("--date", DATES[dialect], "--seed", 1987, "--timeout", 60),
+                    client=f"{EXAMPLE} --dialect {dialect}",
+                )
+            )
+            for dialect in BEYOND
+        }
+        for dialect, run in runs.items():
+            run.finish()
+            assert run.having("failed") | run.having("inconclusive") == {}, run.output
+            assert set(run.having("not_applicable")) == BEYOND[dialect]
+            assert set(run.having("passed")) == set(IDS) - BEYOND[dialect]
+            assert (run.code, run.results["dialect"]) == (0, TITLES[dialect])
+
+
+@pytest.mark.timeout(600)
+def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without_it(tmp_path):
+    """The faulty client goes through all in one run, so no failure has spoilt the next case."""
+    assert sorted(FAULTS) == sorted(IDS)
+    seed = "--seed", 2020
+    with (
+        Certification(tmp_path / "faulty", *seed, "--timeout", 8, client=FAULTY) as faulty,
+        Certification(
+            tmp_path / "sound", *seed, "--timeout", 60, client=f"{FAULTY} sound"
+        ) as sound,
+    ):
+        assert list(sound.finish().having("passed")) == IDS, sound.output
+        failed = faulty.finish().having("failed")
+    assert list(failed) == IDS, faulty.output
+    assert {id: why for id, why in failed.items() if not re.search(FAULTS[id][1], why)} == {}
+    assert faulty.code == 1
+    # One seed gives one set of figures.
+    assert len({run.cases["ORD-10"]["checks"][-1]["expected"] for run in (faulty, sound)}) == 1
