@@ -56,6 +56,6 @@ $(VENV)/installed: pyproject.toml constraints.txt setup.py $(COPIED) | $(BIN)/py
 	touch $@
 
 $(VENV)/installed-test: pyproject.toml constraints.txt setup.py $(COPIED) | $(BIN)/python
-	$(INSTALL) --editable ".[test,lint,mbo,dask]"
+	$(INSTALL) --editable ".[test,lint,mbo,dask,frames]"
 	rm -f $(VENV)/compiled
 	touch $@ $(VENV)/installed

@@ -33,6 +33,7 @@ class Bars(Struct, kw_only=True):
     ends: Sequence[int]
     prices: Sequence[float]  # the open, high, low and close of each in turn
     notes: list[str]  # what was understood
+    volumes: Sequence[float] = ()  # one for each bar, in the file's unit; empty where it has none
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -86,6 +87,7 @@ def _parse(data: bytes, source: str, options: BarOptions) -> Bars:
     prices = array("d")
     for n in kept:
         prices.extend(rows.prices[4 * timing.places[n] : 4 * timing.places[n] + 4])
+    volumes = array("d", (rows.volumes[timing.places[n]] for n in kept))
     if layout.guessed and len(layout.prices) == 4:
         _check_order(prices, rows.lines[0])
     bars = Bars(
@@ -98,6 +100,7 @@ def _parse(data: bytes, source: str, options: BarOptions) -> Bars:
         starts=array("q", (timing.starts[n] for n in kept)),
         ends=array("q", (timing.ends[n] for n in kept)),
         prices=prices,
+        volumes=volumes if any(volumes) else (),
         notes=sorted(findings.notes(), key=lambda note: not note.startswith("time zone")),
     )
     bars.notes.insert(0, _headline(bars))
@@ -143,6 +146,7 @@ def _distinct(rows: Rows, timing: Timing, findings: Findings) -> list[int]:
         if kept and timing.starts[n] == timing.starts[kept[-1]]:
             other = places[kept[-1]]
             if timing.interval == 0:
+                rows.volumes[place] += rows.volumes[other]
                 kept[-1] = n  # the last trade of an instant
             elif prices[4 * place : 4 * place + 4] == prices[4 * other : 4 * other + 4]:
                 findings.tally("passed over as repeats", line)

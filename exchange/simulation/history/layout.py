@@ -27,6 +27,7 @@ _NAMES = {
     "ask": "ask offer",
     "symbol": "symbol ticker sym contract instrument ric instrumentid",
     "timezone": "timezone tz",
+    "volume": "volume vol v totalvolume realvolume volumen volumi size qty quantity",
 }
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
@@ -48,6 +49,7 @@ class Layout(Struct, kw_only=True):
     # Each price is one column, or a bid and an ask. There are four prices, or one.
     prices: list[tuple[int, ...]]
     ticks: bool = False  # one price, at the row's own time, as against a bar's close
+    volume: int | None = None
     symbol: int | None = None
     guessed: bool = False  # no header names the prices
     stamps_end: bool = False  # the header says so
@@ -86,6 +88,7 @@ def find_layout(table: Table, options: BarOptions) -> Layout:
         clock=clock,
         prices=_named_prices(roles),
         ticks="close" not in roles and "bid close" not in roles,
+        volume=roles.get("volume"),
         symbol=roles.get("symbol"),
         zone=roles.get("timezone"),
         stamps_end=stamp < len(header) and bool(_END_NAME.search(_plain(header[stamp]))),
@@ -131,10 +134,10 @@ def _header(above: list[Row], width: int) -> tuple[int, list[str], list[str]]:
 def _given_names(text: str, width: int) -> list[str]:
     names = [name.strip() for name in text.split(",")]
     for name in names:
-        if name not in ("", "-", "volume") and not _is_time_name(name) and not _roles([name], None):
+        if name not in ("", "-") and not _is_time_name(name) and not _roles([name], None):
             raise UserError(
                 f"{FLAG} columns: {quote(name)} is no column; allowed: date, time, datetime, "
-                f"{', '.join(_NAMES)}, bid_close and the like, volume, or - to pass over one"
+                f"{', '.join(_NAMES)}, bid_close and the like, or - to pass over one"
             )
     if len(names) > width:
         raise UserError(f"{FLAG} columns names {len(names)} columns, and the rows have {width}")
@@ -251,8 +254,10 @@ def _guess_prices(layout: Layout, rows: list[list[str]], symbol: str | None, lin
         raise UserError(f"{FLAG} symbol={symbol} is given, but no column holds or has that name")
     elif len(numeric) >= 4:
         layout.prices = [(n,) for n in numeric[:4]]
+        layout.volume = numeric[4] if len(numeric) > 4 and not names else layout.volume
     elif len(numeric) == 1 or (len(numeric) == 2 and not names):  # a price and its volume
         layout.prices = [(numeric[0],)]
+        layout.volume = numeric[1] if len(numeric) == 2 else None
     else:
         choice = f"choose one with {FLAG} symbol=NAME, or " if names else ""
         columns = listed([layout.name(n) for n in numeric]) or "the columns"

@@ -33,17 +33,19 @@ class Rows:
         self.clocks = array("q")
         self.zones: list[str] = []
         self.prices = array("d")  # four to a row
+        self.volumes = array("d")
         self.symbols: dict[str, list[int]] = {}  # the first row of each, and its last
         self.first_lines: dict[str, int] = {}  # of each day
         self._shared: dict[str, str] = {}  # so that a million rows do not hold a million strings
 
-    def add(self, line: int, stamp: Stamp, prices: list[float], symbol: str) -> None:
+    def add(self, line: int, stamp: Stamp, prices: list[float], volume: float, symbol: str) -> None:
         self.symbols.setdefault(symbol, [len(self.lines), 0])[1] = len(self.lines)
         self.lines.append(line)
         self.days.append(self._shared.setdefault(stamp.day, stamp.day))
         self.zones.append(self._shared.setdefault(stamp.zone, stamp.zone))
         self.clocks.append(NO_CLOCK if stamp.clock is None else stamp.clock)
         self.prices.extend(prices)
+        self.volumes.append(volume)
         self.first_lines.setdefault(stamp.day, line)
 
 
@@ -79,7 +81,7 @@ def read_rows(table: Table, layout: Layout, options: BarOptions, findings: Findi
             continue
         try:
             if prices := _prices(cells, layout, mark, line, findings):
-                rows.add(line, stamp, prices, symbol)
+                rows.add(line, stamp, prices, _volume(cells, layout, mark), symbol)
         except BadRow as problem:
             findings.bad_row(line, str(problem))
     for line, _ in text:
@@ -192,6 +194,17 @@ def _prices(
             )
         findings.tally("high or low widened to take in the open and the close", line)
     return [start, highest, lowest, close]
+
+
+def _volume(cells: list[str], layout: Layout, mark: str) -> float:
+    """0 where there is none to read: a bar's prices are good without it."""
+    if layout.volume is None:
+        return 0.0
+    try:
+        volume = to_number(_cell(cells, layout.volume), mark)
+    except BadRow:
+        return 0.0
+    return volume if 0 < volume < _LARGEST else 0.0
 
 
 def _is_heading(cells: list[str], layout: Layout) -> bool:
