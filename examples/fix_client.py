@@ -1,7 +1,7 @@
 """A QuickFIX client that trades. Start `limitdown serve`, then: python examples/fix_client.py
 
 It finds the primary YM future, buys two at market, offers them higher, lowers the offer, cancels
-it, and sells at market.
+it, and sells at market. Where the market is locked limit down, it joins the offers instead.
 """
 
 import argparse
@@ -65,6 +65,8 @@ class Client(fix.Application):
     def wait_for(self, wanted):
         """The next message that is wanted. A refusal of any kind ends the program."""
         while not wanted(message := self.inbox.get(timeout=10)):
+            if message.get(58, "").endswith("[no_opposite_side]"):
+                raise LookupError(message[58])
             if message[35] in ("3", "5", "9", "j") or message.get(150) == "8":
                 sys.exit(f"refused: {message.get(58)}")
         return message
@@ -93,8 +95,13 @@ def trade(client):
     client.request("F", order | SELL | {41: offer[11]}, status="4")
     print("cancelled it")
 
-    sold = Decimal(client.request("D", order | SELL | MARKET, status="2")[6])
-    print(f"sold 2 {symbol} at {sold}: {(sold - bought) * 2 * 5:+.2f} dollars")
+    try:
+        sold = Decimal(client.request("D", order | SELL | MARKET, status="2")[6])
+    except LookupError as no_bid:
+        client.request("D", order | SELL | LIMIT | {44: round(bought)}, status="0")
+        print(f"{no_bid}; joined the offers at {round(bought)}")
+    else:
+        print(f"sold 2 {symbol} at {sold}: {(sold - bought) * 2 * 5:+.2f} dollars")
 
 
 def main():
@@ -112,6 +119,8 @@ def main():
     initiator.start()
     try:
         trade(client)
+    except LookupError as no_offer:
+        sys.exit(f"refused: {no_offer}")
     except queue.Empty:
         sys.exit(f"no answer from {arguments.host}:{arguments.port}; is `limitdown serve` running?")
     finally:

@@ -48,9 +48,9 @@ def _overview() -> Iterator[str]:
         yield _row(dialect.title, f"`{dialect.begin_string}`", f"`{dialect.comp_id}`")
     yield from ["", "## Messages", *_table("35", "Message", "From", *_SHORT.values())]
     for each in MESSAGES:
-        quickfix_session = f"[{each.name}](#{each.name.lower()}-{each.type.lower()})"
+        link = f"[{each.name}](#{each.name.lower()}-{each.type.lower()})"
         has = ["yes" if letter in each.dialects else "" for letter in _SHORT]
-        yield _row(each.type, quickfix_session, _SENDERS[each.direction], *has)
+        yield _row(each.type, link, _SENDERS[each.direction], *has)
     header = ", ".join(named(slot.tag) + _only(slot.dialects) for slot in HEADER)
     yield from ["", f"The header's fields are {header}."]
 

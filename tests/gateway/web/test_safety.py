@@ -13,7 +13,7 @@ from exchange.model.errors import UserError
 from gateway.settings.web import WebSettings
 from gateway.web.access import Access
 from gateway.web.listener import _bind
-from gateway.web.middleware import Guard, Pace
+from gateway.web.middleware import Middleware, RateLimiter
 from tests.support.server import PATIENCE, wait_for
 from tests.support.web import Exchange
 
@@ -116,7 +116,7 @@ def test_a_rebound_name_is_refused_and_our_own_are_not(running):
 
 @pytest.mark.parametrize(("bound_to", "status"), [("127.0.0.1", 403), ("0.0.0.0", 204)])
 async def test_a_dotless_name_passes_only_off_loopback(bound_to, status):
-    guard = Guard(Response(status_code=204), WebSettings(), Access("token"), bound_to)
+    guard = Middleware(Response(status_code=204), WebSettings(), Access("token"), bound_to)
     async with httpx.AsyncClient(transport=httpx.ASGITransport(guard)) as client:  # no socket
         assert (await client.get("http://exchange:8080/")).status_code == status
         assert (await client.get("http://exchange.example:8080/")).status_code == 403
@@ -201,7 +201,7 @@ def test_connections_and_streams_are_counted_against_their_bounds():
 
 
 def test_pace_spaces_out_a_flooder_alone():
-    pace = Pace(per_second=4)
+    pace = RateLimiter(per_second=4)
     assert [pace.delay("flooder", 0) for _ in range(7)] == [0, 0, 0, 0, 0.25, 0.5, 0.75]
     assert pace.delay("another", 0) == 0
     assert pace.delay("flooder", 10) == 0

@@ -24,7 +24,7 @@ from tests.support.fix import QuickFixClient
 # The sound client, with the body of obey() put before its own.
 ALTERED = """
 import os, sys, time
-from tests.certification import faulty_client as client
+from tests.limitdown.certification import faulty_client as client
 obey = client.Trader.obey
 def altered(self, prompt):
     case, action = prompt["case"], prompt["action"]

@@ -1,0 +1,28 @@
+"""What the build and a reader both rely on in the source's imports."""
+
+import ast
+import os
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+from tests.support.needs import ROOT
+
+SOURCE = Path(os.environ.get("LIMITDOWN_SOURCE", ROOT))
+PACKAGES = ("exchange", "gateway", "limitdown")
+MODULES = {
+    ".".join(path.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in PACKAGES
+    for path in (SOURCE / package).rglob("*.py")
+}
+
+
+def test_no_files_import_one_another_in_a_circle_and_the_build_can_rewrite_every_import():
+    imports = {name: set() for name in MODULES}
+    for name, path in MODULES.items():
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                assert not {each.name.partition(".")[0] for each in node.names} & {*PACKAGES}, path
+            elif isinstance(node, ast.ImportFrom):
+                inside = [f"{node.module}.{each.name}" for each in node.names]
+                imports[name] |= {each if each in MODULES else node.module for each in inside}
+    TopologicalSorter(imports).prepare()  # raises CycleError, which names the files
