@@ -50,6 +50,7 @@ def contents() -> dict[str, object]:
         "package_data": {
             "": ["py.typed", "static/**/*", "templates/**/*"],
             "limitdown.exchange": ["config/**/*"],
+            "limitdown.gateway.fix.standard": ["*.txt"],
         },
         "ext_modules": hot_path(),
     }
