@@ -24,7 +24,9 @@ def initial_core(setup: Setup) -> EngineCore:
     day = calendar.day(calendar.trade_date(setup.start))
     started = to_datetime(setup.start)
     # The afternoon of a Sunday or a holiday leads into the evening's session.
-    if started.date() != to_datetime(day.opens).date() or started.time() < time(12):
+    evenings = [to_datetime(opens).date() for opens, _ in day.sessions()]
+    leads_in = started.date() in evenings and started.time() >= time(12)
+    if not (leads_in or calendar.holiday_session_end(started.date())):
         calendar.check_business_day(started.date())
     for name in setup.products or ():
         setup.catalog.check_listed(name, day.date)

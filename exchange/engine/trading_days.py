@@ -97,6 +97,9 @@ def close_day(core: EngineCore, matcher: Matcher) -> None:
         state.month_average, state.published_overnight = _month_average(core, following), {}
     state.closes = {day: each for day, each in state.closes.items() if day > ended - _KEPT_CLOSES}
     state.day = core.calendar.day(following)
+    for later in state.day.breaks:
+        if state.day.opens < core.now:  # a holiday was declared in or after a holiday session
+            state.day.begin_at(later.pre_opens, later.opens)
     state.rulebook = rulebook_for(core.setup.rulebooks, following).name
     core.adopt(state)
     if delay:
@@ -147,7 +150,7 @@ def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> Non
             min(state.day.pre_opens, core.now),
             min(state.day.opens, core.now),
         )
-        state.day.pause, state.day.closes = None, core.now
+        state.day.pause, state.day.breaks, state.day.closes = None, (), core.now
     for instrument in listing.scheduled_instruments(core):
         listed = state.instruments.get(instrument.symbol)
         if listed and listed.expires_at > core.now:
@@ -201,8 +204,8 @@ def _delay_open(core: EngineCore, cause: str) -> None:
     )
     if clock is not None:
         eve = to_datetime(day.opens).date()
-        day.opens = max(day.opens, at(eve, clock))
-        day.pre_opens = day.opens - (at(eve, schedule.opens) - at(eve, schedule.pre_open))
+        opens = max(day.opens, at(eve, clock))
+        day.begin_at(opens - (at(eve, schedule.opens) - at(eve, schedule.pre_open)), opens)
         text = f"the next open is delayed until {clock_time(day.opens)}: {cause}"
         core.events.append(Notice(core.now, because("delayed_open", core.rulebook.cite(""), text)))
 

@@ -4,7 +4,7 @@ from datetime import date, time
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
@@ -13,6 +13,10 @@ from exchange.rules import files
 from exchange.rules.rulebook import Minutes, Section, require, require_step
 
 Positive = Annotated[int, Meta(ge=1)]
+HolidayName = Literal[
+    "new_year", "martin_luther_king", "presidents", "good_friday", "memorial", "juneteenth",
+    "independence", "labor", "thanksgiving", "christmas",
+]  # fmt: skip
 
 
 class Index(Section, frozen=True):
@@ -102,6 +106,16 @@ class Hours(Section, frozen=True, kw_only=True):
     settles_minutes_after_stocks: Annotated[int, Meta(ge=0, le=60)]
     pause: tuple[time, time] | None = None
     opens_after_business_day: time | None = None  # where it differs from the evening open
+    evening_break: time | None = None  # after such an open, it shuts until the evening open
+
+
+class HolidaySession(Section, frozen=True, kw_only=True):
+    """Trading from the evening before a holiday. Of those that name a day, the latest applies."""
+
+    stops: time
+    from_date: date = date.min
+    holidays: tuple[HolidayName, ...] = ()
+    dates: tuple[date, ...] = ()
 
 
 class Schedule(Section, frozen=True, kw_only=True):
@@ -115,6 +129,7 @@ class Schedule(Section, frozen=True, kw_only=True):
     stocks_close_early: time
     btic_minutes_after_stocks: Minutes
     hours: list[Hours]
+    holiday_sessions: tuple[HolidaySession, ...] = ()
 
     def __post_init__(self) -> None:
         require(bool(self.hours), "at least one [[schedule.hours]] is needed")
@@ -126,6 +141,13 @@ class Schedule(Section, frozen=True, kw_only=True):
         late = self.closes_early >= self.stocks_close_early
         late = late and all(hours.closes >= self.stocks_close for hours in self.hours)
         require(late, "no session may close before stocks do")
+        for hours in self.hours:
+            if hours.evening_break:
+                opens = hours.opens_after_business_day or self.opens
+                problem = "evening_break must be between opens_after_business_day and opens"
+                require(opens < hours.evening_break < self.opens, problem)
+        stop_first = all(each.stops <= self.pre_open for each in self.holiday_sessions)
+        require(stop_first, "a holiday session must stop by the evening's pre_open")
 
 
 class Catalog(Section, frozen=True):

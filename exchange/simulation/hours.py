@@ -10,11 +10,12 @@ _LEAD_IN: Final = 15 * MINUTE
 
 
 class Hours:
-    """The times of the trade date last asked for."""
+    """The times of the trade date last asked for. The pre-open is that of its session then."""
 
     def __init__(self, setup: Setup) -> None:
         self._calendar = Calendar(setup.catalog.schedule, setup.holidays)
         self._begins = 0
+        self._ends = 0
         self.pre_opens = 0
         self.stocks_open = 0
         self.stocks_close = 0
@@ -22,14 +23,21 @@ class Hours:
         self.closes = 0
 
     def turn_to(self, time: int) -> None:
-        if self._begins <= time < self.closes:
+        if self._begins <= time < self._ends:
             return
         calendar = self._calendar
         day = calendar.day(calendar.trade_date(time))
         before = calendar.day(calendar.previous(day.date))
         self._begins = before.closes
         self._prior_close = before.stocks_close
+        self._ends = day.closes
         self.pre_opens = day.pre_opens
+        for shut in day.breaks:
+            if shut.starts <= time:
+                self._begins = shut.starts
+                self.pre_opens = shut.pre_opens
+            else:
+                self._ends = min(self._ends, shut.starts)
         self.stocks_open = day.stocks_open
         self.stocks_close = day.stocks_close
         self.closes = day.closes

@@ -11,6 +11,7 @@ from exchange.model.instruments import Instrument
 from exchange.model.prices import format_price, round_down
 from exchange.model.terms import Reason, State, because
 from exchange.model.times import SECOND, at, clock_time, to_datetime
+from exchange.rules.calendar import Break
 from exchange.rules.futures import leader_of
 from exchange.rules.limits import Limit, LimitTable, share
 from exchange.rules.rulebook import Phase
@@ -27,9 +28,12 @@ def session_changes(core: EngineCore) -> list[tuple[int, State, Reason]]:
     day = core.state.day
     no_cancel = core.calendar.schedule.no_cancel_seconds * SECOND
     waits = [(day.pre_opens, day.opens, "pre_open", "the pre-open")]
+    waits += [(each.pre_opens, each.opens, "pre_open", "the pre-open") for each in day.breaks]
     if day.pause:
         waits.append((*day.pause, "pause", "the afternoon pause"))
-    changes: list[tuple[int, State, Reason]] = []
+    changes: list[tuple[int, State, Reason]] = [
+        (each.starts, "closed", _break_reason(each)) for each in day.breaks
+    ]
     for start, opens, code, name in waits:
         when = f"the open at {clock_time(opens)}"
         changes += [
@@ -41,7 +45,15 @@ def session_changes(core: EngineCore) -> list[tuple[int, State, Reason]]:
             ),
             (opens, "open", Reason("open", "", "open for trading")),
         ]
+    changes.sort(key=lambda change: change[0])
     return [*changes, (day.closes, "closed", Reason("closed", "", "the trading day has ended"))]
+
+
+def _break_reason(shut: Break) -> Reason:
+    until = f"orders stay, and trading resumes on {to_datetime(shut.opens):%A %Y-%m-%d at %H:%M}"
+    if shut.holiday:
+        return Reason("holiday_break", "", f"the session of {shut.holiday} has stopped; {until}")
+    return Reason("evening_break", "", f"the evening break; {until}")
 
 
 def session(core: EngineCore) -> TradingStatus:

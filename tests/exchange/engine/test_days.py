@@ -28,7 +28,7 @@ EVENING = "16:45 pre_open, 16:59 no_cancel, 17:00 open"
 @pytest.mark.parametrize(
     ("day", "expected"),
     [
-        ("2011-03-02", f"15:15 closed, {PAUSE}"),
+        ("2011-03-02", f"15:15 closed, {PAUSE}, 16:30 closed, {EVENING}"),
         ("2014-03-05", f"{PAUSE}, 16:15 closed, {EVENING}"),
         ("2020-03-04", f"{PAUSE}, 16:00 closed, {EVENING}"),
         ("2021-06-28", f"16:00 closed, {EVENING}"),

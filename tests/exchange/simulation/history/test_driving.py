@@ -187,12 +187,12 @@ def test_another_instrument_moves_the_dow_by_the_same_percentages(write):
     assert as_it_is.setup.prior.index == {"DJIA": 300}
 
 
-def test_a_file_that_starts_on_a_holiday_runs_from_the_next_pre_open(write):
+def test_a_file_that_starts_on_a_holiday_morning_runs_in_the_holiday_session(write):
     times = ["20 10:00", "20 10:01", "21 10:00"]  # Martin Luther King Day, and the day after
     scenario, _ = read_history(
         write(*[f"2020-01-{t},29000,29001,28999,29000" for t in times])
     ).scenario(None)
-    assert "2020-01-20 16:00" <= when(scenario.setup.start) < "2020-01-20 17:00"
+    assert when(scenario.setup.start) == "2020-01-20 10:00"
     assert Simulation(scenario).engine.status("YMH0").state == "pre_open"
 
 
