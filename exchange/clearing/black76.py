@@ -16,6 +16,9 @@ _B = [
     Decimal(b)
     for b in ("1.330274429", "-1.821255978", "1.781477937", "-0.356563782", "0.319381530")
 ]
+# How the volatility moves with the future. It gives the smile its lopsided shape.
+CORRELATION = Decimal("-0.7")
+MOST_SKEW = Decimal("0.5")  # up to here, no spread of options is priced below zero
 
 
 class Valuation(NamedTuple):
@@ -40,8 +43,23 @@ def value(
         return Valuation(max(round(price), 0), sign * discount * reach)
 
 
+def skewed(volatility: Decimal, skew: Decimal, future: int, strike: int, time_left: int) -> Decimal:
+    """A strike's volatility, from that at the money, on Gatheral and Jacquier's SSVI surface.
+
+    Near the money it is higher by the share `skew` for each standard deviation below the future.
+    """
+    if not skew or time_left <= 0 or future <= 0:
+        return volatility
+    with localcontext(_CONTEXT):
+        deviation = volatility * (Decimal(time_left) / _YEAR).sqrt()
+        away = 2 * skew / -CORRELATION * (Decimal(strike) / future).ln() / deviation
+        wing = ((away + CORRELATION) ** 2 + 1 - CORRELATION**2).sqrt()
+        return volatility * ((1 + CORRELATION * away + wing) / 2).sqrt()
+
+
 # A day's settlement values are asked for again and again; values of the moment never are.
 remembered_value = lru_cache(maxsize=8_192)(value)
+remembered_skewed = lru_cache(maxsize=8_192)(skewed)
 
 
 def _normal(x: Decimal) -> Decimal:

@@ -158,6 +158,13 @@ class Engine:
     def volatility(self) -> Decimal:
         return self._core.state.volatility
 
+    def option_volatility(self, symbol: str) -> Decimal:
+        """The volatility behind an option's mark: `volatility`, with the skew at its strike."""
+        option = self.instrument(symbol)
+        if option.kind != "option":
+            raise UserError(f"{symbol} is not an option")
+        return valuation.option_volatility(self._core, option, self.mark(option.underlying or ""))
+
     def overview(self) -> Overview:
         return queries.overview(self._core)
 

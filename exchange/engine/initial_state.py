@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date, time
 from decimal import Decimal
 
+from exchange.clearing.black76 import MOST_SKEW
 from exchange.engine.core import EngineCore
 from exchange.engine.listings import listing
 from exchange.engine.state import Figures, RulesState
@@ -34,6 +35,9 @@ def initial_core(setup: Setup) -> EngineCore:
     rate = setup.controls.interest_rate
     if not (rate.is_finite() and -1 < rate < 1):
         raise UserError(f"controls.interest_rate must be between -1 and 1 (0.05 is 5%), not {rate}")
+    skew = setup.controls.skew
+    if not (skew.is_finite() and 0 <= skew <= MOST_SKEW):
+        raise UserError(f"controls.skew must be from 0 to {MOST_SKEW}, not {skew}")
     if setup.controls.max_open_orders < 1:
         raise UserError("controls.max_open_orders must be at least 1")
 

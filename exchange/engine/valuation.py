@@ -1,5 +1,7 @@
 """What an instrument is worth: for marks, option settlements, deltas and trade review."""
 
+from decimal import Decimal
+
 from exchange.clearing import black76
 from exchange.engine.core import EngineCore
 from exchange.engine.market import Market
@@ -13,7 +15,8 @@ def settled_value(core: EngineCore, option: Instrument) -> black76.Valuation:
     future = core.markets[option.underlying or ""].settlement
     assert option.right is not None and option.strike is not None
     left, rate = option.expires_at - state.settled_at, core.setup.controls.interest_rate
-    volatility = state.settled_volatility
+    level, skew = state.settled_volatility, core.setup.controls.skew
+    volatility = black76.remembered_skewed(level, skew, future, option.strike, left)
     return black76.remembered_value(option.right, future, option.strike, left, volatility, rate)
 
 
@@ -51,8 +54,15 @@ def fair_value(core: EngineCore, market: Market) -> int:
     return _value_now(core, instrument, fair_value(core, underlying))
 
 
+def option_volatility(core: EngineCore, option: Instrument, future: int) -> Decimal:
+    """The volatility of an option's strike, with its future at this price."""
+    assert option.strike is not None
+    left, skew = option.expires_at - core.now, core.setup.controls.skew
+    return black76.skewed(core.state.volatility, skew, future, option.strike, left)
+
+
 def _value_now(core: EngineCore, option: Instrument, future: int) -> int:
     assert option.right is not None and option.strike is not None
     left, rate = option.expires_at - core.now, core.setup.controls.interest_rate
-    volatility = core.state.volatility
+    volatility = option_volatility(core, option, future)
     return black76.value(option.right, future, option.strike, left, volatility, rate).price

@@ -30,6 +30,7 @@ class Controls(Struct, frozen=True, forbid_unknown_fields=True):
     max_open_orders: int = 1_000_000  # for one owner
     volatility: Decimal = Decimal("0.2")  # annual, for option values
     interest_rate: Decimal = Decimal(0)  # annual, for option values
+    skew: Decimal = Decimal(0)  # the share of volatility added a standard deviation below the money
 
 
 class Setup(Struct, frozen=True, kw_only=True):

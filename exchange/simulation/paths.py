@@ -21,6 +21,8 @@ class IndexPath(Struct, frozen=True):
     holds: list[int] = []  # the value before holds until this waypoint, and then jumps
     bounds: list[int] = []  # the stretches to and from this waypoint keep to one side of it
     endless: bool = False  # the noise goes on after the last waypoint
+    bar_length: int = 0  # of the bars that it comes from, if any
+    within: str = ""  # how the price moves inside those bars
 
     def __post_init__(self) -> None:
         if not self.times or len(self.times) != len(self.values):

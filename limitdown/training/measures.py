@@ -58,7 +58,7 @@ def exposure(engine: Engine, account: str, symbol: str) -> Decimal:
                 engine.mark(instrument.underlying),
                 instrument.strike,
                 instrument.expires_at - engine.now,
-                engine.volatility,
+                engine.option_volatility(held),
                 engine.setup.controls.interest_rate,
             ).delta
         total += quantity * delta * instrument.multiplier / future.multiplier

@@ -3,12 +3,14 @@
 from math import erfc, exp, log, sqrt
 from typing import Final
 
+from exchange.clearing.black76 import CORRELATION
 from exchange.engine.engine import Engine
 from exchange.engine.market import Market
 from exchange.model.times import DAY, SECOND
 
 _YEAR: Final = 365 * DAY
 _ROOT_HALF: Final = sqrt(0.5)
+_CORRELATION: Final = float(CORRELATION)
 
 
 class FairValue:
@@ -59,7 +61,7 @@ class BticValue(FairValue):
 
 
 class OptionValue(FairValue):
-    """Black-76. The engine's decimal form of it is a hundred times too slow for quoting."""
+    """Black-76 with the skew. The engine's decimal form of it is far too slow for quoting."""
 
     def __init__(self, market: Market, future: FutureValue) -> None:
         super().__init__(future.engine, market)
@@ -69,6 +71,7 @@ class OptionValue(FairValue):
         self.strike: int = option.strike or 0
         self.expires: int = option.expires_at
         self.volatility = float(self.engine.volatility)
+        self.skew = float(self.engine.setup.controls.skew)
         self.rate = float(self.engine.setup.controls.interest_rate)
 
     def fair(self) -> int:
@@ -76,7 +79,12 @@ class OptionValue(FairValue):
         strike = float(self.strike)
         years = float(max(self.expires - self.engine.now, 1)) / float(_YEAR)
         spread = self.volatility * sqrt(years)
-        d1 = log(future / strike) / spread + spread / 2
+        distance = log(future / strike)
+        if self.skew:
+            away = 2 * self.skew / _CORRELATION * distance / spread
+            wing = sqrt(1 + away * (away + 2 * _CORRELATION))
+            spread *= sqrt((1 + _CORRELATION * away + wing) / 2)
+        d1 = distance / spread + spread / 2
         way = -_ROOT_HALF * self.sign
         doubled = future * erfc(way * d1) - strike * erfc(way * (d1 - spread))
         return int(self.sign * exp(-self.rate * years) * doubled / 2 + 0.5)

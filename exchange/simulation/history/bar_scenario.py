@@ -32,7 +32,9 @@ _WITHIN = {
 }
 
 
-def scenario_with_bars(scenario: Scenario, files: Mapping[str, Bars]) -> tuple[Scenario, list[str]]:
+def scenario_with_bars(
+    scenario: Scenario, files: Mapping[str, Bars], volatility: Decimal | None = None
+) -> tuple[Scenario, list[str]]:
     """Each file takes the place of its index's path. Gives what was done, for the user."""
     for index in files:
         if index not in scenario.setup.catalog.index:
@@ -149,7 +151,14 @@ class _Driver:
             if not values or value != values[-1]:
                 times.append(moment)
                 values.append(value)
-        return IndexPath(self.index, times, values, holds=list(range(len(times))))
+        return IndexPath(
+            self.index,
+            times,
+            values,
+            holds=list(range(len(times))),
+            bar_length=self.bars.interval,
+            within=within(self.bars),
+        )
 
     def _price(self, value: float) -> int:
         price = round(value * self._scale * POINT)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
+from decimal import Decimal
 from pathlib import Path
 
 from msgspec import Struct
@@ -24,6 +25,7 @@ from exchange.simulation.history.orders import (
     scenario_with_orders,
 )
 from exchange.simulation.history.replay import Replay
+from exchange.simulation.history.volatility import given_volatility, with_volatility
 from exchange.simulation.history.zones import given_zone
 from exchange.simulation.scenario import Scenario, time_after
 from exchange.simulation.simulation import Simulation
@@ -42,6 +44,7 @@ class History(Struct, frozen=True, kw_only=True):
     orders: OrderFile | None = None
     start: int | None = None
     end: date | time | None = None  # a date's close or the next such time, once the start is known
+    volatility: Decimal | None = None  # for options, in place of the scenario's or the bars' own
 
     def __bool__(self) -> bool:
         return bool(self.bars or self.orders or self.start or self.end is not None)
@@ -54,11 +57,13 @@ class History(Struct, frozen=True, kw_only=True):
         With no base, one is derived from the files, under this rulebook and seed.
         """
         scenario = base or self._derived(rulebook, seed)
+        if self.volatility is not None:
+            scenario = with_volatility(scenario, self.volatility)
         if not self:
             return scenario, []
         calendar = Calendar(scenario.setup.catalog.schedule, scenario.setup.holidays)
         if base is not None and self.start is not None:
-            scenario = _started_at(base, self.start, calendar)
+            scenario = _started_at(scenario, self.start, calendar)
         end = scenario.end if self.end is None else _end(self.end, scenario.setup.start, calendar)
         if end is None and self.orders is not None:
             end = self.orders.last_time - self.orders.last_time % SECOND + SECOND
@@ -70,7 +75,7 @@ class History(Struct, frozen=True, kw_only=True):
         if self.orders is not None:
             scenario, notes = scenario_with_orders(scenario, self.orders)
         if self.bars:
-            scenario, more = scenario_with_bars(scenario, self.bars)
+            scenario, more = scenario_with_bars(scenario, self.bars, self.volatility)
             notes += more
         if scenario.end is not None and self.end is None and (base is None or base.end is None):
             days = (to_datetime(scenario.end) - to_datetime(start)).days
@@ -115,6 +120,7 @@ def read_history(
     orders: File | None = None,
     start: Moment | None = None,
     end: End | None = None,
+    volatility: float | str | Decimal | None = None,
 ) -> History:
     """Bar files are "FILE" or "INDEX=FILE", and an order file is "FILE" or "SYMBOL=FILE"."""
     files = _by_index(bars)
@@ -142,6 +148,7 @@ def read_history(
         orders=None if order_path is None else read_orders(order_path, symbol or None),
         start=None if start is None else _start(start),
         end=None if end is None else _end_given(end),
+        volatility=None if volatility is None else given_volatility(volatility),
     )
 
 

@@ -170,8 +170,10 @@ def test_option_quotes_move_with_the_index_in_the_same_instant():
 
 
 @pytest.mark.parametrize("symbol", ["YM1H0 C25000", "OYMH0 P23000", "OYMZ0 C30000", "OYMU0 P27000"])
-def test_the_crowd_values_options_as_the_clearing_house_does(symbol):
-    engine = Play(day(rest="[controls]\nvolatility = 0.4\ninterest_rate = 0.03")).engine
+@pytest.mark.parametrize("skew", [0, 0.3])
+def test_the_crowd_values_options_as_the_clearing_house_does(symbol, skew):
+    controls = f"[controls]\nvolatility = 0.4\ninterest_rate = 0.03\nskew = {skew}"
+    engine = Play(day(rest=controls)).engine
     market = engine.market(symbol)
     future = FutureValue(engine, engine.market(market.instrument.underlying), engine.now)
     assert OptionValue(market, future).fair() == pytest.approx(engine.fair_value(symbol), abs=1)
