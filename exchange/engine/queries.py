@@ -46,6 +46,7 @@ _SESSION = {
     "pre_open": "the pre-open begins",
     "no_cancel": "cancels stop",
     "open": "the market opens",
+    "closed": "trading stops for a break",
 }
 
 

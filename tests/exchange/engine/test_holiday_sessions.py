@@ -43,6 +43,7 @@ def test_the_hours_around_a_holiday(start, until, expected):
 def test_orders_and_limits_last_through_a_holiday_session():
     m = Market("2020-01-20T08:00", level(20000))
     assert str(m.engine.trade_date) == "2020-01-21"
+    assert m.engine.overview().upcoming[0].time == m.time("12:00")
     m.trade(1, 19000)
     offer = accepted(m.sell(1, 19000))
     events = m.at("12:00-")

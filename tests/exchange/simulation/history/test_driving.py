@@ -193,7 +193,7 @@ def test_a_file_that_starts_on_a_holiday_morning_runs_in_the_holiday_session(wri
         write(*[f"2020-01-{t},29000,29001,28999,29000" for t in times])
     ).scenario(None)
     assert when(scenario.setup.start) == "2020-01-20 10:00"
-    assert Simulation(scenario).engine.status("YMH0").state == "pre_open"
+    assert Simulation(scenario).engine.status("YMH0").state == "open"
 
 
 def test_an_option_may_be_for_one_index_alone(write):
