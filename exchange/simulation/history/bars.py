@@ -5,19 +5,24 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from os import PathLike
 from pathlib import Path
 
 from msgspec import Struct
 
 from exchange.model.errors import UserError
-from exchange.model.times import to_datetime
+from exchange.model.times import DAY, NEVER, to_datetime
+from exchange.simulation.history.bad_rows import BadSpan, locate, refusal, refuse_near
 from exchange.simulation.history.findings import Findings, listed
+from exchange.simulation.history.frames import Frame
 from exchange.simulation.history.layout import COLUMNS_ADVICE, Layout, find_layout
-from exchange.simulation.history.options import BarOptions, duration_text
+from exchange.simulation.history.options import FLAG, BarOptions, duration_text
 from exchange.simulation.history.rows import Rows, read_rows, several_symbols
 from exchange.simulation.history.table import SEPARATORS, Table
 from exchange.simulation.history.text import Text, read_file
 from exchange.simulation.history.timing import Timing
+
+_LONG_ABSENCE = 180 * DAY
 
 
 class Bars(Struct, kw_only=True):
@@ -34,6 +39,7 @@ class Bars(Struct, kw_only=True):
     prices: Sequence[float]  # the open, high, low and close of each in turn
     notes: list[str]  # what was understood
     volumes: Sequence[float] = ()  # one for each bar, in the file's unit; empty where it has none
+    bad_rows: list[BadSpan] = []  # left out, and each stops a run that comes near it
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -54,18 +60,31 @@ class Bars(Struct, kw_only=True):
 
 
 def read_bars(path: str | Path, options: BarOptions | None = None) -> Bars:
-    try:
-        data = read_file(Path(path).expanduser())
-    except UserError as error:
-        raise UserError(f"{path}: {error}") from None
-    return parse_bars(data, str(path), options or BarOptions())
+    """A file in which any bad row is an error, unless the options skip such rows."""
+    return _without_bad_rows(load_bars(path, str(path), options or BarOptions()))
 
 
 def parse_bars(data: bytes, source: str, options: BarOptions) -> Bars:
+    """As read_bars(), from a file's contents."""
+    return _without_bad_rows(load_bars(data, source, options))
+
+
+def load_bars(given: str | PathLike[str] | bytes | Frame, source: str, options: BarOptions) -> Bars:
+    """Bad rows are left out and listed, for the caller to weigh against the run's dates."""
+    findings = Findings()
     try:
-        return _parse(data, source, options)
+        data = read_file(Path(given).expanduser()) if isinstance(given, str | PathLike) else given
+        return _parse(data, source, options, findings)
     except UserError as error:
-        raise UserError(f"{source}: {error}") from None
+        # A bad row may well be the cause of whatever went wrong after it.
+        stopped = findings.bad_rows and options.bad_rows == "stop"
+        cause = refusal(*findings.bad_rows[0][:2]) if stopped else error
+        raise UserError(f"{source}: {cause}") from None
+
+
+def _without_bad_rows(bars: Bars) -> Bars:
+    refuse_near(bars.bad_rows, bars.source, 0, NEVER)
+    return bars
 
 
 def when(moment: int) -> str:
@@ -73,17 +92,22 @@ def when(moment: int) -> str:
     return to_datetime(moment).strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
 
 
-def _parse(data: bytes, source: str, options: BarOptions) -> Bars:
-    findings = Findings(options.bad_rows == "skip")
-    text = Text(data, options.encoding, findings)
-    table = Table(text, options.separator)
+def _parse(data: bytes | Frame, source: str, options: BarOptions, findings: Findings) -> Bars:
+    text = Text(data, options, findings)
+    table = Table(text, "," if text.form else options.separator)
     layout = find_layout(table, options)
     rows = read_rows(table, layout, options, findings)
     _check_any(rows.lines, findings)
     timing = Timing(rows, table, layout, options, findings)
     _check_any(timing.places, findings)
     _check_symbols(rows, timing, findings)
+    if timing.interval == 0 and options.within not in (None, "ends"):
+        raise UserError(
+            f"{FLAG} within={options.within} is for bars, and each row here is one price; "
+            f"if they close bars, give {FLAG} interval=1m or the like"
+        )
     kept = _distinct(rows, timing, findings)
+    _check_any(kept, findings)
     prices = array("d")
     for n in kept:
         prices.extend(rows.prices[4 * timing.places[n] : 4 * timing.places[n] + 4])
@@ -103,6 +127,9 @@ def _parse(data: bytes, source: str, options: BarOptions) -> Bars:
         volumes=volumes if any(volumes) else (),
         notes=sorted(findings.notes(), key=lambda note: not note.startswith("time zone")),
     )
+    if options.bad_rows == "stop" and findings.bad_rows:
+        lines = [rows.lines[timing.places[n]] for n in kept]
+        bars.bad_rows = locate(findings.bad_rows, timing.date_order, lines, bars.starts)
     bars.notes.insert(0, _headline(bars))
     bars.notes.insert(2, _form(text, table, layout))
     return bars
@@ -138,10 +165,13 @@ def _distinct(rows: Rows, timing: Timing, findings: Findings) -> list[int]:
     opening = sorted(prices[4 * place] for place in places[:5])
     last_close = opening[len(opening) // 2]
     for n, place in enumerate(places):
-        line = rows.lines[place]
-        if not last_close / 2 <= prices[4 * place] <= last_close * 2:
+        line, day = rows.lines[place], rows.days[place]
+        # Prices do double over the years between two parts of a file.
+        resumes = kept and timing.starts[n] - timing.starts[kept[-1]] > _LONG_ABSENCE
+        most = 10 if resumes else 2
+        if not last_close / most <= prices[4 * place] <= last_close * most:
             jump = f"the price jumps from {last_close:.10g} to {prices[4 * place]:.10g}"
-            findings.bad_row(line, f"{jump}, as with a slip of the pen or an unadjusted split")
+            findings.bad_row(line, f"{jump}, as with a slip of the pen or an unadjusted split", day)
             continue
         if kept and timing.starts[n] == timing.starts[kept[-1]]:
             other = places[kept[-1]]
@@ -152,7 +182,7 @@ def _distinct(rows: Rows, timing: Timing, findings: Findings) -> list[int]:
                 findings.tally("passed over as repeats", line)
             else:
                 findings.bad_row(
-                    line, f"it has the time of line {rows.lines[other]}, with other prices"
+                    line, f"it has the time of line {rows.lines[other]}, with other prices", day
                 )
             continue
         kept.append(n)
@@ -184,4 +214,7 @@ def _headline(bars: Bars) -> str:
 def _form(text: Text, table: Table, layout: Layout) -> str:
     separator = SEPARATORS.get(table.separator, repr(table.separator))
     guessed = f" (assumed; to change it, {COLUMNS_ADVICE})" if layout.guessed else ""
-    return f"{text.encoding}, {separator}-separated; {layout.describe()}{guessed}"
+    form = f"{text.encoding}, {separator}-separated"
+    if text.form:
+        form = f"{text.form}, whose first row counts as line {table.bars[0][0]}"
+    return f"{form}; {layout.describe()}{guessed}"

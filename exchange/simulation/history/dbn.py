@@ -17,13 +17,14 @@ _CHUNK = 1 << 16
 _PACKED_CHUNK = 1 << 11
 
 
-def extra(module: str) -> Any:
+def extra(module: str, name: str = "mbo") -> Any:
+    """A module that the extra of this name installs."""
     try:
         return import_module(module)
     except ImportError:
         raise UserError(
             f"reading this file needs the {module.replace('_', '-')} package; "
-            "install it with: pip install 'limitdown[mbo]'"
+            f"install it with: pip install 'limitdown[{name}]'"
         ) from None
 
 

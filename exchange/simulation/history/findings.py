@@ -1,9 +1,7 @@
 """What a reader has to tell the user: what it understood, and the rows that it could not use."""
 
-from exchange.model.errors import UserError
-from exchange.simulation.history.options import FLAG
-
 NAMED_LINES = 5
+WARNING = "WARNING: "
 
 
 class BadRow(Exception):
@@ -11,15 +9,20 @@ class BadRow(Exception):
 
 
 class Findings:
-    def __init__(self, skip_bad_rows: bool) -> None:
-        self._skip_bad_rows = skip_bad_rows
+    """The notes on one file, as they are gathered."""
+
+    def __init__(self) -> None:
+        self.bad_rows: list[tuple[int, str, str]] = []  # the line, the cause and the date's text
         self._notes: list[str] = []
         self._lines: dict[str, list[int]] = {}
         self._counts: dict[str, int] = {}
-        self.first_bad_row = ""
 
     def say(self, note: str) -> None:
         self._notes.append(note)
+
+    def warn(self, note: str) -> None:
+        """A guess that spoils the run if it is wrong."""
+        self._notes.append(WARNING + note)
 
     def tally(self, what: str, line: int) -> None:
         """Something that many lines may share, and that gets one note for all of them."""
@@ -27,12 +30,8 @@ class Findings:
         if self._counts[what] <= NAMED_LINES:
             self._lines.setdefault(what, []).append(line)
 
-    def bad_row(self, line: int, problem: str) -> None:
-        if not self._skip_bad_rows:
-            raise UserError(
-                f"line {line}: {problem}. To leave such rows out, give {FLAG} bad-rows=skip"
-            )
-        self.first_bad_row = self.first_bad_row or f"line {line}: {problem}"
+    def bad_row(self, line: int, problem: str, day: str = "") -> None:
+        self.bad_rows.append((line, problem, day))
         self.tally("left out as bad", line)
 
     def notes(self) -> list[str]:
@@ -41,8 +40,8 @@ class Findings:
             more = self._counts[what] - len(lines)
             named = ", ".join(map(str, sorted(lines))) + (f" and {more:,} more" if more else "")
             notes.append(f"{what}: line{'s' if len(lines) > 1 else ''} {named}")
-        if self.first_bad_row:
-            notes.append(f"the first bad row is {self.first_bad_row}")
+        for line, problem, _ in self.bad_rows[:1]:
+            notes.append(f"the first bad row is line {line}: {problem}")
         return notes
 
 

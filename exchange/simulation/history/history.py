@@ -1,11 +1,14 @@
 """The files that a run takes from history, and the scenario that they make."""
 
+import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
+from os import PathLike
 from pathlib import Path
+from typing import cast
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,8 +18,11 @@ from exchange.model.errors import UserError
 from exchange.model.times import SECOND, at, from_datetime, parse_time, to_datetime
 from exchange.rules.calendar import Calendar
 from exchange.rules.setup import Setup, make_setup
+from exchange.simulation.history.bad_rows import refuse_near
 from exchange.simulation.history.bar_scenario import scenario_with_bars
-from exchange.simulation.history.bars import Bars, read_bars, when
+from exchange.simulation.history.bars import Bars, load_bars, when
+from exchange.simulation.history.findings import WARNING
+from exchange.simulation.history.frames import Frame
 from exchange.simulation.history.options import options_for
 from exchange.simulation.history.orders import (
     OrderFile,
@@ -31,14 +37,18 @@ from exchange.simulation.scenario import Scenario, time_after
 from exchange.simulation.simulation import Simulation
 
 File = str | Path
+BarSource = File | Frame
+BarSources = BarSource | Sequence[BarSource] | Mapping[str, BarSource]
 Moment = str | date
 End = str | date | time
 
 _MANY_DAYS = 25
 
+log = logging.getLogger("limitdown.history")
+
 
 class History(Struct, frozen=True, kw_only=True):
-    """False where no file and no time was given."""
+    """The real data for a run, and its start and end. False where none of them was given."""
 
     bars: dict[str, Bars] = {}  # by index
     orders: OrderFile | None = None
@@ -48,6 +58,16 @@ class History(Struct, frozen=True, kw_only=True):
 
     def __bool__(self) -> bool:
         return bool(self.bars or self.orders or self.start or self.end is not None)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes on guesses that spoil a run if they are wrong."""
+        return [
+            f"{WARNING}{Path(bars.source).name}: {note.removeprefix(WARNING)}"
+            for bars in self.bars.values()
+            for note in bars.notes
+            if note.startswith(WARNING)
+        ]
 
     def scenario(
         self, base: Scenario | None, *, rulebook: File | None = None, seed: int | None = None
@@ -71,6 +91,8 @@ class History(Struct, frozen=True, kw_only=True):
         if end is not None and end <= start:
             raise UserError(f"the end, {when(end)}, is not after the start, {when(start)}")
         scenario = replace(scenario, end=end)
+        for bars in self.bars.values():
+            refuse_near(bars.bad_rows, bars.source, start, end or bars.ends[-1])
         notes: list[str] = []
         if self.orders is not None:
             scenario, notes = scenario_with_orders(scenario, self.orders)
@@ -105,8 +127,10 @@ class History(Struct, frozen=True, kw_only=True):
         setup = replace(setup, start=_first_tradable(max(first, self.start or first), setup))
         last = min((bars.ends[-1] for bars in self.bars.values()), default=None)
         if last is not None and last <= setup.start:
+            holiday = Calendar(setup.catalog.schedule).holiday_name(to_datetime(last).date())
             raise UserError(
-                f"{path}: its bars end at {when(last)} Chicago time, and the market cannot trade "
+                f"{path}: its bars end at {when(last)} Chicago time"
+                f"{f', on {holiday}' if holiday else ''}, and the market cannot trade "
                 f"on them before {when(setup.start)}; check the dates, --timezone and --start"
             )
         name = path.name.partition(".")[0] or "history"
@@ -114,16 +138,19 @@ class History(Struct, frozen=True, kw_only=True):
 
 
 def read_history(
-    bars: File | Sequence[File] | Mapping[str, File] | None = None,
+    bars: BarSources | None = None,
     timezone: str | None = None,
     options: Mapping[str, object] | None = None,
     orders: File | None = None,
     start: Moment | None = None,
     end: End | None = None,
     volatility: float | str | Decimal | None = None,
+    *,
+    warn: Callable[[str], object] = log.warning,
 ) -> History:
-    """Bar files are "FILE" or "INDEX=FILE", and an order file is "FILE" or "SYMBOL=FILE"."""
-    files = _by_index(bars)
+    """Bars are "FILE", "INDEX=FILE" or a DataFrame; an order file is "FILE" or "SYMBOL=FILE"."""
+    pairs = _labelled_bars(bars)
+    files = _by_index(pairs)
     if not files and (timezone or options):
         flag = "--timezone" if timezone else "--bar-option"
         raise UserError(f"{flag} is for bar files, and no --bars FILE is given")
@@ -134,22 +161,25 @@ def read_history(
         chosen = options_for(index, given, list(files))
         if chosen.timezone is not None:
             given_zone(chosen.timezone)  # a wrong name is refused even where it is not needed
-        read[index] = read_bars(path, chosen)
-    unlabelled = not isinstance(bars, File | Mapping) and not any(
-        _labelled(f)[0] for f in bars or ()
-    )
+        frame = f"DataFrame {len(read) + 1}" if len(files) > 1 else "DataFrame"
+        source = str(path) if isinstance(path, str | PathLike) else frame
+        read[index] = load_bars(path, source, chosen)
+    unlabelled = not any(label for label, _ in pairs)
     if unlabelled and len(read) == 2 and read["DJIA"].prices[0] < read["SPX"].prices[0]:
         if any("." in key for key in given):
             raise UserError("--bars: say which file is which, as DJIA=FILE and SPX=FILE")
         read = {"DJIA": read["SPX"], "SPX": read["DJIA"]}  # the Dow is by far the higher
     symbol, order_path = _labelled(orders) if orders is not None else ("", None)
-    return History(
+    history = History(
         bars=read,
         orders=None if order_path is None else read_orders(order_path, symbol or None),
         start=None if start is None else _start(start),
         end=None if end is None else _end_given(end),
         volatility=None if volatility is None else given_volatility(volatility),
     )
+    for warning in history.warnings:
+        warn(warning)
+    return history
 
 
 def _labelled(file: File) -> tuple[str, File]:
@@ -157,13 +187,19 @@ def _labelled(file: File) -> tuple[str, File]:
     return (found[1], found[2]) if found and not Path(file).exists() else ("", file)
 
 
-def _by_index(bars: File | Sequence[File] | Mapping[str, File] | None) -> dict[str, File]:
-    """The first is the one that indexes with no file follow."""
+def _labelled_bars(bars: BarSources | None) -> list[tuple[str, BarSource]]:
+    if bars is None or (isinstance(bars, str) and not bars):
+        return []
     if isinstance(bars, Mapping):
-        pairs = list(bars.items())
-    else:
-        pairs = [_labelled(each) for each in ([bars] if isinstance(bars, File) else bars or ())]
-    files: dict[str, File] = {}
+        return [(str(label), source) for label, source in bars.items()]
+    one = isinstance(bars, str) or hasattr(bars, "shape") or not isinstance(bars, Iterable)
+    sources = cast(Iterable[BarSource], [bars] if one else bars)
+    return [_labelled(each) if isinstance(each, File) else ("", each) for each in sources]
+
+
+def _by_index(pairs: list[tuple[str, BarSource]]) -> dict[str, BarSource]:
+    """The first is the one that indexes with no file follow."""
+    files: dict[str, BarSource] = {}
     for label, path in pairs:
         # A second file with no label is the other index that the rules use.
         index = label.upper() or ("SPX" if "DJIA" in files else "DJIA")
@@ -210,12 +246,15 @@ def _end(moment: date | time, start: int, calendar: Calendar) -> int:
         return time_after("--end", moment, start)
     if isinstance(moment, datetime):
         return from_datetime(moment)
-    return calendar.day(calendar.latest(to_datetime(at(moment, time())).date())).closes
+    at(moment, time())  # refuses a year out of range
+    return calendar.holiday_session_end(moment) or calendar.day(calendar.latest(moment)).closes
 
 
 def _first_tradable(moment: int, setup: Setup) -> int:
     calendar = Calendar(setup.catalog.schedule)
-    return max(moment, calendar.day(calendar.trade_date(moment)).pre_opens)
+    day = calendar.day(calendar.trade_date(moment))
+    shut = (each.pre_opens for each in day.breaks if each.starts <= moment)
+    return max(moment, day.pre_opens, *shut)
 
 
 def _started_at(base: Scenario, start: int, calendar: Calendar) -> Scenario:

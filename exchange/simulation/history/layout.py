@@ -13,6 +13,7 @@ from exchange.simulation.history.stamps import to_clock, to_stamp
 from exchange.simulation.history.table import Row, Table, is_time
 
 OHLC = ("open", "high", "low", "close")
+WIDEST_QUOTE = 0.02  # of the price
 COLUMNS_ADVICE = f"name the columns in order, as in {FLAG} columns=date,time,open,high,low,close,-"
 
 # The earlier of two names wins where a header has both.
@@ -35,12 +36,16 @@ _ROLES = {
 _TIME_NAME = re.compile(
     r"date|time|^ts|^dt|^t$|^day$|epoch|unix|datum|zeit|fecha|hora|heure|^data$"
 )
+TRADES = frozenset({"t", "trade", "last"})
+_OTHER_ACTIONS = frozenset({"a", "c", "m", "r", "bid", "ask", "quote"})
+_ACTION_NAMES = ("action", "type", "event", "eventtype", "ticktype")
 _END_NAME = re.compile(r"close|end")
 
 
 class Layout(Struct, kw_only=True):
     header_line: int = 0
-    header: list[str] = []
+    header: list[str] = []  # the user's names, where columns= gives them
+    own_header: list[str] = []  # the file's
     width: int
     stamp: int  # a date, with or without its time
     clock: int | None = None  # the time, where it has a column of its own
@@ -50,6 +55,7 @@ class Layout(Struct, kw_only=True):
     prices: list[tuple[int, ...]]
     ticks: bool = False  # one price, at the row's own time, as against a bar's close
     volume: int | None = None
+    action: int | None = None  # tells trades from quotes and other events
     symbol: int | None = None
     guessed: bool = False  # no header names the prices
     stamps_end: bool = False  # the header says so
@@ -58,6 +64,14 @@ class Layout(Struct, kw_only=True):
     def name(self, place: int) -> str:
         named = place < len(self.header) and self.header[place]
         return quote(self.header[place]) if named else f"column {place + 1}"
+
+    def own_name(self, place: int) -> str:
+        return self.own_header[place] if place < len(self.own_header) else ""
+
+    @property
+    def quotes(self) -> bool:
+        """Whether each row is one bid and one ask."""
+        return self.ticks and len(self.prices[0]) == 2
 
     def describe(self) -> str:
         parts = [
@@ -74,25 +88,31 @@ def find_layout(table: Table, options: BarOptions) -> Layout:
     rows, width = [cells for _, cells in table.bars], table.width
     above = [row for row in table.sample if row[0] < table.bars[0][0]]
     line, header, tickers = _header(above, width)
+    if header and len(header) == width - 1 and not _is_time_name(header[0]):
+        header = ["", *header]  # R leaves the row names without a heading
+    own_header, vendor = header, _vendor(header, table.separator.join(rows[0]))
     if options.columns is not None:
         header, tickers = _given_names(options.columns, width), []
-    elif len(header) == width - 1 and not _is_time_name(header[0]):
-        header = ["", *header]  # R leaves the row names without a heading
     roles = _roles(header, _symbol_columns(tickers, options.symbol, line))
     stamp, clock = _time_columns(header, rows, table.bars[0][0])
+    action = _action_column(own_header, rows)
+    if options.columns is None and _are_quotes(roles, header, rows, vendor, action):
+        roles = {role: n for role, n in roles.items() if role not in ("price", "close")}
     layout = Layout(
         header_line=line,
         header=header,
+        own_header=own_header,
+        vendor=vendor,
         width=max(width, len(header)),
         stamp=stamp,
         clock=clock,
         prices=_named_prices(roles),
-        ticks="close" not in roles and "bid close" not in roles,
+        ticks=not _has_closes(roles, header),
         volume=roles.get("volume"),
         symbol=roles.get("symbol"),
         zone=roles.get("timezone"),
-        stamps_end=stamp < len(header) and bool(_END_NAME.search(_plain(header[stamp]))),
     )
+    layout.stamps_end = bool(_END_NAME.search(_plain(layout.own_name(stamp))))
     if not layout.prices and options.columns is not None:
         raise UserError(f"{FLAG} columns={options.columns} names no close and no price")
     if not layout.prices:
@@ -103,7 +123,7 @@ def find_layout(table: Table, options: BarOptions) -> Layout:
     if layout.clock is not None and all(row[layout.clock].isdecimal() for row in rows):
         clock = layout.clock
         layout.clock_digits = 6 if any(len(row[clock]) > 4 for row in rows) else 4
-    layout.vendor = _vendor(layout, table, rows[0])
+    layout.action = action if layout.ticks else None
     return layout
 
 
@@ -175,7 +195,7 @@ def _roles(names: list[str], among: set[int] | None) -> dict[str, int]:
         plain = _plain(name)
         side = re.fullmatch(r"(bid|ask)(.+)|(.+)(bid|ask)", plain)
         prefix = ""
-        if side and (rest := side[2] or side[3]) != "price":
+        if side and (rest := side[2] or side[3]) not in ("price", "px", "best"):
             prefix, plain = f"{side[1] or side[4]} ", rest
         elif side:
             plain = side[1] or side[4]
@@ -200,10 +220,39 @@ def _named_prices(roles: dict[str, int]) -> list[tuple[int, ...]]:
     return [quotes] if quotes else []
 
 
+def _has_closes(roles: dict[str, int], header: list[str]) -> bool:
+    """Beside a bid and an ask, "last" is the latest trade and closes no bar."""
+    if "close" in roles and "bid" in roles and "ask" in roles:
+        return not _plain(header[roles["close"]]).startswith("la")
+    return "close" in roles or "bid close" in roles
+
+
+def _action_column(header: list[str], rows: list[list[str]]) -> int | None:
+    for place, name in enumerate(map(_plain, header[: len(rows[0])])):
+        values = {row[place].lower() for row in rows}
+        if name in _ACTION_NAMES and values & (TRADES | _OTHER_ACTIONS):
+            return place
+    return None
+
+
+def _are_quotes(
+    roles: dict[str, int], header: list[str], rows: list[list[str]], vendor: str, action: int | None
+) -> bool:
+    """Whether the bid and the ask give the price, as another price is not always a trade's."""
+    if "bid" not in roles or "ask" not in roles or _has_closes(roles, header) or "open" in roles:
+        return False
+    place = roles.get("close", roles.get("price"))
+    if place is None or place >= len(rows[0]) or action is not None or vendor == "Databento":
+        return True
+    return any(row[place].lower() in MISSING or not row[place].strip("0.,") for row in rows)
+
+
 def _time_columns(header: list[str], rows: list[list[str]], line: int) -> tuple[int, int | None]:
     places = range(len(rows[0]))
     named = [n for n in places if n < len(header) and _is_time_name(header[n])]
-    named.sort(key=lambda n: _plain(header[n]) != "tsevent")
+    # Databento's sampled quotes have no action, and their event's time is the last trade's.
+    sampled = "bid_px_00" in header and "action" not in header
+    named.sort(key=lambda n: _plain(header[n]) != ("tsrecv" if sampled else "tsevent"))
 
     def mostly(passed: list[object]) -> bool:
         return 2 * sum(map(bool, passed)) >= len(passed)
@@ -255,6 +304,8 @@ def _guess_prices(layout: Layout, rows: list[list[str]], symbol: str | None, lin
     elif len(numeric) >= 4:
         layout.prices = [(n,) for n in numeric[:4]]
         layout.volume = numeric[4] if len(numeric) > 4 and not names else layout.volume
+    elif len(numeric) == 2 and not names and _are_bids_and_asks(rows, *numeric):
+        layout.prices = [(numeric[0], numeric[1])]
     elif len(numeric) == 1 or (len(numeric) == 2 and not names):  # a price and its volume
         layout.prices = [(numeric[0],)]
         layout.volume = numeric[1] if len(numeric) == 2 else None
@@ -267,14 +318,22 @@ def _guess_prices(layout: Layout, rows: list[list[str]], symbol: str | None, lin
         )
 
 
-def _vendor(layout: Layout, table: Table, row: list[str]) -> str:
+def _are_bids_and_asks(rows: list[list[str]], bid: int, ask: int) -> bool:
+    try:
+        pairs = [(to_number(row[bid], "."), to_number(row[ask], ".")) for row in rows]
+    except BadRow:
+        return False
+    return all(low <= high <= low * (1 + WIDEST_QUOTE) for low, high in pairs)
+
+
+def _vendor(header: list[str], first_row: str) -> str:
     """Only where the layout is the vendor's own, and the vendor's habits settle something."""
-    names = [_plain(name) for name in layout.header]
+    names = [_plain(name) for name in header]
     if "tsevent" in names:
         return "Databento"
     if "time" in names and {"%chg", "%change"} & set(names) and {"last", "latest"} & set(names):
         return "Barchart"
-    joined = "" if layout.header else table.separator.join(row)
+    joined = "" if header else first_row
     # HistData's files look like NinjaTrader's, but have no volume.
     if re.fullmatch(r"\d{8} \d{6}(;[\d.,]+){4};[1-9]\d*", joined):
         return "NinjaTrader"

@@ -32,6 +32,7 @@ class BarOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, 
     scale: Decimal | None = None
     within: Literal["steps", "walk", "ends"] | None = None
     catch_up: str = "5m"
+    sessions: Literal["check", "ignore"] = "check"
 
     def __post_init__(self) -> None:
         if self.scale is not None and not (self.scale.is_finite() and 1e-12 < self.scale < 1e12):

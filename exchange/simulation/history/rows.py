@@ -8,7 +8,13 @@ from itertools import groupby
 
 from exchange.model.errors import UserError
 from exchange.simulation.history.findings import BadRow, Findings, listed, quote
-from exchange.simulation.history.layout import COLUMNS_ADVICE, Layout, is_header
+from exchange.simulation.history.layout import (
+    COLUMNS_ADVICE,
+    TRADES,
+    WIDEST_QUOTE,
+    Layout,
+    is_header,
+)
 from exchange.simulation.history.numbers import MISSING, decimal_mark, is_number, to_number
 from exchange.simulation.history.options import FLAG, BarOptions
 from exchange.simulation.history.stamps import Stamp, to_clock, to_stamp
@@ -56,6 +62,7 @@ def read_rows(table: Table, layout: Layout, options: BarOptions, findings: Findi
         if line < layout.header_line and not _is_heading(cells, layout):
             findings.tally(PASSED_OVER, line)
     rows = Rows()
+    standing = [0.0, 0.0]  # the latest bid and ask
     text: list[tuple[int, str]] = []  # a footer, unless another bar follows
     for line, cells in table.rows(after=layout.header_line):
         try:
@@ -79,11 +86,21 @@ def read_rows(table: Table, layout: Layout, options: BarOptions, findings: Findi
         symbol = "" if layout.symbol is None else _cell(cells, layout.symbol)
         if wanted is not None and symbol != wanted:
             continue
+        traded = layout.action is None or _cell(cells, layout.action).lower() in TRADES
         try:
-            if prices := _prices(cells, layout, mark, line, findings):
-                rows.add(line, stamp, prices, _volume(cells, layout, mark), symbol)
+            if layout.quotes:
+                prices = _midpoint(cells, layout, mark, standing)
+                if not prices:
+                    findings.tally("passed over as one-sided, crossed or very wide quotes", line)
+            elif traded:
+                prices = _prices(cells, layout, mark, line, findings)
+            else:
+                prices = []
+                findings.tally("passed over for being no trades", line)
+            if prices:
+                rows.add(line, stamp, prices, _volume(cells, layout, mark) * traded, symbol)
         except BadRow as problem:
-            findings.bad_row(line, str(problem))
+            findings.bad_row(line, str(problem), stamp.day)
     for line, _ in text:
         findings.tally(PASSED_OVER, line)
     return rows
@@ -194,6 +211,20 @@ def _prices(
             )
         findings.tally("high or low widened to take in the open and the close", line)
     return [start, highest, lowest, close]
+
+
+def _midpoint(cells: list[str], layout: Layout, mark: str, standing: list[float]) -> list[float]:
+    """As four prices; none where the quote is no guide. It brings `standing` up to date."""
+    databento = layout.vendor == "Databento"
+    for side, place in enumerate(layout.prices[0]):
+        cell = _cell(cells, place)
+        if cell.lower() not in MISSING:
+            price = to_number(cell, mark)
+            standing[side] = price / _DATABENTO_UNIT if databento and price > 1e7 else price
+        elif databento:  # its blank is an empty side, where MetaTrader's is an unchanged one
+            standing[side] = 0.0
+    bid, ask = standing
+    return [(bid + ask) / 2] * 4 if 0 < bid <= ask <= min(bid * (1 + WIDEST_QUOTE), 1e9) else []
 
 
 def _volume(cells: list[str], layout: Layout, mark: str) -> float:

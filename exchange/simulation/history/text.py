@@ -15,9 +15,9 @@ from typing import Any
 import msgspec
 
 from exchange.model.errors import UserError
-from exchange.simulation.history import dbn
+from exchange.simulation.history import dbn, frames
 from exchange.simulation.history.findings import Findings, listed, quote
-from exchange.simulation.history.options import FLAG
+from exchange.simulation.history.options import FLAG, BarOptions
 
 MAX_BYTES = 256 * 2**20  # unpacked
 MAX_LINE = 100_000
@@ -32,8 +32,6 @@ _MARKS = (
 )
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"ARROW1": "an Arrow file",
     b"%PDF": "a PDF document",
     b"Rar!": "a RAR archive",
     b"7z\xbc\xaf": "a 7-Zip archive",
@@ -47,9 +45,13 @@ _PLAIN = _INVISIBLE | _FULL_WIDTH | dict.fromkeys(map(ord, "\xa0\u2007\u2009\u20
 class Text:
     """Lines that can be read many times over, without a second copy of a large file."""
 
-    def __init__(self, data: bytes, encoding: str | None, findings: Findings) -> None:
-        self._data = _unpacked(data)
-        self.encoding = _encoding(self._data, encoding, findings)
+    def __init__(self, data: bytes | frames.Frame, options: BarOptions, findings: Findings) -> None:
+        # The form is that of a source which is not text, and is empty for one that is.
+        self.form, self._data = _as_text(data)
+        for key in ("encoding", "separator"):
+            if self.form and getattr(options, key) is not None:
+                raise UserError(f"{FLAG} {key} is for text files, and this is {self.form}")
+        self.encoding = _encoding(self._data, options.encoding, findings)
         if next((line for _, line in self if line.strip()), "").lstrip().startswith('{"'):
             self._data, self.encoding = _json_as_table(self), "utf-8"
             findings.say("JSON Lines; line numbers count a header before the first")
@@ -87,6 +89,18 @@ def _bounded(chunks: Iterator[bytes]) -> bytes:
     return data.getvalue()
 
 
+def _as_text(data: bytes | frames.Frame) -> tuple[str, bytes]:
+    if not isinstance(data, bytes):
+        return "a DataFrame", frames.frame_as_text(data)
+    data = _unpacked(data)
+    if data.startswith((frames.PARQUET_MARK, frames.ARROW_MARK)):
+        form = "Parquet" if data.startswith(frames.PARQUET_MARK) else "Arrow"
+        return form, frames.columns_as_text(data)
+    if data.startswith(dbn.DBN_MARK) and data[3:4] < b"\t":
+        return "DBN", dbn.bars_as_text(data)
+    return "", data
+
+
 def _unpacked(data: bytes) -> bytes:
     try:
         data = _unpack(_unpack(data))  # Databento's batches are Zstandard inside ZIP
@@ -98,8 +112,7 @@ def _unpacked(data: bytes) -> bytes:
     for mark, kind in _NOT_TEXT.items():
         if data.startswith(mark):
             raise UserError(f"it is {kind}; save the bars as CSV")
-    is_dbn = data.startswith(dbn.DBN_MARK) and data[3:4] < b"\t"
-    return dbn.bars_as_text(data) if is_dbn else data
+    return data
 
 
 def _unpack(data: bytes) -> bytes:

@@ -1,10 +1,9 @@
 """When each row's bar starts and ends: its date, its time zone, its order and its length."""
 
-import re
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, date, time, timedelta, tzinfo
+from datetime import date, tzinfo
 from itertools import groupby, pairwise
 
 from exchange.model.errors import UserError
@@ -16,19 +15,19 @@ from exchange.model.times import (
     LAST_YEAR,
     MINUTE,
     SECOND,
-    to_datetime,
 )
-from exchange.rules.calendar import Calendar
-from exchange.rules.products import load_catalog
 from exchange.simulation.history import zones
-from exchange.simulation.history.findings import Findings, listed, quote
+from exchange.simulation.history.daily import trade_dates
+from exchange.simulation.history.findings import Findings, quote
 from exchange.simulation.history.layout import Layout
 from exchange.simulation.history.options import FLAG, BarOptions, duration, duration_text
 from exchange.simulation.history.rows import NO_CLOCK, Rows
-from exchange.simulation.history.stamps import EPOCH, EPOCH_ZONE, date_order, to_date
+from exchange.simulation.history.sessions import BREAK, calendar
+from exchange.simulation.history.stamps import EPOCH, date_order, to_date
 from exchange.simulation.history.table import Table
+from exchange.simulation.history.trimming import trim_to_sessions
+from exchange.simulation.history.zone_choice import ZoneChoice, stated_zone
 
-_VENDOR_ZONES = {"NinjaTrader": UTC, "Kibot": zones.NEW_YORK, "Databento": UTC}
 _DATABENTO_LENGTHS = {"32": SECOND, "33": MINUTE, "34": HOUR, "35": DAY}  # by rtype
 _MANY_STEPS = 20  # enough to tell bars by volume or range from bars by time
 _LONGER_RUN = 8  # so many equal steps in a row are bars of another length, not missing bars
@@ -42,6 +41,7 @@ class Timing:
     ) -> None:
         self._rows, self._table, self._layout = rows, table, layout
         self._options, self._findings = options, findings
+        self.date_order = ""
         self.places, walls = self._wall_clocks()
         self.interval = self._interval(walls)
         # Databento's days run from midnight to midnight in UTC, like any other bar of theirs.
@@ -63,6 +63,7 @@ class Timing:
         intraday = len(set(rows.clocks[:2000])) > 2
         american = self._layout.vendor if self._layout.vendor in ("Kibot", "Barchart") else ""
         order = self._options.dates or date_order(rows.first_lines, american, intraday, findings)
+        self.date_order = order
         dates = {text: to_date(text, order) for text in rows.first_lines}
         places, walls = [], []
         for place, (text, clock) in enumerate(zip(rows.days, rows.clocks, strict=True)):
@@ -77,7 +78,9 @@ class Timing:
                 and 2 * timed > len(rows.clocks)
                 and not (self._follows_midnight(place))
             ):
-                findings.bad_row(line, f"{quote(text)} has no time of day, as the other rows do")
+                findings.bad_row(
+                    line, f"{quote(text)} has no time of day, as the other rows do", text
+                )
             else:
                 places.append(place)
                 walls.append((day - EPOCH).days * DAY + max(clock, 0))
@@ -94,14 +97,14 @@ class Timing:
 
     def _interval(self, walls: list[int]) -> int:
         """0 for prices that hold from their own instants."""
+        steps = Counter(b - a for a, b in pairwise(sorted(walls)) if b > a)
+        undated = all(self._rows.clocks[place] == NO_CLOCK for place in self.places)
         if self._options.interval is not None:
-            return duration("interval", self._options.interval)
-        header, first = self._layout.header, self._table.bars[0][1]
+            return _given_interval(self._options.interval, steps, undated and bool(walls))
+        header, first = self._layout.own_header, self._table.bars[0][1]
         kind = dict(zip(header, first, strict=False)).get("rtype", "")
         if kind in _DATABENTO_LENGTHS:
             return _DATABENTO_LENGTHS[kind]
-        steps = Counter(b - a for a, b in pairwise(sorted(walls)) if b > a)
-        undated = all(self._rows.clocks[place] == NO_CLOCK for place in self.places)
         if len(walls) > 2 and steps and min(steps) > 4 * DAY:
             raise UserError(
                 f"its rows are at least {duration_text(min(steps))} apart, and bars longer than a "
@@ -111,7 +114,7 @@ class Timing:
         usual = [step for step, count in steps.items() if 2 * count > most]
         if undated or (usual and min(usual) >= DAY - HOUR):
             return DAY
-        if self._layout.ticks:
+        if self._layout.ticks and self._options.stamp != "start":
             return 0
         if not usual:
             raise UserError(
@@ -120,20 +123,18 @@ class Timing:
             )
         if steps.total() >= _MANY_STEPS and 10 * most < steps.total():
             self._findings.say("the bars have no common length, so each lasts until the next")
-            return max((step for step in steps if step < zones.BREAK), default=min(usual))
+            return max((step for step in steps if step < BREAK), default=min(usual))
         return min(usual)
 
     def _time_days(self, walls: list[int]) -> None:
-        calendar = Calendar(load_catalog().schedule)
         days: list[tuple[date, int]] = []
-        for place, wall in zip(self.places, walls, strict=True):
-            day = self._trade_date(place, wall)
-            if calendar.is_business_day(day):
+        for place, day in zip(self.places, self._trade_dates(walls), strict=True):
+            if calendar().is_business_day(day):
                 days.append((day, place))
             else:
                 self._findings.tally("left out, as stocks did not trade", self._rows.lines[place])
         days.sort(key=lambda each: each[0])
-        hours = [calendar.day(day) for day, _ in days]
+        hours = [calendar().day(day) for day, _ in days]
         self.places = [place for _, place in days]
         self.starts = [day.stocks_open for day in hours]
         self.ends = [day.stocks_close for day in hours]
@@ -143,28 +144,40 @@ class Timing:
             "close, 08:30 to 15:00 in America/Chicago"
         )
 
-    def _trade_date(self, place: int, wall: int) -> date:
-        """A daily bar is stamped at some midnight, at its open (the evening before) or close."""
-        zone = zones.written_zone(self._rows.zones[place]) if self._rows.zones[place] else None
-        if zone is None or wall % DAY == 0:
-            return EPOCH + timedelta(days=wall // DAY)
-        moment = to_datetime(zones.instants(wall, zone)[0])
-        return moment.date() + timedelta(days=moment.time() >= time(17))
+    def _trade_dates(self, walls: list[int]) -> list[date]:
+        rows, stamp = self._rows, self._options.stamp
+        if all(rows.clocks[place] == NO_CLOCK for place in self.places):
+            if stamp is not None:
+                self._findings.say(f"a date alone names its trade date, so stamp={stamp} is moot")
+            stamp = None
+        stated = stated_zone(self._options, self._layout, self._table)
+        default = stated.zone if stated else None
+        row_zones = [self._written_zone(place) or default for place in self.places]
+        return trade_dates(walls, row_zones, stamp, self._findings)
+
+    def _written_zone(self, place: int) -> tzinfo | None:
+        name = self._rows.zones[place]
+        return zones.written_zone(name) if name else None
 
     def _time_bars(self, walls: list[int]) -> None:
-        rows, findings = self._rows, self._findings
-        at_end = self._stamps_end(walls)
-        default = self._zone(walls, self.interval if at_end else 0)
+        rows, findings, layout, options = self._rows, self._findings, self._layout, self._options
+        lines = [rows.lines[place] for place in self.places]
+        written = [rows.zones[place] for place in self.places]
+        choice = ZoneChoice(walls, lines, written, self.interval, layout, options, findings)
+        default, at_end = choice.choose(stated_zone(options, layout, self._table))
+        self.zone_name = choice.name
+        relabelled = all(written) and not choice.as_written
         timed: list[tuple[int, int]] = []
         last = 0
         for place, wall in zip(self.places, walls, strict=True):
-            zone = (rows.zones[place] and zones.written_zone(rows.zones[place])) or default
+            zone = default if relabelled else self._written_zone(place) or default
             first, second = zones.instants(wall, zone)
             if first > second:
                 findings.bad_row(
                     rows.lines[place],
                     f"clocks in {zone} skipped this time, so the file is in another zone "
                     "(--timezone names it)",
+                    rows.days[place],
                 )
                 continue
             if first < second:
@@ -180,13 +193,15 @@ class Timing:
         self.places = [place for _, place in timed]
         stamps = array("q", (moment for moment, _ in timed))
         if at_end:
-            self.ends = stamps
             mirrored = self._far_ends([-moment for moment in reversed(stamps)])
-            self.starts = array("q", (-moment for moment in reversed(mirrored)))
+            starts, ends = array("q", (-moment for moment in reversed(mirrored))), stamps
         else:
-            self.starts, self.ends = stamps, self._far_ends(stamps)
+            starts, ends = stamps, self._far_ends(stamps)
+        if self.interval and options.sessions == "check" and trim_to_sessions(starts, ends):
+            findings.say("bars that run past a close, or start before an opening, are cut there")
+        self.starts, self.ends = starts, ends
 
-    def _far_ends(self, stamps: Sequence[int]) -> Sequence[int]:
+    def _far_ends(self, stamps: Sequence[int]) -> "array[int]":
         """One interval on, but never into the next bar."""
         distinct = [moment for moment, _ in groupby(stamps)]
         lengths = array("q")
@@ -200,62 +215,17 @@ class Timing:
             ends.extend(moment + length for _ in same)
         return ends
 
-    def _stamps_end(self, walls: list[int]) -> bool:
-        if self.interval == 0:
-            self._findings.say(
-                f"each price holds from its own time; if they close bars, give {FLAG} interval=1m"
-                " or the like"
-            )
-            return False
-        at_end, why = False, f"assumed; {FLAG} stamp=end changes it"
-        if self._options.stamp is not None:
-            at_end, why = self._options.stamp == "end", "as given"
-        elif self._layout.stamps_end:
-            at_end, why = True, f"by the name {self._layout.name(self._layout.stamp)}"
-        elif self._layout.vendor == "NinjaTrader" and not zones.zone_by_openings(walls, 0):
-            at_end, why = True, f"assumed, as NinjaTrader does; {FLAG} stamp=start changes it"
-        self._findings.say(f"a row's time is its bar's {'end' if at_end else 'start'} ({why})")
-        return at_end
 
-    def _zone(self, walls: list[int], lateness: int) -> tzinfo:
-        """That of the rows which name none."""
-        rows, given = self._rows, self._options.timezone
-        zone = None if given is None else zones.given_zone(given)
-        written = list(dict.fromkeys(rows.zones[place] for place in self.places))
-        if all(written):
-            self.zone_name = "UTC" if written == [EPOCH_ZONE] else listed(written, 4)
-            source = "the times are epochs" if written == [EPOCH_ZONE] else "written in each row"
-            unused = f"; --timezone {given} is not used" if given else ""
-            self._findings.say(f"time zone: {self.zone_name} ({source}){unused}")
-            return UTC
-        if zone is None and any(written):
-            line = next(rows.lines[place] for place in self.places if not rows.zones[place])
-            raise UserError(
-                f"line {line}: this time has no offset, though others do; give its zone with "
-                "--timezone"
-            )
-        why = "as given"
-        if zone is None:
-            zone, why = self._likely_zone(walls, lateness)
-            why += "; --timezone changes it"
-        self.zone_name = str(zone)
-        self._findings.say(f"time zone: {zone} ({why})")
-        return zone
-
-    def _likely_zone(self, walls: list[int], lateness: int) -> tuple[tzinfo, str]:
-        layout = self._layout
-        for place in (layout.clock, layout.stamp):
-            name = layout.header[place] if place is not None and place < len(layout.header) else ""
-            if zone := zones.mentioned_zone(name):
-                return zone, f"by the name {quote(name)}"
-        for line, cells in self._table.sample:
-            title = " ".join(cells)
-            speaks = line < self._table.bars[0][0] and re.search(r"(?i)zone|times\b|\btz\b", title)
-            if speaks and (zone := zones.mentioned_zone(title)):
-                return zone, f"as line {line} says"
-        if self.interval <= 30 * MINUTE and (guess := zones.zone_by_openings(walls, lateness)):
-            line = self._rows.lines[self.places[guess.place]]
-            return guess.zone, f"ASSUMED, since line {line} then falls on a market's opening"
-        if layout.vendor in _VENDOR_ZONES:
-            return _VENDOR_ZONES[layout.vendor], f"ASSUMED, since the layout is {layout.vendor}'s"
-        return CHICAGO, "ASSUMED, since the file names none"
+def _given_interval(text: str, steps: Counter[int], undated: bool) -> int:
+    """The length that the user gives, if the rows leave room for it."""
+    length = duration("interval", text)
+    if undated and length < DAY:
+        raise UserError(f"{FLAG} interval={text}: the rows have dates alone, so each is a day")
+    room = length - HOUR if length == DAY else length  # clocks change
+    if 3 * sum(count for step, count in steps.items() if step < room) > 2 * steps.total():
+        raise UserError(
+            f"{FLAG} interval={text}: most rows are closer than that, usually "
+            f"{duration_text(steps.most_common(1)[0][0])} apart. The option says how long the "
+            "file's bars are, and does not join them"
+        )
+    return length

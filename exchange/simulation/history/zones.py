@@ -1,22 +1,17 @@
-"""Which time zone a file's clock times are in, and the instants that they stand for."""
+"""The names of time zones, and the instants that clock times in them stand for."""
 
 import difflib
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
-from itertools import pairwise
-from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from exchange.model.errors import UserError
-from exchange.model.times import CHICAGO, DAY, HOUR, MICROSECOND, MINUTE, NEVER, to_datetime
-from exchange.rules.calendar import SUNDAY
+from exchange.model.times import HOUR, MICROSECOND
 from exchange.simulation.history.findings import quote
 from exchange.simulation.history.stamps import EPOCH_ZONE
 
 NEW_YORK = ZoneInfo("America/New_York")
-BREAK = 45 * MINUTE
 
 _REGIONS = {
     **dict.fromkeys(("et", "eastern", "ny"), "America/New_York"),
@@ -44,14 +39,31 @@ _MENTION = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+][0-9:]{1,5})?|(?:america|europe|asia|us)/[a-z_]+"
     r"|[ec][sd]?t|eastern|central|chicago|new[ _]york)(?![a-z])"
 )
-# When Globex and the stock market open in Chicago, and the least that each has been closed.
-_OPENINGS = {time(17): BREAK, time(8, 30): 8 * HOUR}
 _ORIGIN = datetime(1970, 1, 1)
 
 
-class Guess(NamedTuple):
-    zone: tzinfo
-    place: int  # of the row that shows it
+class _ServerTime(tzinfo):
+    """New York's time plus seven hours, so that a broker's day ends at 17:00 there all year."""
+
+    _AHEAD = timedelta(hours=7)
+
+    def utcoffset(self, moment: datetime | None) -> timedelta | None:
+        if moment is None:
+            return None
+        there = (moment.replace(tzinfo=None) - self._AHEAD).replace(fold=moment.fold)
+        return (NEW_YORK.utcoffset(there) or timedelta()) + self._AHEAD
+
+    def dst(self, moment: datetime | None) -> None:
+        return None
+
+    def tzname(self, moment: datetime | None) -> str:
+        return str(self)
+
+    def __str__(self) -> str:
+        return "NY+7"
+
+
+SERVER_TIME = _ServerTime()
 
 
 @lru_cache(maxsize=256)
@@ -60,6 +72,8 @@ def written_zone(text: str) -> tzinfo | None:
     name = text.strip().lower()
     if name in ("z", "utc", "gmt", EPOCH_ZONE):
         return UTC
+    if name in ("ny+7", "server"):
+        return SERVER_TIME
     if name in _SEASONS:
         return timezone(timedelta(hours=_SEASONS[name][0]))
     if found := _OFFSET.fullmatch(name):
@@ -81,7 +95,7 @@ def given_zone(text: str) -> tzinfo:
         advice = f"did you mean {_keys()[close[0]]}? " if close else ""
         raise UserError(
             f"--timezone {quote(text)} is no time zone; {advice}"
-            "Write it like America/New_York, UTC or UTC-5"
+            "Write it like America/New_York, UTC, UTC-5 or, for a broker's server time, NY+7"
         )
     return zone
 
@@ -92,24 +106,6 @@ def mentioned_zone(text: str) -> tzinfo | None:
     if found is None:
         return None
     return ZoneInfo(_SEASONS[found[0]][1]) if found[0] in _SEASONS else written_zone(found[0])
-
-
-def zone_by_openings(walls: Sequence[int], lateness: int) -> Guess | None:
-    """The usual zone in which most of the file's sessions start at a market's opening.
-
-    Where a bar is stamped with its end, the first of a session is stamped this much late.
-    """
-    pauses = {n: b - a for n, (a, b) in enumerate(pairwise(walls), 1) if b - a > BREAK + lateness}
-    # A file may be cut anywhere, so its first row counts only at the telltale times.
-    first = _wall_time(walls[0] - lateness)
-    if first.weekday() == SUNDAY or first.time() in (*_OPENINGS, time(9, 30)):
-        pauses = {0: DAY} | pauses
-    for zone in (CHICAGO, NEW_YORK, UTC):
-        clocks = {n: to_datetime(instants(walls[n] - lateness, zone)[0]).time() for n in pauses}
-        opening = [n for n, pause in pauses.items() if pause >= _OPENINGS.get(clocks[n], NEVER)]
-        if 2 * len(opening) > len(pauses):
-            return Guess(zone, opening[0])
-    return None
 
 
 def instants(wall: int, zone: tzinfo) -> tuple[int, int]:
@@ -124,12 +120,12 @@ def instants(wall: int, zone: tzinfo) -> tuple[int, int]:
 
 @lru_cache(maxsize=64)
 def _offsets(quarter_hour: int, zone: tzinfo) -> tuple[int, int]:
-    moment = _wall_time(quarter_hour * (HOUR // 4))
+    moment = wall_time(quarter_hour * (HOUR // 4))
     first, second = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for fold in (0, 1))
     return _nanoseconds(first), _nanoseconds(second)
 
 
-def _wall_time(wall: int) -> datetime:
+def wall_time(wall: int) -> datetime:
     return _ORIGIN + timedelta(microseconds=wall // MICROSECOND)
 
 

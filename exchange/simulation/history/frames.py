@@ -1,0 +1,54 @@
+"""DataFrames and Parquet files as CSV text, so that one reader serves them all."""
+
+import io
+from typing import Any, Protocol
+
+from exchange.model.errors import UserError
+from exchange.simulation.history.dbn import extra
+from exchange.simulation.history.findings import quote
+
+PARQUET_MARK, ARROW_MARK = b"PAR1", b"ARROW1"
+
+_MOST_CELLS = 50_000_000
+_FIRST_DATE = 19_000_000  # a whole number below 19000101 is a row's number, and no time
+
+
+class Frame(Protocol):
+    """A pandas DataFrame or Series, a Polars DataFrame or a PyArrow Table."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+def frame_as_text(frame: Any) -> bytes:
+    if hasattr(frame, "write_csv"):  # Polars, which needs no pandas
+        return str(frame.write_csv()).encode()
+    if hasattr(frame, "to_pandas"):
+        extra("pandas", "frames")
+        frame = frame.to_pandas()
+    if not hasattr(frame, "to_csv"):
+        raise UserError(f"bars are a file's path or a DataFrame, not a {type(frame).__name__}")
+    if frame.empty:
+        raise UserError("it is empty")
+    if frame.ndim == 1:
+        frame = frame.to_frame(frame.name if isinstance(frame.name, str) else "close")
+    index = frame.index
+    counts_rows = index.dtype.kind in "iu" and index.max() < _FIRST_DATE
+    return str(frame.to_csv(index=not counts_rows)).encode(errors="replace")
+
+
+def columns_as_text(data: bytes) -> bytes:
+    """A Parquet or an Arrow file."""
+    arrow = extra("pyarrow", "frames")
+    try:
+        if data.startswith(ARROW_MARK):
+            return frame_as_text(extra("pyarrow.ipc", "frames").open_file(data).read_all())
+        file = extra("pyarrow.parquet", "frames").ParquetFile(io.BytesIO(data))
+        if file.metadata.num_rows * file.metadata.num_columns > _MOST_CELLS:
+            raise UserError(
+                f"it holds more than {_MOST_CELLS:,} values, the most for a bar file; "
+                "cut it to the days that you need"
+            )
+        return frame_as_text(file.read())
+    except (arrow.ArrowException, OSError, ValueError, KeyError) as error:
+        raise UserError(f"it is damaged or cut short ({quote(str(error))})") from None
