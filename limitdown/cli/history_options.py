@@ -23,7 +23,7 @@ Timezone = Annotated[
     typer.Option(
         "--timezone",
         metavar="TZ",
-        help="The zone of bar times that name none, such as America/New_York or UTC.",
+        help="The zone of bar times that name none, such as America/New_York, UTC or NY+7.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -33,7 +33,8 @@ BarOption = Annotated[
         "--bar-option",
         metavar="KEY=VALUE",
         help="Settles what a bar file leaves open: dates, decimal, columns, symbol, stamp, "
-        "interval, separator, encoding, bad-rows, scale, within, catch-up. May be repeated.",
+        "interval, sessions, separator, encoding, bad-rows, scale, within, catch-up. "
+        "May be repeated.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -80,4 +81,5 @@ def read(
         if not equals:
             raise UserError(f"--bar-option {each}: write it as KEY=VALUE, like dates=dmy")
         options[key] = value
-    return read_history(bars, timezone, options, orders, start, end)
+    # The commands print the warnings themselves, with the other notes.
+    return read_history(bars, timezone, options, orders, start, end, warn=lambda _: None)

@@ -1,6 +1,9 @@
 """The entry point. Each command lives in the module of its name, imported only when it runs."""
 
+import codecs
 import importlib
+import io
+import json
 import sys
 from typing import Any
 
@@ -57,7 +60,23 @@ def build(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _escape(error: UnicodeError) -> tuple[str, int]:
+    """Characters as JSON escapes them, so that --json stays valid."""
+    assert isinstance(error, UnicodeEncodeError)
+    return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+
+
+def _print_any_text() -> None:
+    """The C locale gets UTF-8, and any other encoding a code for each character that it lacks."""
+    codecs.register_error("limitdown.escape", _escape)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            plain = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if plain else None, errors="limitdown.escape")
+
+
 def main() -> None:
+    _print_any_text()
     try:
         build(sys.argv[1:])(prog_name="limitdown")
     except UserError as error:

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from exchange.simulation.history.findings import WARNING
 from limitdown.backtest.findings import count
 from limitdown.backtest.result import Result
 from limitdown.backtest.rows import format_money
@@ -59,6 +60,7 @@ def show_run(result: Result) -> None:
             _section(console, "Log", [(when(line.time), line.text) for line in result.log])
     if result.digest:
         console.print(f"\ndigest {result.digest}", soft_wrap=True)
+    _warnings(console, result.notes)
 
 
 def show_sweep(sweep: Sweep) -> None:
@@ -100,6 +102,15 @@ def show_sweep(sweep: Sweep) -> None:
         console.print(run.error, soft_wrap=True)
     if len(sweep.failed) > MOST_LINES:
         console.print(f"\nand {len(sweep.failed) - MOST_LINES:,} more failed; --json has them all")
+    _warnings(console, sweep.notes)
+
+
+def _warnings(console: Console, notes: list[str]) -> None:
+    """The notes that put the whole result in doubt, last so that they are seen."""
+    for note in notes:
+        source, marked, text = note.partition(WARNING)
+        if marked:
+            console.print(f"\n{WARNING}{source}{text}", style="bold yellow", soft_wrap=True)
 
 
 def _histogram(values: list[float]) -> Iterable[tuple[float, float, str]]:

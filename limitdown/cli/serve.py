@@ -16,9 +16,11 @@ from msgspec.structs import replace
 from exchange.model.times import CHICAGO
 from exchange.runtime.clock import check_speed
 from exchange.runtime.directory import stored_scenario
+from exchange.simulation.history import History
 from exchange.simulation.scenario import Scenario, default_scenario, load_scenario
 from gateway.settings.server import Settings, load_settings
 from limitdown.cli import banner as say
+from limitdown.cli import history_options as history
 from limitdown.cli import options
 from limitdown.cli.log import log_timeline, logging_to
 
@@ -35,6 +37,11 @@ def command(
         str | None, typer.Option(metavar="NAME|FILE", help="Default: the scenario's, or by date.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="In place of the scenario's seed.")] = None,
+    bars: history.Bars = None,
+    timezone: history.Timezone = None,
+    bar_option: history.BarOption = None,
+    start: history.Start = None,
+    end: history.End = None,
     speed: options.Speed = None,
     data_dir: options.DataDir = None,
     fsync: Annotated[
@@ -66,12 +73,16 @@ def command(
         mqtt=False if no_mqtt else None,
         token=token,
     )
-    chosen = _choose(scenario, rulebook, seed, settings)
+    # A stored run needs none of the files that it was started from.
+    chosen = None if settings.data_dir is None else stored_scenario(settings.data_dir)
+    if chosen is None:
+        files = history.read(bars, timezone, bar_option, None, start, end)
+        chosen = _choose(scenario, rulebook, seed, files)
 
     async def ready(server: "Server") -> None:
         if as_json:
             typer.echo(json.dumps(say.facts(server)))
-        if server.sequencer.resumed and (scenario or rulebook or seed is not None):
+        if server.sequencer.resumed and (scenario or rulebook or bars or seed is not None):
             logging.getLogger("limitdown").info(
                 "The stored run goes on with its own scenario, rulebook and seed. "
                 "To start afresh, give another --data-dir."
@@ -125,14 +136,16 @@ def run_server(
         gc.enable()
 
 
-def _choose(
-    name: str | None, rulebook: str | None, seed: int | None, settings: Settings
-) -> Scenario:
-    """A stored run needs none of the files that it was started from."""
-    if settings.data_dir is not None and (stored := stored_scenario(settings.data_dir)):
-        return stored
-    if name is not None:
-        return load_scenario(name, rulebook=rulebook, seed=seed)
+def _choose(name: str | None, rulebook: str | None, seed: int | None, files: History) -> Scenario:
+    """The scenario of a new run. What was understood of any bars goes to standard error."""
+    if name is not None or files:
+        base = None if name is None else load_scenario(name, rulebook=rulebook, seed=seed)
+        scenario, notes = files.scenario(base, rulebook=rulebook, seed=seed)
+        for note in notes:
+            typer.echo(note, err=True)
+        for warning in files.warnings:
+            typer.secho(warning, err=True, fg="yellow", bold=True)
+        return scenario
     calm = default_scenario(datetime.now(CHICAGO).date(), rulebook=rulebook)
     return calm if seed is None else replace(calm, setup=replace(calm.setup, seed=seed))
 

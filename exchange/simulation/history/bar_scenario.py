@@ -170,13 +170,15 @@ class _Driver:
         return price
 
     def _close_on(self, day: date) -> float | None:
-        """The price as stocks closed, if the file has one from the hour before."""
+        """The close of the bar in which stocks closed, or else a price from the hour before."""
         closes = self._calendar.day(day).stocks_close
         place = bisect_right(self.bars.starts, closes) - 1
         if place < 0 or self.bars.ends[place] < closes - HOUR or closes < self.bars.first_time:
             return None
         ended = bisect_left(self.bars.ends, closes)
-        if ended < len(self.bars) and self.bars.ends[ended] == closes:
+        if ended < len(self.bars) and (
+            self.bars.starts[ended] < closes or self.bars.ends[ended] == closes
+        ):
             return self.bars.bar(ended)[3]
         return self.bars.price_at(closes)
 
@@ -266,9 +268,7 @@ class _Driver:
         total = 0
         day = self._calendar.day(self._calendar.trade_date(begins))
         while day.opens < ends:
-            opens, closes = (
-                (day.stocks_open, day.stocks_close) if self.bars.daily else (day.opens, day.closes)
-            )
-            total += max(min(ends, closes) - max(begins, opens), 0)
+            hours = [(day.stocks_open, day.stocks_close)] if self.bars.daily else day.sessions()
+            total += sum(max(min(ends, stops) - max(begins, opens), 0) for opens, stops in hours)
             day = self._calendar.day(self._calendar.next(day.date))
         return total

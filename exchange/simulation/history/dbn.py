@@ -12,6 +12,14 @@ from exchange.simulation.history.findings import quote
 DBN_MARK = b"DBN"
 ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 
+_QUOTES = ("ts_event", "action", "size", "bid_px_00", "ask_px_00")
+_COLUMNS = {
+    "OHLCVMsg": ("ts_event", "rtype", "open", "high", "low", "close", "volume"),
+    "TradeMsg": ("ts_event", "price", "size"),
+    "MBP1Msg": _QUOTES,
+    "MBP10Msg": _QUOTES,
+    "BBOMsg": ("ts_recv", "ts_event", "bid_px_00", "ask_px_00"),
+}
 _CHUNK = 1 << 16
 # Zstandard can grow a byte 32,000-fold, so it is fed little at a time.
 _PACKED_CHUNK = 1 << 11
@@ -78,29 +86,57 @@ def decode(chunks: Iterator[bytes]) -> Iterator[Any]:
         raise UserError("it is cut short: download it again")
 
 
-def symbols(metadata: Any) -> dict[int, str]:
-    """By instrument ID."""
-    return {
-        int(interval["symbol"]): symbol
-        for symbol, intervals in metadata.mappings.items()
-        for interval in intervals
-        if interval["symbol"].isdecimal()
-    }
+class Symbols:
+    """The names of a file's instruments, from its metadata and from its mapping records."""
+
+    def __init__(self, metadata: Any) -> None:
+        self._mapping = extra("databento_dbn").SymbolMappingMsg
+        self._asked: dict[int, str] = {
+            int(interval["symbol"]): symbol
+            for symbol, intervals in metadata.mappings.items()
+            for interval in intervals
+            if interval["symbol"].isdecimal()
+        }
+        self._own: dict[int, str] = {}
+
+    def learn(self, record: Any) -> None:
+        """A recording of the live feed names its instruments only as it goes."""
+        if isinstance(record, self._mapping):
+            self._asked[record.instrument_id] = record.stype_in_symbol
+            if record.stype_out_symbol and not record.stype_out_symbol.isdecimal():
+                self._own[record.instrument_id] = record.stype_out_symbol
+
+    def asked(self, instrument: int) -> str:
+        """The symbol that it was requested by, such as YM.c.0; empty if there is none."""
+        return self._asked.get(instrument, "")
+
+    def name(self, instrument: int) -> str:
+        """The exchange's symbol where the file has it, or else the one requested."""
+        return self._own.get(instrument) or self.asked(instrument)
 
 
-def bars_as_text(data: bytes) -> bytes:
-    """OHLCV records in the layout of Databento's CSV."""
+def bars_as_text(data: bytes) -> Iterator[bytes]:
+    """Bars, trades or quotes, as the lines of Databento's CSV."""
     found = decode(data[place : place + _CHUNK] for place in range(0, len(data), _CHUNK))
     metadata = next(found)
-    if not str(metadata.schema).startswith("ohlcv"):
-        advice = "; replay it with --orders" if str(metadata.schema) == "mbo" else ""
-        raise UserError(f"it holds Databento's {metadata.schema} records, not bars{advice}")
-    names = symbols(metadata)
-    text = io.BytesIO()
-    text.write(b"ts_event,rtype,open,high,low,close,symbol\n")
-    for bar in found:
-        if isinstance(bar, extra("databento_dbn").OHLCVMsg):
-            symbol = names.get(bar.instrument_id, bar.instrument_id)
-            cells = bar.ts_event, int(bar.rtype), bar.open, bar.high, bar.low, bar.close, symbol
-            text.write(",".join(map(str, cells)).encode() + b"\n")
-    return text.getvalue()
+    if str(metadata.schema) == "mbo":
+        raise UserError("it holds Databento's mbo records, not bars; replay it with --orders")
+    symbols = Symbols(metadata)
+    kind = ""
+    for record in found:
+        symbols.learn(record)
+        if not kind and type(record).__name__ in _COLUMNS:
+            kind = type(record).__name__
+            yield ",".join([*_COLUMNS[kind], "symbol\n"]).encode()
+        if type(record).__name__ == kind:
+            cells = [_field(record, name) for name in _COLUMNS[kind]]
+            symbol = symbols.name(record.instrument_id) or record.instrument_id
+            yield ",".join(map(str, [*cells, symbol])).encode() + b"\n"
+    if not kind:
+        raise UserError(f"it holds no bars, trades or quotes (its schema is {metadata.schema})")
+
+
+def _field(record: Any, name: str) -> object:
+    if name.endswith("_00"):  # of the book's best level
+        return getattr(record.levels[0], name.removesuffix("_00"))
+    return int(record.rtype) if name == "rtype" else getattr(record, name)

@@ -51,14 +51,22 @@ class Take(Struct, gc=False):
 Action = Place | Shrink | Take
 
 
+def scheduled_open(calendar: Calendar, auction: int) -> int | None:
+    """The opening, after a close or a break, that an auction at this time belongs to."""
+    sessions = calendar.day(calendar.trade_date(auction)).sessions()
+    return next((opens for opens, _ in sessions if 0 <= auction - opens < SECOND), None)
+
+
 class Flow:
+    """Turns a file's events into the actions that repeat them."""
+
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
         self._book = RealBook()
         self._hidden: list[int] = []  # the stand-ins now in the book, with IDs below zero
 
     def actions(self, events: Iterable[Event], start: int) -> Iterator[tuple[int, Action]]:
-        """With their times. What came before the start arrives at it, as the book then stood."""
+        """Each action with its time. The book as it stood before the start is entered at it."""
         started = False
         for event in events:
             if event.time < start:
@@ -70,8 +78,7 @@ class Flow:
             trades = aggressors(event)
             if trades and trades[0].side is None and self._book.is_crossed():
                 # The engine's own timer opens the market, before anything else in that instant.
-                opens = self._calendar.day(self._calendar.trade_date(event.time)).opens
-                before = (opens if 0 <= event.time - opens < SECOND else event.time) - 1
+                before = (scheduled_open(self._calendar, event.time) or event.time) - 1
                 yield from ((before, action) for action in self._unseen_in_auction(trades[0]))
                 yield from ((event.time, action) for action in self._settle(trades.pop(0)))
             actions = self._snapshot(event) if event.snapshot else self._live(event, trades)

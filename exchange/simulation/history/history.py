@@ -111,7 +111,8 @@ class History(Struct, frozen=True, kw_only=True):
     def attach(self, simulation: Simulation) -> None:
         """Add the real orders, if there are any, to a simulation of scenario()."""
         if self.orders is not None:
-            simulation.add(Replay(self.orders, simulation))
+            for part in (self.orders, *self.orders.later):
+                simulation.add(Replay(part, simulation))
 
     def _derived(self, rulebook: File | None, seed: int | None) -> Scenario:
         if self.orders is not None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 
 from msgspec import Struct
@@ -11,12 +12,12 @@ from msgspec.structs import replace
 from exchange.engine import Engine
 from exchange.model.errors import UserError
 from exchange.model.prices import POINT, format_price
-from exchange.model.times import SECOND, at, to_datetime
+from exchange.model.times import at, to_datetime
 from exchange.rules.calendar import Calendar
 from exchange.rules.products import Catalog
-from exchange.simulation.history import dbn
 from exchange.simulation.history.bars import when
 from exchange.simulation.history.findings import listed
+from exchange.simulation.history.flow import scheduled_open
 from exchange.simulation.history.real_book import RealBook, aggressors, events, mbo_records
 from exchange.simulation.scenario import Scenario
 
@@ -39,6 +40,8 @@ class OrderFile(Struct, frozen=True, kw_only=True):
     first_price: int  # midway between the first bid and offer that stood together
     auctions: list[int]
     has_snapshot: bool
+    later: "list[OrderFile]" = []  # the contracts that a continuous symbol rolls to
+    leaves: int | None = None  # when it rolls away from this one
 
 
 def read_orders(path: str | Path, symbol: str | None = None) -> OrderFile:
@@ -49,29 +52,51 @@ def read_orders(path: str | Path, symbol: str | None = None) -> OrderFile:
 
 
 def _survey(path: Path, wanted: str | None) -> OrderFile:
-    metadata, records = mbo_records(path)
-    counts = Counter(record.instrument_id for record in records)
+    known, records = mbo_records(path)
+    counts = Counter(record.instrument_id for record in records)  # in order of appearance
     if not counts:
         raise UserError("it holds no orders")
-    known = dbn.symbols(metadata)
     # Where the file names nothing, the user's symbol says what its one instrument is.
     unnamed = wanted if wanted and len(counts) == 1 else None
-    names = {number: known.get(number) or unnamed or str(number) for number in counts}
-    chosen = [n for n, name in names.items() if not wanted or name.upper() == wanted.upper()]
-    if len(chosen) != 1:
+    names = {number: known.name(number) or unnamed or str(number) for number in counts}
+    chosen = [
+        number
+        for number, name in names.items()
+        if not wanted or wanted.upper() in (name.upper(), known.asked(number).upper())
+    ]
+    asked = {known.asked(number) for number in chosen}
+    rolls = len(asked) == 1 and _CONTINUOUS.fullmatch(*asked)
+    if len(chosen) != 1 and not rolls:
         held = listed([f"{names[n]} ({count:,} records)" for n, count in counts.most_common()])
         raise UserError(f"it holds {held}; choose one contract with --orders SYMBOL=FILE")
-    symbol = names[chosen[0]].upper() if unnamed else names[chosen[0]]
-    outright = _OUTRIGHT.fullmatch(symbol)
-    named = outright or _CONTINUOUS.fullmatch(names[chosen[0]])
+    parts = [_instrument(path, number, names[number], counts[number]) for number in chosen]
+    return parts[0] if len(parts) == 1 else _rolled(parts)
+
+
+def _rolled(parts: list[OrderFile]) -> OrderFile:
+    """The contracts that a continuous symbol stands for in turn."""
+    # The first is the one whose expiry, in the middle of a quarter's last month, is nearest.
+    roll = to_datetime(parts[1].first_time)
+    quarter = (12 * roll.year + roll.month - 1 + (roll.day > 15) - 1) // 3
+    for place, part in enumerate(parts):
+        year, month = divmod(quarter + place, 4)
+        contract = part.contract or f"{part.product}{'HMUZ'[month]}{year % 10}"
+        later = parts[place + 1 :]
+        leaves = max(part.last_time, later[0].first_time) if later else None
+        parts[place] = replace(part, contract=contract, leaves=leaves)
+    return replace(parts[0], later=parts[1:], last_time=max(part.last_time for part in parts))
+
+
+def _instrument(path: Path, instrument: int, symbol: str, records: int) -> OrderFile:
+    outright = _OUTRIGHT.fullmatch(symbol.upper())
+    named = outright or _CONTINUOUS.fullmatch(symbol)
     if named is None:
         raise UserError(f"{listed([symbol])} is no futures contract, such as ESH4 or YMH0")
-
     book = RealBook()
     first_time = first_change = last_time = first_price = 0
     auctions = []
     has_snapshot = False
-    for event in events(path, chosen[0]):
+    for event in events(path, instrument):
         has_snapshot = has_snapshot or (event.snapshot and not first_time)
         first_time, last_time = first_time or event.time, event.time
         first_change = first_change or (0 if event.snapshot else event.time)
@@ -84,11 +109,11 @@ def _survey(path: Path, wanted: str | None) -> OrderFile:
         raise UserError(f"{symbol} never has both a bid and an offer, or nothing happens in it")
     return OrderFile(
         path=path,
-        instrument=chosen[0],
-        symbol=names[chosen[0]],
+        instrument=instrument,
+        symbol=symbol,
         product=named[1],
         contract="".join(outright.groups()) if outright else None,
-        records=counts[chosen[0]],
+        records=records,
         first_time=first_time,
         first_change=first_change,
         last_time=last_time,
@@ -127,11 +152,17 @@ def scenario_with_orders(scenario: Scenario, file: OrderFile) -> tuple[Scenario,
     catalog = catalog_for(file, setup.catalog)
     product = catalog.product[file.product]
     family = catalog.family(file.product)
+    records = sum(part.records for part in (file, *file.later))
     notes = [
-        f"{file.records:,} records of {file.symbol}, {when(file.first_time)} to "
+        f"{records:,} records of {file.symbol}, {when(file.first_time)} to "
         f"{when(file.last_time)} Chicago time (the file's own times are UTC)",
         "its orders take the place of the crowd, and price bands are off",
     ]
+    for old, new in pairwise([file, *file.later]):
+        notes.append(
+            f"it rolls from {old.contract} to {new.contract} at {when(new.first_time)}; each is "
+            f"replayed in its own book, and the real orders then leave {old.contract}"
+        )
     if not file.has_snapshot:
         notes.append("it starts with no snapshot, so older orders show only once they change")
     priced = any(symbol[:-2] == family for symbol in (*prior.reference, *prior.settlement))
@@ -161,8 +192,9 @@ def scenario_with_orders(scenario: Scenario, file: OrderFile) -> tuple[Scenario,
     notes += [
         f"the real market held an auction at {when(moment)} that the schedule does not have; "
         "the orders before it will trade as they come, unless a scenario halts the market"
-        for moment in file.auctions
-        if not 0 <= moment - calendar.day(calendar.trade_date(moment)).opens < SECOND
+        for part in (file, *file.later)
+        for moment in part.auctions
+        if scheduled_open(calendar, moment) is None
     ]
     notes = [f"{file.path.name}: {note}" for note in notes]
     return replace(scenario, setup=setup, crowd="none"), notes

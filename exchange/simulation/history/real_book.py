@@ -34,7 +34,7 @@ class Event(Struct):
 
 
 class Aggressor(Struct):
-    """The side is None in an auction, and for a trade against an implied order."""
+    """An order that traded on arrival. It has no side in an auction, or if it is implied."""
 
     order: int
     side: Side | None
@@ -49,8 +49,8 @@ class Resting(Struct, gc=False):
     size: int
 
 
-def mbo_records(path: Path) -> tuple[Any, Iterator[Any]]:
-    """The file's metadata and its MBO records."""
+def mbo_records(path: Path) -> tuple[dbn.Symbols, Iterator[Any]]:
+    """The file's symbols, which are complete once its MBO records have been read, and those."""
     found = dbn.records(path)
     metadata = next(found, None)
     if metadata is None:
@@ -59,12 +59,22 @@ def mbo_records(path: Path) -> tuple[Any, Iterator[Any]]:
         advice = "; give it to --bars" if str(metadata.schema).startswith("ohlcv") else ""
         raise UserError(f"it holds Databento's {metadata.schema} records, not mbo{advice}")
     kind = dbn.extra("databento_dbn").MBOMsg
-    return metadata, (record for record in found if isinstance(record, kind))
+    symbols = dbn.Symbols(metadata)
+
+    def orders() -> Iterator[Any]:
+        for record in found:
+            if isinstance(record, kind):
+                yield record
+            else:
+                symbols.learn(record)
+
+    return symbols, orders()
 
 
 def events(path: Path, instrument: int) -> Iterator[Event]:
-    """Their times never go back."""
+    """The events of one instrument. Their times never go back."""
     event = Event(0, [], False)
+    shown: dict[int, Record] = {}  # each order as it was last added or changed
     for raw in mbo_records(path)[1]:
         if raw.instrument_id != instrument:
             continue
@@ -78,7 +88,7 @@ def events(path: Path, instrument: int) -> Iterator[Event]:
         event.snapshot = snapshot
         if action in "ACMRTF":
             side, price = _SIDES.get(str(raw.side)), raw.price // _PRICE_UNIT
-            event.records.append(Record(action, side, price, raw.size, raw.order_id))
+            event.records.append(_whole(Record(action, side, price, raw.size, raw.order_id), shown))
         if flags & _LAST and event.records:
             yield event
             event = Event(event.time, [], False)
@@ -86,8 +96,21 @@ def events(path: Path, instrument: int) -> Iterator[Event]:
         yield event
 
 
+def _whole(record: Record, shown: dict[int, Record]) -> Record:
+    """A cancel of part of an order as a change to its size, so that a cancel ends an order."""
+    if record.action == "R":
+        shown.clear()
+    elif record.action == "C":
+        old = shown.pop(record.order, None)
+        if old is not None and 0 < record.size < old.size:
+            record = Record("M", old.side, old.price, old.size - record.size, record.order)
+    if record.action in "AM":
+        shown[record.order] = record
+    return record
+
+
 def aggressors(event: Event) -> list[Aggressor]:
-    """The first is the incoming order; any others are stops that it triggered."""
+    """An event's aggressors: the incoming order, and then any stops that it triggered."""
     found: list[Aggressor] = []
     for record in event.records:
         if record.action == "T":

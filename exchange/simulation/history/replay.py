@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from itertools import chain
 
 from exchange.model.commands import CancelOrder, CancelOrders, Command, NewOrder, ReplaceOrder
 from exchange.model.events import CancelRejected, OrderAccepted, OrderRejected
@@ -10,7 +11,7 @@ from exchange.model.times import NEVER, format_time
 from exchange.rules.calendar import Calendar
 from exchange.simulation.history.flow import Action, Flow, Place, Shrink, Take
 from exchange.simulation.history.orders import OrderFile
-from exchange.simulation.history.real_book import events
+from exchange.simulation.history.real_book import Event, Record, events
 from exchange.simulation.simulation import Simulation
 
 OWNER = "CROWD-HISTORY"
@@ -19,7 +20,7 @@ log = logging.getLogger("limitdown.history")
 
 
 class Replay:
-    """Real orders are ordinary GTC orders, which only the file or a trade takes away."""
+    """One contract's real orders, as GTC orders that only the file or a trade takes away."""
 
     def __init__(self, file: OrderFile, simulation: Simulation) -> None:
         setup = simulation.scenario.setup
@@ -29,7 +30,10 @@ class Replay:
         self._ids: dict[int, int] = {}  # the engine's, by the file's
         self._waiting: dict[int, Place] = {}  # for a market that takes orders
         flow = Flow(Calendar(setup.catalog.schedule, setup.holidays))
-        self._actions = flow.actions(events(file.path, file.instrument), simulation.now)
+        real = events(file.path, file.instrument)
+        if file.leaves is not None:  # orders that the file no longer follows must not be hit
+            real = chain(real, [Event(file.leaves, [Record("R", None, 0, 0, 0)], False)])
+        self._actions = flow.actions(real, simulation.now)
         self._next: tuple[int, Action] | None = next(self._actions, None)
         self.next_wake = simulation.now
 
@@ -103,6 +107,8 @@ class Replay:
         return 0
 
     def _takes_orders(self) -> bool:
+        if not self._simulation.engine.is_listed(self._symbol):  # it has expired
+            return False
         market = self._simulation.engine.market(self._symbol)
         return market.is_open or market.is_pre_open
 

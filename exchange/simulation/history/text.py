@@ -97,7 +97,7 @@ def _as_text(data: bytes | frames.Frame) -> tuple[str, bytes]:
         form = "Parquet" if data.startswith(frames.PARQUET_MARK) else "Arrow"
         return form, frames.columns_as_text(data)
     if data.startswith(dbn.DBN_MARK) and data[3:4] < b"\t":
-        return "DBN", dbn.bars_as_text(data)
+        return "DBN", _bounded(dbn.bars_as_text(data))
     return "", data
 
 
