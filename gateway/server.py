@@ -2,12 +2,14 @@
 
 import logging
 import secrets
+import time
 from collections.abc import Callable, Iterable
 from contextlib import AsyncExitStack
 from typing import Any, Self
 
 from msgspec.structs import replace
 
+from exchange.model.commands import CancelOrders
 from exchange.model.errors import UserError
 from exchange.rules import files
 from exchange.runtime.sequencer import Sequencer
@@ -39,7 +41,7 @@ class Server:
         self.settings = settings
         self.token = settings.token or secrets.token_hex(16)
         self.sequencer = Sequencer(
-            scenario,
+            scenario if settings.data_dir else _with_fresh_order_ids(scenario),
             settings.data_dir,
             settings.speed,
             settings.fsync,
@@ -111,6 +113,22 @@ class Server:
             self.fix.inject(files.convert(table, Fault, "fault"))
         except UserError as error:
             log.warning("The scenario's fault was not injected: %s", error)
+
+
+def _with_fresh_order_ids(scenario: Scenario) -> Scenario:
+    """With nothing stored, only the wall clock keeps one start's order IDs from the next's.
+
+    They stay numbers, and the same on every wire. This allows for 100,000 orders a second.
+    """
+    shift = time.time_ns() // 10_000 % 10**14
+    events = [
+        replace(each, command=replace(each.command, order=each.command.order + shift))
+        if isinstance(each.command, CancelOrders) and each.command.order
+        else each
+        for each in scenario.events
+    ]
+    setup = replace(scenario.setup, first_order_id=scenario.setup.first_order_id + shift)
+    return replace(scenario, setup=setup, events=events)
 
 
 def check_faults(scenario: Scenario) -> None:

@@ -41,7 +41,7 @@ class EngineCore:
         self.ledger = Ledger()
         self.index: dict[str, int] = {}
         self.index_moved_at: dict[str, int] = {}
-        self.next_order_id = 1
+        self.next_order_id: int = setup.first_order_id
         self.next_trade_id = 1
         self.max_open_orders: int = setup.controls.max_open_orders
         self.alerts: list[Market] = []  # those that reached or left a limit, for the halt rules

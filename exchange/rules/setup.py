@@ -43,6 +43,7 @@ class Setup(Struct, frozen=True, kw_only=True):
     prior: Prior = field(default_factory=Prior)
     controls: Controls = field(default_factory=Controls)
     holidays: list[date] = []  # unscheduled ones, known from the start
+    first_order_id: int = 1
 
 
 def make_setup(

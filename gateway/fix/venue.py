@@ -43,7 +43,7 @@ class Venue:
         self._registry = SessionRegistry(
             settings, sequencer.data_dir, sequencer.resumed, sequencer.fsync
         )
-        self._backend = backend = Backend(sequencer, self._registry)
+        self._backend = backend = Backend(sequencer, self._registry, settings.aliases)
         self._registry.in_use = lambda name: backend.records.count_working(name) > 0
         self._reporter = Reporter(backend)
         self._router = Router(backend, self._reporter, settings.cancel_on_disconnect)

@@ -33,6 +33,9 @@ class SessionSettings(Struct, frozen=True, forbid_unknown_fields=True):
     over_throttle: Literal["delay", "reject"] = "delay"
     cancel_on_disconnect: bool | None = None
     drop_copy: list[str] = field(default_factory=list)  # the sessions to copy, or "*"
+    aliases: dict[str, str] = field(default_factory=dict)  # over those of the venue
+    pending_reports: bool = False
+    trade_capture: bool = False
 
     def __post_init__(self) -> None:
         for name in (self.comp_id, *self.accounts):
@@ -66,6 +69,7 @@ class FixSettings(Struct, frozen=True, forbid_unknown_fields=True):
     max_sessions: _Count = 1000
     max_backlog: Annotated[int, Meta(ge=65536)] = 16 * 2**20  # bytes that a client has not read
     transcript_length: _Count = 2000  # entries kept for each session
+    aliases: dict[str, str] = field(default_factory=dict)  # a client's name, to a symbol or root
 
     def __post_init__(self) -> None:
         names = [each.comp_id for each in self.sessions]

@@ -227,7 +227,7 @@ class OrderEntry:
     def _missing(self, owner: Owner, command: CancelOrder | ReplaceOrder, order_id: int) -> Reason:
         if self.core.find_order(order_id) is not None:
             return refuse("not_owner", "", f"order {order_id} belongs to another session")
-        if 0 < order_id < self.core.next_order_id:
+        if self.core.setup.first_order_id <= order_id < self.core.next_order_id:
             text = f"order {order_id} is no longer in the book: it was filled, cancelled or expired"
             return refuse("too_late", "", text)
         return refuse(

@@ -28,6 +28,7 @@ CODE_OF: Final[dict[str, str]] = {
 REJECT_CODES: Final = {
     "unknown_symbol": ("2047 1", ""),
     "unlisted_strike": ("2047 1", ""),
+    "conflicting_instrument": ("2047 1", ""),
     "expired": ("1003 4", "1003 0"),
     "market_closed": ("1003 2", "1003 2"),
     "market_halted": ("1003 2", "1003 2"),
@@ -51,6 +52,7 @@ REJECT_CODES: Final = {
     "too_many_orders": ("3", ""),
     "duplicate_client_id": ("6", "6"),
     "unknown_order": ("5", "2045 1"),
+    "stale_order": ("", "2045 1"),
     "too_late": ("", "2045 0"),
     "not_owner": ("", "2048 1"),
     "not_available": ("", ""),

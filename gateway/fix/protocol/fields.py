@@ -21,7 +21,7 @@ FIELDS: Final = """
 19 ExecRefID STRING
 20 ExecTransType CHAR: 0 New, 1 Cancel, 2 Correct, 3 Status
 21 HandlInst CHAR
-22 SecurityIDSource STRING: 8 Exchange symbol
+22 SecurityIDSource STRING
 31 LastPx PRICE
 32 LastQty QTY
 33 NoLinesOfText NUMINGROUP
@@ -31,7 +31,8 @@ FIELDS: Final = """
 37 OrderID STRING
 38 OrderQty QTY
 39 OrdStatus CHAR: 0 New, 1 Partially filled, 2 Filled, 4 Cancelled, 5/2i Replaced, 8 Rejected,
-    C Expired, G/i Trade corrected, H/i Trade cancelled, U/i Undefined
+    6 Pending cancel, A Pending new, C Expired, E Pending replace,
+    G/i Trade corrected, H/i Trade cancelled, U/i Undefined
 40 OrdType CHAR: 1 Market, 2 Limit, 3 Stop, 4 Stop limit, K/45i Market limit
 41 OrigClOrdID STRING
 43 PossDupFlag BOOLEAN
@@ -80,15 +81,19 @@ FIELDS: Final = """
 116 OnBehalfOfSubID STRING
 122 OrigSendingTime UTCTIMESTAMP
 123 GapFillFlag BOOLEAN
+126 ExpireTime UTCTIMESTAMP
 128 DeliverToCompID STRING
 129 DeliverToSubID STRING
 141 ResetSeqNumFlag BOOLEAN
 142 SenderLocationID STRING
 143 TargetLocationID STRING
+144 OnBehalfOfLocationID STRING
+145 DeliverToLocationID STRING
 146 NoRelatedSym NUMINGROUP
 148 Headline STRING
 150 ExecType CHAR: 0 New, 1/2i Partial fill, 2/2i Fill, 4 Cancelled, 5 Replaced, 8 Rejected,
-    C Expired, D/24 Restated, F/45 Trade, G/45i Trade corrected, H/45i Trade cancelled,
+    6 Pending cancel, A Pending new, C Expired, E Pending replace,
+    D/24 Restated, F/45 Trade, G/45i Trade corrected, H/45i Trade cancelled,
     I/45i Order status, L/5 Triggered
 151 LeavesQty QTY
 167 SecurityType STRING: FUT Future, OPT Option, MLEG/45 Spread
@@ -154,12 +159,14 @@ FIELDS: Final = """
 432 ExpireDate LOCALMKTDATE
 434 CxlRejResponseTo CHAR: 1 Cancel, 2 Replace
 442 MultiLegReportingType CHAR: 2 Leg of a spread, 3 Spread
-447 PartyIDSource CHAR: D Proprietary
+447 PartyIDSource CHAR
 448 PartyID STRING
-452 PartyRole INT: 38 Position account
+452 PartyRole INT
 453 NoPartyIDs NUMINGROUP
 461 CFICode STRING
+487 TradeReportTransType INT: 0 New, 1 Cancel, 2 Replace
 523 PartySubID STRING
+526 SecondaryClOrdID STRING
 527 SecondaryExecID STRING
 530 MassCancelRequestType CHAR: 1 One instrument, 2 By underlying (refused),
     3 By product (refused), 4 By CFI code (refused), 5 By security type (refused),
@@ -168,11 +175,19 @@ FIELDS: Final = """
 532 MassCancelRejectReason INT: 0 Not supported, 1 Unknown security, 99 Other
 533 TotalAffectedOrders INT
 541 MaturityDate LOCALMKTDATE
+552 NoSides NUMINGROUP
 553 Username STRING
 554 Password STRING
 555 NoLegs NUMINGROUP
 559 SecurityListRequestType INT: 0 By symbol, 1 By security type, 4 All
 560 SecurityRequestResult INT: 0 Valid, 1 Unsupported, 2 None found
+568 TradeRequestID STRING
+569 TradeRequestType INT: 0 All trades, 1 Trades that pass the filters, 2 Unmatched (refused),
+    3 Unreported (refused), 4 Advisories (refused)
+570 PreviouslyReported BOOLEAN
+571 TradeReportID STRING
+572 TradeReportRefID STRING
+580 NoDates NUMINGROUP
 581 AccountType INT: 1 Customer
 584 MassStatusReqID STRING
 585 MassStatusReqType INT: 1 One instrument, 3/i One group, 7 All orders,
@@ -208,6 +223,9 @@ FIELDS: Final = """
 744 AssignmentMethod CHAR: R Random
 746 OpenInterest AMT
 747 ExerciseMethod CHAR: A Automatic, M Manual
+748 TotNumTradeReports INT
+749 TradeRequestResult INT: 0 Successful, 1 Unknown instrument, 8 Not supported, 99 Other
+750 TradeRequestStatus INT: 0 Accepted, 1 Completed, 2 Rejected
 753 NoPosAmt NUMINGROUP
 779 LastUpdateTime UTCTIMESTAMP
 789 NextExpectedMsgSeqNum SEQNUM
@@ -215,8 +233,10 @@ FIELDS: Final = """
 797 CopyMsgIndicator BOOLEAN
 802 NoPartySubIDs NUMINGROUP
 803 PartySubIDType INT
+828 TrdType INT: 0 Regular trade, 1 Block trade
 833 AsgnRptID STRING
 851 LastLiquidityInd INT: 1 Added liquidity, 2 Removed liquidity
+880 TrdMatchID STRING
 893 LastFragment BOOLEAN
 911 TotNumReports INT
 912 LastRptRequested BOOLEAN

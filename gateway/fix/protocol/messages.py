@@ -16,27 +16,29 @@ from typing import Final
 
 HEADER: Final = """
 8* 9* 35* 49* 56* 34* 52*
-1128/5 115 128 116 129 50 57 142 143 43 97 122 369
+1128/5 115 128 116 129 144 145 50 57 142 143 43 97 122 369
 """
 
 _PARTIES_IN: Final = "453~/45[448 447 452 802[523 803]]"
 _PARTIES: Final = "453[448 447 452]"
 _INSTRUMENT: Final = "48 22 461/45 167 200 541/45 205/2 201/24 202 231 969/5 201/5 207"
+_NAMED_IN: Final = "55 107 48 22 461 167? 200 541 205 201? 202"
+_NAMED: Final = "48 22 461/45 167 200 541/45 205/2i 201/24i 202 201/5 107"
+_PARTIES_BACK: Final = "453/45[448 447 452 802[523 803]]"
 
 _ORDER_TERMS: Final = f"""
-  55*/245 | The symbol, such as `YMH0`, `YMH0-YMM0` or `OYMH0 C24000`
-  107*/i | The symbol
+  {_NAMED_IN} | [The instrument](fix-orders.md#naming-an-instrument), such as 55=`YMH0`
   54*
   38* | Whole lots
   40*? | Market and stop orders carry protection
   44 | Of a limit or stop-limit order, in index points; a spread's may be negative
   99 | Of a stop or stop-limit order
-  59? 432 | Day by default. GTD needs ExpireDate
+  59? 432 126 | Day by default. GTD needs ExpireDate, or ExpireTime in simulated time
   111 210 | Either one makes an iceberg
   1 | The session's own account by default
   18 | All-or-none, post-only and pegs are refused; other instructions have no effect
-  1028/i 1031/i 9717/i | Echoed in reports
-  60~ 21~ 47~/2i 100~ 207~ 15~ 167~ 200~ 48~ 22~ 58~ 55~/i 204~/2i 9702~/i {_PARTIES_IN}"""
+  1028/i 1031/i 9717/i 526/45 | Echoed in reports
+  60~ 21~ 47~/2i 100~ 207~ 15~ 58~ 204~/2i 9702~/i {_PARTIES_IN}"""
 
 MESSAGES: Final = f"""
 A Logon both 245i | The first message. TargetCompID and BeginString pick the dialect
@@ -77,13 +79,14 @@ D NewOrderSingle in 245i | Enters an order
 
 G OrderCancelReplaceRequest in 245i | Changes an order. Its symbol and side stay as they are
   11*
-  41 37 | Either one names the order{_ORDER_TERMS}
+  41 37 | Either one names the order. OrigClOrdID is its present ClOrdID{_ORDER_TERMS}
   9768/i | Y deducts the fills so far from OrderQty, as standard FIX always does
 
 F OrderCancelRequest in 245i | Cancels an order
   11*
-  41 37 | Either one names the order
-  55~ 107~/i 54~ 38~ 1~ 60~ 58~ {_PARTIES_IN}
+  41 37 | Either one names the order. OrigClOrdID is its present ClOrdID
+  {_NAMED_IN} 54? | Where given, they must fit the order
+  38~ 1~ 60~ 58~ {_PARTIES_IN}
 
 H OrderStatusRequest in 245i | Answered by an ExecutionReport
   11 37 | Either one names the order
@@ -91,17 +94,17 @@ H OrderStatusRequest in 245i | Answered by an ExecutionReport
 
 AF OrderMassStatusRequest in 45i | One ExecutionReport for each working order; the last has 912=Y
   584* 585*?
-  55 107/i 54 1 | Filters. In iLink 2, Symbol is a group and SecurityDesc an instrument
+  {_NAMED_IN} 54 1 | Filters. In iLink 2, Symbol is a group and SecurityDesc an instrument
   60~/i
 
 q OrderMassCancelRequest in 45 | Each order is reported cancelled, and then the request is answered
   11* 530*
-  55 1151/5 54 1 | Filters
+  {_NAMED_IN} 1151/5 54 1 | Filters
   60~
 
 CA OrderMassActionRequest in 5i | A mass cancel
   11* 1373* 1374*
-  55 107/i 1151/5 54 1 | Filters. In iLink 2, Symbol is a group and SecurityDesc an instrument
+  {_NAMED_IN} 1151/5 54 1 | Filters. In iLink 2, Symbol is a group and SecurityDesc an instrument
   60~ 1028~/i 1300~
 
 8 ExecutionReport out 245i | Whatever happens to an order
@@ -111,9 +114,12 @@ CA OrderMassActionRequest in 5i | A mass cancel
   20*/2i 150* 39*
   19 | The fill that a bust or a correction changes
   103 378
-  1 55* 107/i 48/i 167/i 54* 38 40
+  526/45 {_PARTIES_BACK} | As the order gave them
+  1
+  55* {_NAMED} | As the order named its instrument
+  54* 38 40
   44 | The order's limit; for a market or stop order, the one that protection gave it
-  99 59 432 110 111/245 210/i
+  99 59 432 126 110 111/245 210/i
   32 31 | The fill; in a bust, the fill that is taken back
   151* 14*
   6* | Always 0 in iLink 2
@@ -130,18 +136,18 @@ CA OrderMassActionRequest in 5i | A mass cancel
   37* 11* 41* 39* 1 60* 434* 102* 58*
 
 r OrderMassCancelReport out 45 | Answers an OrderMassCancelRequest
-  11* 37* 1369*/5 530* 531* 532 533 55 54 60* 58
+  11* 37* 1369*/5 530* 531* 532 533 55 {_NAMED} 54 60* 58
 
 BZ OrderMassActionReport out 5i | Answers an OrderMassActionRequest
-  11* 1369* 1373* 1374* 1375* 1376 533 55 107/i 54 60* 58
+  11* 1369* 1373* 1374* 1375* 1376 533 55 {_NAMED} 54 60* 58
 
 e SecurityStatusRequest in 245i | Asks for a SecurityStatus, once or on each change
   324*
-  55* | A symbol, or an option group (`C9`, `OL`)
+  {_NAMED_IN} | An instrument, or an option group (`C9`, `OL`)
   263*
 
 f SecurityStatus out 245i | A state and its limits. Options halt by group, and expire by series
-  324 55* 1151/5 325* 326*
+  324 55* {_NAMED} 1151/5 325* 326*
   332 333 | The upper and the lower limit, where there is one
   31 | The last trade, in the answer to a request
   60* | Simulated time
@@ -166,7 +172,7 @@ y SecurityList out 45 | In fragments of 100 instruments
 
 c SecurityDefinitionRequest in 245i | Asks for one instrument or, with 321=3, for a list of them
   320* 321*?
-  55 167? | As in a SecurityListRequest
+  {_NAMED_IN} | An instrument or, for a list, as in a SecurityListRequest
 
 d SecurityDefinition out 245i | One instrument
   320* 322* 323* 393*/2i 55 {_INSTRUMENT} 711/45[311] 15
@@ -178,15 +184,15 @@ V MarketDataRequest in 245 | Asks for a snapshot, or subscribes. SecurityStatus 
   264 | Price levels on each side, up to 100; 0 asks for that many
   265? | Increments by default
   266 | Y: the book is by price level
-  267[269?] 146[55] | Required, but not to unsubscribe
+  267[269?] 146[{_NAMED_IN}] | Required, but not to unsubscribe
 
 W MarketDataSnapshotFullRefresh out 245 | One instrument
-  262* 55* 779*/5
+  262* 55* {_NAMED} 779*/5
   268*[269 270 271 272 273 286/45 346 290 58 1148/5 1149/5 2446/5] | Times are simulated
 
-X MarketDataIncrementalRefresh out 245 | A price level is known by its side and its price
+X MarketDataIncrementalRefresh out 245 | A level is known by side and price, and a trade by 278
   262*
-  268*[279 269 278 55 270 271 272 273 286/45 346 58 1148/5 1149/5 2446/5] | A trade's ID is in 278
+  268*[279 269 278 55 {_NAMED} 270 271 272 273 286/45 346 58 1148/5 1149/5 2446/5]
 
 Y MarketDataRequestReject out 245 | Nothing of the request was taken
   262* 281 58*
@@ -195,29 +201,47 @@ AL PositionMaintenanceRequest in 45 | An exercise notice, or an instruction not 
   710* | New to the session
   709*
   712* | Cancel withdraws an instruction not to exercise
-  713 1 55*
+  713 1 {_NAMED_IN}
   702*[703? 704 705] | LongQty is the number of options
   715~ 581~ 60~ {_PARTIES_IN}
 
 AM PositionMaintenanceReport out 45 | Answers a PositionMaintenanceRequest
-  721* 709* 710* 712* 713* 722* 723* 715* {_PARTIES} 1* 581* 55* 60* 702[703 704] 753[707 708] 58
+  721* 709* 710* 712* 713* 722* 723* 715* {_PARTIES} 1* 581* 55* {_NAMED} 60*
+  702[703 704] 753[707 708] 58
 
 AN RequestForPositions in 45 | Answered by an acknowledgment and one PositionReport a position
-  710* 724*? 1 55
+  710* 724*? 1 {_NAMED_IN}
   263~ 715~ 581~ 60~ {_PARTIES_IN}
 
 AO RequestForPositionsAck out 45 | Says how many PositionReports follow
   721* 710* 727* 728* 729* {_PARTIES} 1* 581* 58
 
 AP PositionReport out 45 | A position. Sent unasked when options are exercised or lapse
-  721* 710 724 727 325* 728* 715* {_PARTIES} 1* 581* 55* 730* 731* 734* 711[311]
+  721* 710 724 727 325* 728* 715* {_PARTIES} 1* 581* 55* {_NAMED} 730* 731* 734* 711[311]
   702[703 704 705] 753[707 708] | CASH is that of the whole account
   58
 
 AW AssignmentReport out 45 | Short options were assigned, and futures arose at the strike
-  833* {_PARTIES} 1* 581* 55* 201 202 711[311] 702[703 704 705]
+  833* {_PARTIES} 1* 581* 55* {_NAMED} 711[311] 702[703 704 705]
   753[707 708] | What the futures have gained at UnderlyingSettlPrice
   730* 731* 732* 744* 746* 747* 716* 717* 715* 58*
+
+AD TradeCaptureReportRequest in 45 | Asks for a session's trades, and those that it copies
+  568* 569*?
+  263 | A subscription gets the trades so far, and then each as it happens
+  17 37 11 {_NAMED_IN} 54 | Filters
+  580[75] | One trade date, or the first and the last
+
+AQ TradeCaptureReportRequestAck out 45 | Says how many TradeCaptureReports follow
+  568* 569* 263 748 749* 750* 55* 58
+
+AE TradeCaptureReport out 45 | One side of a trade, or its bust or correction
+  571* | The ExecID of its execution report
+  487* 568 828* 150* 748 912 325*
+  572 | The report that a bust or a correction changes
+  880* 527* | The trade's ID
+  17* 570* 55* {_NAMED} 32* 31* 75* 442 60*
+  552*[54* 37*/4 11/4 {_PARTIES_BACK} 1 37*/5 11/5] 797
 
 B News out 2i | Tells of an exercise, an assignment or a lapse, for which FIX 4.2 has no message
   148* 33*[58]

@@ -93,7 +93,8 @@ MESSAGES: Final = [_read_message(block) for block in messages.MESSAGES.strip().s
 MESSAGE_NAMES: Final = {each.type: each.name for each in MESSAGES}
 
 # The part of the header that a reply may set. QuickFIX writes the rest.
-_ROUTING: Final = [slot for slot in HEADER if slot.tag in (115, 50, 57, 143, 97, 369)]
+_REPLY_TAGS: Final = (115, 128, 116, 129, 144, 145, 50, 57, 142, 143, 97, 369)
+_ROUTING: Final = [slot for slot in HEADER if slot.tag in _REPLY_TAGS]
 
 
 class Dialect:

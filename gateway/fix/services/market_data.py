@@ -11,9 +11,11 @@ from exchange.model import events as ev
 from exchange.model.errors import UserError
 from gateway.fix.message import Message, quoted, timestamp
 from gateway.fix.protocol.checks import InvalidError, allowed
+from gateway.fix.protocol.codes import explained
 from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Values
 from gateway.fix.services.backend import Backend
+from gateway.fix.services.declined import DeclinedError
 from gateway.fix.services.reports import price_text
 from gateway.fix.services.status import Statuses
 from gateway.fix.session.session import Session
@@ -121,7 +123,7 @@ class MarketData:
 
     def _read(self, session: Session, message: Message) -> list[_Subscription]:
         dialect, request_id = session.dialect, message[262]
-        types, symbols = frozenset(message.all(269)), list(dict.fromkeys(message.all(55)))
+        types, symbols = frozenset(message.all(269)), message.groups(55)
         if not types or not symbols:
             raise InvalidError(146 if types else 267, "1", "is required, with at least one entry")
         depth = int(message.get(264) or 0) or MAX_DEPTH
@@ -141,9 +143,10 @@ class MarketData:
             if text:
                 raise _UnfitError(code, f"{text} [not_supported]")
         try:
-            indexes = {symbol: self._backend.engine.instrument(symbol).index for symbol in symbols}
-        except UserError as error:
-            raise _UnfitError("0", f"{error} [unknown_symbol]") from None
+            listed = [self._backend.listed(session, tags) for tags in symbols]
+        except DeclinedError as error:
+            raise _UnfitError("0", explained(error.reason)) from None
+        indexes = {each.symbol: each.index for each in listed}
         incremental = message.get(265) != "0"
         return [
             _Subscription(session, request_id, symbol, index, depth, types, incremental, {})
@@ -187,8 +190,9 @@ class MarketData:
         if not each.incremental:
             return self._send_snapshot(each, picture) if picture != each.shown else None
         shown, each.shown = each.shown, picture
-        stamp = _stamp(self._backend.now) | {55: each.symbol}
-        entries = [trade | {55: each.symbol} for trade in trades]
+        name = self._backend.named(each.session, each.symbol)
+        stamp = _stamp(self._backend.now) | name
+        entries = [trade | name for trade in trades]
         entries += [
             stamp | {279: "2", 269: key[0], 270: old.get(270), 286: old.get(286), 58: old.get(58)}
             for key, old in shown.items()
@@ -212,7 +216,8 @@ class MarketData:
             if kind in places:
                 places[kind] += 1
                 entries[-1][290] = places[kind]
-        values = {262: each.request_id, 55: each.symbol, 779: timestamp(self._backend.now)}
+        values = {262: each.request_id, 779: timestamp(self._backend.now)}
+        values |= self._backend.named(each.session, each.symbol)
         each.session.send("W", values | {268: entries})
 
     def _send_gone(self, each: _Subscription) -> None:

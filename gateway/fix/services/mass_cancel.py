@@ -3,15 +3,15 @@
 from typing import Final
 
 from exchange.model.commands import MassCancel
-from exchange.model.errors import UserError
 from exchange.model.events import MassCancelled
 from gateway.fix.message import Message, quoted, timestamp
 from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.codes import SIDES, explained
 from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.backend import Backend, DeclinedError
-from gateway.fix.services.orders import echo
+from gateway.fix.services.backend import Backend
+from gateway.fix.services.declined import DeclinedError
+from gateway.fix.services.order_fields import echo
 from gateway.fix.services.stored import Context
 from gateway.fix.session.session import Session
 
@@ -27,12 +27,14 @@ class MassCancels:
         backend = self._backend
         read = {slot.tag for slot in session.dialect.slots[message.type] if not slot.ignored}
         asked = {tag: value for tag, value in message.values.items() if tag in read}
-        asked |= echo(session, message) or {}
+        asked |= echo(message.values, session.dialect.is_ilink) or {}
         try:
             command = self._command(session, message)
             backend.submit(session, command, Context(session.name, seq, message.type, asked))
         except DeclinedError as error:
-            why = {"not_supported": "0", "unknown_symbol": "1"}.get(error.reason.code, "99")
+            why = {"not_supported": "0", "unknown_symbol": "1", "conflicting_instrument": "1"}.get(
+                error.reason.code, "99"
+            )
             values = _answer(asked, backend.reply_id(), backend.now)
             values |= {531: "0", 532: why, 1375: "0", 1376: why, 58: explained(error.reason)}
             return backend.reply(session, _ANSWERS[message.type], values)
@@ -54,16 +56,12 @@ class MassCancels:
             raise DeclinedError("not_supported", text)
         if message.get(54, "1") not in SIDES:
             raise DeclinedError("bad_side", f"{named(54)} must be {allowed(session.dialect, 54)}")
-        tag = {"symbol": (55, 107), "group": (1151, 55), "all": (11, 11)}[scope][is_ilink]
-        if tag not in message:
+        tag = 55 if is_ilink else 1151
+        if scope == "group" and tag not in message:
             raise InvalidError(
                 tag, "1", f"is required with {named(scope_tag)} {message[scope_tag]}"
             )
-        if scope == "symbol":
-            try:
-                engine.instrument(message[tag])
-            except UserError as error:
-                raise DeclinedError("unknown_symbol", str(error)) from None
+        symbol = self._backend.listed(session, message.values).symbol if scope == "symbol" else None
         if scope == "group":
             groups = {each.group for each in engine.instruments()}
             groups |= {each.group for each in engine.series()}
@@ -73,7 +71,7 @@ class MassCancels:
         return MassCancel(
             session.owner,
             message[11],
-            symbol=message[tag] if scope == "symbol" else None,
+            symbol=symbol,
             group=message[tag] if scope == "group" else None,
             side=SIDES[message[54]] if 54 in message else None,
             account=message.get(1),

@@ -15,10 +15,12 @@ from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.codes import explained
 from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Values
-from gateway.fix.services.backend import Backend, DeclinedError
-from gateway.fix.services.orders import lots
+from gateway.fix.services.backend import Backend
+from gateway.fix.services.declined import DeclinedError
+from gateway.fix.services.order_fields import lots
 from gateway.fix.services.reports import date_text, price_text
 from gateway.fix.services.stored import Context
+from gateway.fix.services.symbology import NAMES
 from gateway.fix.session.session import Session
 
 _OUTCOMES: Final = {"exercised": "EX", "assigned": "AS", "lapsed": "PA"}
@@ -32,10 +34,12 @@ class Positions:
 
     def notice(self, session: Session, message: Message, seq: int) -> bool:
         backend = self._backend
-        asked = {tag: message[tag] for tag in (710, 709, 712, 713, 55) if tag in message}
+        asked = {tag: message[tag] for tag in (710, 709, 712, 713) if tag in message}
+        asked[55] = message.get(55) or "[N/A]"
         asked[1] = message.get(1) or session.account
         try:
             command = self._command(session, message)
+            asked |= backend.named(session, command.symbol)
             asked[704] = str(command.quantity)
             backend.submit(session, command, Context(session.name, seq, "AL", asked))
         except DeclinedError as error:
@@ -60,17 +64,21 @@ class Positions:
         try:
             if message[724] != "0":
                 raise DeclinedError("not_supported", f"{named(724)} must be 0 (Positions)")
+            only = None
+            if any(tag in message for tag in NAMES):
+                only = backend.symbol(session, message.values)
             account = backend.engine.account(backend.account(session, message))
         except DeclinedError as error:
-            result = "3" if error.reason.code == "bad_account" else "4"
+            result = {"bad_account": "3", "not_supported": "4"}.get(error.reason.code, "1")
             return backend.reply(
                 session, "AO", ack | {728: result, 729: 2, 58: explained(error.reason)}
             )
-        held = {s: n for s, n in account.positions.items() if message.get(55, s) == s}
+        held = {s: n for s, n in account.positions.items() if only in (None, s)}
         session.send("AO", ack | {727: len(held), 728: 0 if held else 2, 729: 0})
         for symbol, quantity in held.items():
             values = common | self._prices(symbol) | {721: backend.reply_id(), 727: len(held)}
-            values |= {724: 0, 325: "N", 728: 0, 55: symbol, 702: [_quantity("TOT", quantity)]}
+            values |= {724: 0, 325: "N", 728: 0, 702: [_quantity("TOT", quantity)]}
+            values |= backend.named(session, symbol)
             session.send("AP", values | {753: [{707: "CASH", 708: _dollars(account.cash)}]})
         return True
 
@@ -106,7 +114,11 @@ class Positions:
         values |= {58: text, 148: headline, 33: [{58: text}]}
         for session in sessions:
             kind = "AW" if event.outcome == "assigned" else "AP"
-            self._backend.report(session, "B" if session.dialect.is_42 else kind, dict(values))
+            self._backend.report(
+                session,
+                "B" if session.dialect.is_42 else kind,
+                values | self._backend.named(session, event.symbol),
+            )
 
     def _command(self, session: Session, message: Message) -> Exercise:
         backend = self._backend
@@ -124,7 +136,7 @@ class Positions:
             raise DeclinedError("not_supported", text)
         return Exercise(
             backend.account(session, message),
-            message[55],
+            backend.symbol(session, message.values),
             0 if withdraw else lots(704, message[704]),
             "exercise" if message[709] == "1" else "abandon",
             session.owner,

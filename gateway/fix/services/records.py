@@ -1,11 +1,11 @@
 """What the venue remembers of its clients' orders, beyond what the engine does."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from typing import Final
 
 from msgspec import msgpack
 
-from gateway.fix.services.stored import Context, FixOrder, Saved
+from gateway.fix.services.stored import Capture, Context, FixOrder, Saved
 
 # Of orders that are done, this many that traded and as many that did not are remembered.
 REMEMBERED: Final = 50_000
@@ -28,9 +28,12 @@ def unpack(data: bytes) -> Context | None:
 
 
 class Records:
-    def __init__(self) -> None:
+    def __init__(self, start: str = "") -> None:
         self.loads = 0
-        self.prefix = ""  # keeps IDs apart across loads, when the engine's start again
+        self.start = start  # keeps IDs apart across restarts, where nothing is stored
+        self.prefix = ""  # of OrderIDs, once a load has made the engine's start again
+        self.fill_prefix = start
+        self.captures: OrderedDict[str, Capture] = OrderedDict()  # by session and ExecID
         self.by_number: dict[int, FixOrder] = {}
         self.traders: dict[str, list[str]] = {}  # the sessions that have traded for an account
         self._working: dict[str, dict[int, FixOrder]] = {}
@@ -44,14 +47,29 @@ class Records:
         self._working.setdefault(order.session, {})[order.number] = order
 
     def rename(self, order: FixOrder, client_id: str) -> None:
+        for refused in order.refused or ():
+            if refused not in order.client_ids:
+                self._forget_client_id(order, refused)
+        order.refused = None
         if client_id != order.client_ids[-1]:
             if len(order.client_ids) == _CLIENT_IDS_KEPT:
                 self._forget_client_id(order, order.client_ids.pop(1))
             order.client_ids.append(client_id)
             self._by_client_id[order.session, client_id] = order
 
-    def finish(self, order: FixOrder, status: str) -> None:
-        order.status, order.remaining = status, 0
+    def note_refused(self, order: FixOrder, client_id: str) -> None:
+        """FIX has a client chain its next request to this one, whose fate it may not yet know."""
+        key = order.session, client_id
+        other = self._by_client_id.get(key)
+        if order.remaining and (other is None or not other.remaining):
+            order.refused = [*(order.refused or ()), client_id]
+            self._by_client_id.setdefault(key, order)
+            if len(order.refused) > _CLIENT_IDS_KEPT:
+                self._forget_client_id(order, order.refused.pop(0))
+
+    def finish(self, order: FixOrder, status: str, trade_date: str = "") -> None:
+        self.rename(order, order.client_ids[-1])
+        order.status, order.remaining, order.ended_on = status, 0, trade_date
         working = self._working[order.session]
         del working[order.number]
         if not working:
@@ -97,6 +115,7 @@ class Records:
             self.finish(order, "4")
         self._set_loads(self.loads + 1)
         self.by_number, self.traders, self._notices = {}, {}, {}
+        self.captures.clear()
         return withdrawn
 
     def save(self, step: int, withdrawn: list[FixOrder]) -> bytes:
@@ -104,17 +123,20 @@ class Records:
         earlier = [order for order in done if self.by_number.get(order.number) is not order]
         orders = [order for order in done if self.by_number.get(order.number) is order]
         orders += [order for name in self._working for order in self.working(name)]
-        return _encode(
-            Saved(step, self.loads, orders, earlier, self.traders, self._notices, withdrawn)
-        )
+        saved = Saved(step, self.loads, orders, earlier, self.traders, self._notices, withdrawn)
+        saved.captures = dict(self.captures)
+        return _encode(saved)
 
     def restore(self, data: bytes) -> Saved:
         saved = msgpack.decode(data, type=Saved)
         self._set_loads(saved.loads)
         self.traders, self._notices = saved.traders, saved.notices
         self.by_number = {order.number: order for order in saved.orders}
+        self.captures = OrderedDict(saved.captures)
         for order in saved.earlier + saved.orders:
             self._by_client_id |= {(order.session, each): order for each in order.client_ids}
+            for refused in order.refused or ():
+                self._by_client_id.setdefault((order.session, refused), order)
             if order.remaining:
                 self._working.setdefault(order.session, {})[order.number] = order
             else:
@@ -123,7 +145,8 @@ class Records:
 
     def _set_loads(self, loads: int) -> None:
         self.loads = loads
-        self.prefix = f"{loads + 1}-" if loads else ""
+        self.prefix = f"{self.start}{loads + 1}-" if loads else ""
+        self.fill_prefix = self.prefix or self.start
 
     def _forget_client_id(self, order: FixOrder, client_id: str) -> None:
         if self._by_client_id.get((order.session, client_id)) is order:

@@ -6,7 +6,6 @@ from typing import Final
 from msgspec.structs import replace
 
 from exchange.engine import Engine
-from exchange.model.errors import UserError
 from exchange.model.instruments import Instrument
 from exchange.model.times import format_time, to_datetime
 from exchange.rules.futures import security_id
@@ -16,6 +15,7 @@ from gateway.fix.protocol.checks import InvalidError, allowed
 from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import Dialect, Values
 from gateway.fix.services.backend import Backend
+from gateway.fix.services.declined import DeclinedError
 from gateway.fix.services.reports import date_text, price_text
 from gateway.fix.session.session import Session
 
@@ -59,12 +59,11 @@ class Reference:
         if scope == "3":
             found = self._select(dialect, message.get(55), message.get(167))
             why = f"nothing listed matches {quoted(message.get(55) or message.get(167) or '')}"
-        elif 55 not in message:
-            raise InvalidError(55, "1", f"is required with {named(321)} {scope}")
         else:
             try:
-                found = [_describe(dialect, engine.instrument(message[55]), _primaries(engine))]
-            except UserError as error:
+                instrument = self._backend.listed(session, message.values)
+                found = [_describe(dialect, instrument, _primaries(engine))]
+            except DeclinedError as error:
                 found, why = [], str(error)
         if not found:
             session.send("d", head | {323: "6", 55: message.get(55), 58: f"{why} [unknown_symbol]"})

@@ -7,6 +7,7 @@ from exchange.model import events as ev
 from exchange.model.commands import CancelOrders, NewOrder
 from gateway.fix.services.backend import Backend
 from gateway.fix.services.executions import Executions
+from gateway.fix.services.expire_times import ExpireTimes
 from gateway.fix.services.market_data import MarketData
 from gateway.fix.services.mass_cancel import MassCancels
 from gateway.fix.services.positions import Positions
@@ -14,6 +15,7 @@ from gateway.fix.services.records import unpack
 from gateway.fix.services.reports import date_text
 from gateway.fix.services.status import Statuses
 from gateway.fix.services.stored import Context, FixOrder
+from gateway.fix.services.trade_capture import TradeCapture
 from gateway.fix.session.session import OWNER_PREFIX
 
 PART = "fix"
@@ -27,10 +29,12 @@ class Reporter:
         self.market_data = MarketData(backend, self.statuses)
         self.positions = Positions(backend)
         self.mass_cancels = MassCancels(backend)
+        self.trade_capture = TradeCapture(backend)
+        self._ends = ExpireTimes(backend.records)
         self._backend = backend
         self._registry = backend.registry
         self._records = backend.records
-        self._executions = executions = Executions(backend)
+        self._executions = executions = Executions(backend, self.trade_capture, self._ends)
         self._withdrawn: tuple[int, list[FixOrder]] = (0, [])  # by the latest load, and its step
         self._of_order: dict[type, Callable[[FixOrder, Any, Context | None], None]] = {
             ev.OrderFilled: executions.filled,
@@ -65,6 +69,7 @@ class Reporter:
             registry.step = told
             backend.sequencer.note(PART, b"%d" % told)
         self._cancel_strays()
+        self._ends.join(backend.sequencer.simulation)
 
     def snapshot(self) -> bytes:
         step, withdrawn = self._withdrawn
@@ -75,6 +80,8 @@ class Reporter:
     def restore(self, data: bytes) -> None:
         saved = self._records.restore(data)
         self._registry.step = saved.step
+        for order in saved.orders:
+            self._backend.note_naming(order.session, order.symbol, order.naming)
         self._backend.recovering = True
         for order in saved.withdrawn:
             self._executions.withdrawn(order)
@@ -155,6 +162,7 @@ class Reporter:
             self._executions.withdrawn(order)
         backend.reports.trade_date = date_text(backend.engine.trade_date)
         self._cancel_strays()
+        self._ends.join(backend.sequencer.simulation)
         self.statuses.read_market()
         self.statuses.announce(backend.now)
         self.market_data.start_again()

@@ -15,7 +15,7 @@ from exchange.runtime.sequencer import Sequencer
 from gateway.fix.message import timestamp
 from gateway.fix.protocol.codes import explained, reject_choices
 from gateway.fix.protocol.table import Dialect, Values
-from gateway.fix.services.stored import FixOrder
+from gateway.fix.services.stored import FixOrder, Party
 
 NO_ORDER: Final = "NONE"
 
@@ -35,8 +35,15 @@ class Reports:
         self._groups: dict[str, str] = {}
 
     def execution(
-        self, dialect: Dialect, order: FixOrder, exec_type: str, exec_id: str, time: int
+        self,
+        dialect: Dialect,
+        order: FixOrder,
+        exec_type: str,
+        exec_id: str,
+        time: int,
+        is_own: bool = True,
     ) -> Values:
+        """A drop copy, which is not `is_own`, gets the exchange's symbol and no routing tags."""
         values: Values = {
             37: order.id,
             11: order.client_ids[-1],
@@ -69,6 +76,13 @@ class Reports:
             _as_42(values, order)
         elif exec_type == "L" and dialect.name == "4.4":
             values |= {150: "D", 378: "3"}
+        if order.expire_time is not None:
+            values[126] = timestamp(order.expire_time)
+        if not is_own:
+            of_body = {tag: text for tag, text in (order.echo or {}).items() if tag > 500}
+            values |= carried_back(of_body, None, order.parties) | {115: order.session, 797: "Y"}
+        elif order.echo or order.naming or order.parties:
+            values |= carried_back(order.echo, order.naming, order.parties)
         return values
 
     def rejection(self, dialect: Dialect, asked: Values, reason: Reason, time: int) -> Values:
@@ -96,7 +110,6 @@ class Reports:
     def _as_ilink(self, values: Values, order: FixOrder) -> None:
         exec_type = values[150]
         values |= {20: _TRANSACTIONS.get(exec_type, "0"), 6: "0", 41: "0"}
-        values |= order.echo or {}
         values[432] = order.expire_date or (self.trade_date if order.time_in_force == "0" else None)
         if exec_type == "F":
             values |= {150: order.status, 337: "TRADE", 375: "CME000A"}
@@ -112,6 +125,17 @@ class Reports:
             except UserError:
                 return None
         return self._groups[symbol]
+
+
+def carried_back(
+    echo: dict[int, str] | None, naming: dict[int, str] | None, parties: list[Party] | None
+) -> Values:
+    """What an answer repeats of its request."""
+    return {**(echo or {}), **(naming or {}), 453: party_values(parties)}
+
+
+def party_values(parties: list[Party] | None) -> list[Values] | None:
+    return [{**each.fields, 802: each.sub_ids or None} for each in parties] if parties else None
 
 
 def _as_42(values: Values, order: FixOrder) -> None:
@@ -138,7 +162,9 @@ def cancel_rejection(
     if order is not None:
         values |= {37: order.id, 39: order.status, 1: order.account}
     values |= asked
-    values[41] = asked.get(41) or (order.client_ids[-1] if order else NO_ORDER)
+    values[41] = asked.get(41) or NO_ORDER
+    if order is not None and (order.remaining or not asked.get(41)):
+        values[41] = order.client_ids[-1]  # FIX has the receiver give the last that it accepted
     return values
 
 

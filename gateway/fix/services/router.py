@@ -10,6 +10,7 @@ from gateway.fix.message import Message, printable, quoted
 from gateway.fix.protocol.checks import InvalidError, check
 from gateway.fix.protocol.names import message_name
 from gateway.fix.services.backend import Backend
+from gateway.fix.services.order_status import OrderStatus
 from gateway.fix.services.orders import Orders
 from gateway.fix.services.reference import Reference
 from gateway.fix.services.reporter import Reporter
@@ -20,7 +21,7 @@ log = logging.getLogger("limitdown.fix")
 # These go to the engine in batches. All others first wait for what came before them.
 _ORDER_ENTRY: Final = frozenset(("D", "F", "G", "q", "CA"))
 _BARRED_TO_DROP_COPIES: Final = _ORDER_ENTRY | {"AL"}
-_IDENTIFIERS: Final = (11, 262, 320, 324, 335, 584, 710)
+_IDENTIFIERS: Final = (11, 262, 320, 324, 335, 568, 584, 710)
 
 
 class Router:
@@ -29,13 +30,14 @@ class Router:
         self._reporter = reporter
         self._cancel_on_disconnect = cancel_on_disconnect
         self._lost: list[Session] = []  # whose orders are yet to be cancelled
-        orders, reference = Orders(backend), Reference(backend)
+        status, reference = OrderStatus(backend), Reference(backend)
+        orders = Orders(backend, status)
         self.handlers: dict[str, Callable[[Session, Message, int], bool]] = {
             "D": orders.enter,
             "F": orders.change,
             "G": orders.change,
-            "H": orders.status,
-            "AF": orders.mass_status,
+            "H": status.status,
+            "AF": status.mass_status,
             "q": reporter.mass_cancels.request,
             "CA": reporter.mass_cancels.request,
             "e": reporter.statuses.request,
@@ -44,6 +46,7 @@ class Router:
             "c": reference.definition,
             "V": reporter.market_data.request,
             "AL": reporter.positions.notice,
+            "AD": reporter.trade_capture.request,
             "AN": reporter.positions.request,
         }
 
@@ -82,6 +85,7 @@ class Router:
     def left(self, session: Session, lost: bool) -> None:
         self._reporter.market_data.end(session)
         self._reporter.statuses.leave(session)
+        self._reporter.trade_capture.leave(session)
         if lost and self.cancels_on_disconnect(session):
             self._lost.append(session)
             self.cancel_for_lost()

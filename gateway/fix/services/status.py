@@ -11,6 +11,7 @@ from gateway.fix.message import Message, timestamp
 from gateway.fix.protocol.codes import TRADING_STATUS, explained
 from gateway.fix.protocol.table import Values
 from gateway.fix.services.backend import Backend
+from gateway.fix.services.declined import DeclinedError
 from gateway.fix.services.reports import price_text
 from gateway.fix.session.session import Session
 
@@ -82,20 +83,22 @@ class Statuses:
                     values = _status(watcher.session, state, limits, time)
                     if news is None and limits is not None:
                         values[58] = f"{state.state}: {explained(limits.reason)}"
+                    values |= self._backend.named(watcher.session, symbol)
                     watcher.session.send("f", values | {324: wanted[symbol], 325: "Y"})
             if watcher.day_request and primary and (day := changed.get(primary)):
                 values = self._day(day, time) | {335: watcher.day_request, 325: "Y"}
                 watcher.session.send("h", values)
 
     def request(self, session: Session, message: Message, seq: int) -> bool:
-        symbol, watcher = message[55], self._watchers[session.name]
-        if message[263] == "2":
-            watcher.unasked = False
-            watcher.asked = {s: i for s, i in watcher.asked.items() if s != symbol}
-            return True
+        symbol, watcher = message.get(55) or "[N/A]", self._watchers[session.name]
         try:
+            symbol = self._backend.symbol(session, message.values)
+            if message[263] == "2":
+                watcher.unasked = False
+                watcher.asked.pop(symbol, None)
+                return True
             values = self.snapshot(session, symbol)
-        except UserError as error:
+        except (UserError, DeclinedError) as error:
             text = f"{error} [unknown_symbol]"
             if session.dialect.name == "4.2":  # whose SecurityStatus has no Text
                 session.send("j", {45: seq, 372: "e", 379: message[324], 380: "2", 58: text})
@@ -127,6 +130,7 @@ class Statuses:
         state = StateChanged(now, symbol, "instrument", status.state, status.until, status.reason)
         prices = {332: status.upper_limit, 333: status.lower_limit, 31: status.last_price}
         values = _status(session, state, None, now) | {325: "N"}
+        values |= self._backend.named(session, symbol)
         return values | {tag: price_text(p) for tag, p in prices.items() if p is not None}
 
     def _wanted(self, watcher: _Watcher, primary: str | None) -> dict[str, str | None]:

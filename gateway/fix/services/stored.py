@@ -6,13 +6,24 @@ A field may be added at the end of a class, with a default; none may be moved or
 from msgspec import Struct
 
 
-class Context(Struct, gc=False, array_like=True):
+class Party(Struct, gc=False, array_like=True):
+    """One entry of a request's Parties group, by tag."""
+
+    fields: dict[int, str]
+    sub_ids: list[dict[int, str]]
+
+
+class Context(Struct, gc=False, array_like=True, omit_defaults=True):
     """Journalled with a command: the message that it came from."""
 
     session: str
     seq: int
     type: str
     echo: dict[int, str] | None = None  # fields that the replies carry back
+    naming: dict[int, str] | None = None  # the instrument's tags, unless it was given our symbol
+    parties: list[Party] | None = None
+    expire_time: int | None = None
+    sent_at: str = ""  # its SendingTime
 
 
 class FixOrder(Struct, gc=False, array_like=True):
@@ -38,6 +49,31 @@ class FixOrder(Struct, gc=False, array_like=True):
     remaining: int = 0
     filled: int = 0
     cost: int = 0  # the sum of price times quantity over its fills
+    naming: dict[int, str] | None = None
+    parties: list[Party] | None = None
+    expire_time: int | None = None
+    sent_at: str = ""  # the SendingTime of the latest request that was taken
+    ended_on: str = ""  # the trade date, once it is done
+    refused: list[str] | None = None  # ClOrdIDs of the changes refused since the last one taken
+
+
+class Capture(Struct, gc=False, array_like=True):
+    """One side of a trade as it stands, for a TradeCaptureReport."""
+
+    session: str
+    exec_id: str
+    order_id: str
+    client_id: str
+    account: str
+    symbol: str
+    side: str
+    quantity: int
+    price: str
+    trade_id: int
+    time: int
+    trade_date: str
+    leg_type: str | None  # MultiLegReportingType
+    parties: list[Party] | None
 
 
 class Saved(Struct):
@@ -48,3 +84,4 @@ class Saved(Struct):
     traders: dict[str, list[str]]
     notices: dict[str, list[str]]
     withdrawn: list[FixOrder]  # by a load at this very step, and perhaps not yet reported
+    captures: dict[str, Capture] = {}
