@@ -1,0 +1,469 @@
+"""Market state and price limits for one product, worked out afresh at each question.
+
+A month's book is one bid and one offer at most. Where a text leaves a price to the Exchange,
+the model asks `discretion` for it.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from tests.exchange.engine.second_model import days, texts
+from tests.exchange.engine.second_model.days import at
+from tests.exchange.engine.second_model.texts import HOUR, INTERVAL, MINUTE, SECOND
+
+
+@dataclass
+class Trade:
+    time: int
+    month: tuple
+    price: int
+    quantity: int
+    limits: tuple  # at the time
+    busted: bool = False
+
+
+@dataclass
+class Order:
+    price: int
+    quantity: int
+    stays: bool  # good till cancelled
+
+
+@dataclass
+class Hour:
+    """What dynamic limits look back on: where the market stood at its start, and later trades."""
+
+    start: int
+    trades: list
+    anchor: int = 0  # the Exchange says where that was
+
+
+@dataclass
+class Quote:
+    month: tuple
+    pair: tuple
+    start: int
+    end: int | None = None
+
+
+@dataclass
+class Halt:
+    until: int
+    month: tuple | None = None  # set where it halts alone
+    cancels_only: bool = False
+
+
+def down(value, step):
+    return value // step * step
+
+
+def within(limits, price):
+    lower, upper = limits
+    return (lower is None or price >= lower) and (upper is None or price <= upper)
+
+
+class Model:
+    def __init__(self, text, product, day, now, closes, averages, prices, discretion):
+        self.text, self.product, self.day, self.now = text, product, day, now
+        self.discretion = discretion
+        self.months = list(prices)
+        self.declared = set()
+        self.index = dict(closes)
+        self.averages = averages
+        self.before = days.business_day(day, -1)
+        self.closes = {self.before: closes}
+        self.references = {self.before: dict(prices)}
+        self.settlements = {self.before: dict(prices)}
+        self.intervals = {}  # the end of each day's Reference Interval
+        self.ends = {month: at(days.final_settlement_day(month), "08:30") for month in prices}
+        self.book = {month: {} for month in prices}  # side: Order
+        self.hours = {}  # each month's Hour, while it has dynamic limits
+        self.trades, self.quotes, self.halts = [], [], []
+        self.standing = {}  # each month's present Quote
+        self.dynamic = text.chapter_28
+        self.delayed = False
+        self.seen = []  # what the run has come across
+        self.begin_day()
+        self.watch_books()
+
+    # The day
+
+    def begin_day(self):
+        self.level = 0  # how many of the day's limits have given way
+        self.observation = None  # when it ends
+        self.first_check = None
+        self.stock_level = 0  # the highest halt so far
+        self.stocks_halted_at = self.stocks_resume = None
+        self.printed = dict(self.closes[self.before])
+        self.stock_close = days.stock_close(self.day)
+        self.sessions = days.sessions(self.day, self.declared)
+        if self.delayed:  # 27102.D (2009), Opening Time
+            evenings = (at(self.before + n * days.DAY, "18:00") for n in range(30))
+            six = next(time for time in evenings if time > self.sessions[0][1])
+            first, *later = [session for session in self.sessions if session[2] > six]
+            self.sessions = [(six - 15 * MINUTE, six, first[2]), *later]
+
+    def end_day(self):
+        halted = any(halt.until >= self.now and not halt.month for halt in self.halts)
+        self.delayed = self.text.quarterly and bool(halted or self.lock(self.primary))
+        self.seen += ["delayed open"] * self.delayed
+        self.halts = [halt for halt in self.halts if halt.cancels_only]
+        for book in self.book.values():
+            for side in [side for side, order in book.items() if not order.stays]:
+                del book[side]
+        self.before, self.day = self.day, days.business_day(self.day, 1, self.declared)
+        self.begin_day()
+
+    def boundaries(self):
+        """Every instant after now, in this trade date, at which something may change."""
+        day = self.day
+        times = [at(day, clock) for clock in ("08:15", "08:23", "08:25", "08:30", "13:30")]
+        times += [days.last_halt(day), days.last_halt(day) + 1, days.stock_close(day)]
+        times += [days.settlement(day), self.observation, self.stocks_resume]
+        for pre_open, opens, closes in self.sessions:
+            times += [pre_open, opens - 30 * SECOND, opens, closes]
+        times += [halt.until for halt in self.halts]
+        return sorted({time for time in times if time and time > self.now})
+
+    def advance(self, time):
+        while (due := self.boundaries()[0]) <= time:
+            self.now = due
+            self.run_clock()
+        self.now = time
+
+    def run_clock(self):
+        now, day, text = self.now, self.day, self.text
+        if text.first_check and now == at(day, text.first_check):
+            self.first_check = self.lock(self.primary)
+        if now == at(day, "08:25") and self.first_check and self.lock(self.primary):
+            self.halt("locked before the open", at(day, "08:30"))
+        if now == self.observation:
+            self.end_observation()
+        if now == self.stocks_resume and now < self.stock_close:
+            self.stocks_halted_at = self.stocks_resume = None
+        if now == self.stock_close:
+            self.close_stocks()
+            self.set_references(day)
+        if now == days.settlement(day):
+            self.settle(day)
+        if now == days.close(day):
+            self.end_day()
+        self.halts = [halt for halt in self.halts if halt.until > now]
+        self.watch_stocks()
+        self.watch_books()
+
+    def declare_holiday(self, day):
+        if not days.is_scheduled(day) or day in self.declared or self.now >= at(day, "08:30"):
+            return False
+        self.declared.add(day)
+        for month in self.months:
+            if self.text.chapter_28 and days.final_settlement_day(month) == day:  # 28102.G
+                self.ends[month] = days.stock_close(days.business_day(day, -1, self.declared))
+        if day == self.day:
+            self.day = days.business_day(day, 1, self.declared)
+            self.begin_day()
+        for halt in self.halts:
+            if halt.until == at(day, "08:30") and halt.cancels_only:
+                halt.until = at(days.business_day(day, 1, self.declared), "08:30")
+        self.watch_books()
+        return True
+
+    @property
+    def primary(self):
+        return days.primary(self.day)
+
+    # Stocks
+
+    def stocks(self):
+        if not at(self.day, "08:30") <= self.now < self.stock_close:
+            return "closed"
+        return "halted" if self.stocks_halted_at else "open"
+
+    def move_index(self, values):
+        self.index.update(values)
+        self.watch_stocks()
+        self.watch_books()
+
+    def stock_trigger(self, level):
+        """The index that halts stocks, and the value at or below which it does."""
+        closes = self.closes[self.before]
+        if self.text.quarterly:
+            return "DJIA", closes["DJIA"] - self.threshold("YM", level - 1)
+        return "SPX", closes["SPX"] * Fraction(100 - self.text.by_day[level - 1], 100)
+
+    def watch_stocks(self):
+        if self.stocks() == "open":
+            self.printed = dict(self.index)
+            for level in (3, 2, 1):
+                name, value = self.stock_trigger(level)
+                if self.index[name] <= value and self.halt_stocks(level):
+                    break
+
+    def halt_stocks(self, level):
+        if self.stocks() == "closed" or self.day in self.closes or level <= self.stock_level:
+            return False
+        if self.text.quarterly:
+            rows = texts.STOCK_HALTS_2009[level]
+            minutes = next((m for clock, m in rows if self.now < at(self.day, clock)), None)
+            if level == 1 and not minutes:
+                return False
+        else:
+            minutes = None if level == 3 else 15
+            if minutes and self.now >= days.last_halt(self.day) + self.text.halts_at_2_25:
+                return False
+        self.stock_level = level
+        self.stocks_halted_at = self.stocks_halted_at or self.now
+        self.observation = None
+        if minutes:
+            self.level = max(self.level, level)
+            self.stocks_resume = self.now + minutes * MINUTE
+            resume = self.now + 10 * MINUTE if self.text.chapter_28 else self.stocks_resume
+            self.halt(f"level {level}", resume)
+            return True
+        self.stocks_resume = None
+        self.close_stocks()
+        if self.text.quarterly or self.text.chapter_28:
+            until = days.close(self.day)
+        else:
+            until = at(days.business_day(self.day, 1, self.declared), "08:30")
+        self.halt("a halt that ends the day", until, cancels_only=True)
+        return True
+
+    def close_early(self):
+        if self.stocks() == "closed" or self.day in self.closes:
+            return False
+        self.stock_close = self.now
+        self.close_stocks()
+        self.set_references(self.day)
+        self.watch_books()
+        return True
+
+    def close_stocks(self):
+        self.closes.setdefault(self.day, self.printed)
+        self.intervals.setdefault(self.day, self.stocks_halted_at or self.now)
+
+    # Prices
+
+    def tiers(self, month, end):
+        """The tier and the unrounded price of the 30 seconds before an instant (27102.D.1.a)."""
+        start = end - INTERVAL
+        trades = [t for t in self.trades if t.month == month and start <= t.time < end]
+        if trades := [trade for trade in trades if not trade.busted]:
+            volume = sum(trade.quantity for trade in trades)
+            return 1, Fraction(sum(trade.price * trade.quantity for trade in trades), volume)
+        pairs = {
+            quote.pair
+            for quote in self.quotes
+            if quote.month == month and quote.start < end and (quote.end or end) > start
+            if quote.pair[1] - quote.pair[0] <= 2 * texts.TICK[self.product]
+        }
+        if pairs:
+            return 2, Fraction(sum(map(sum, pairs)), 2 * len(pairs))
+        return 3, None
+
+    def set_references(self, day):
+        if self.text.quarterly:
+            return
+        self.references[day] = {}
+        for month in self.live_months():
+            tier, price = self.tiers(month, self.intervals[day])
+            if tier == 3:
+                price = self.discretion("reference", month)
+            self.references[day][month] = down(price, self.text.rounding[self.product])
+            self.seen.append(f"tier {tier}")
+
+    def settle(self, day):
+        self.settlements[day] = {}
+        tick = texts.TICK[self.product]
+        for month in self.live_months():
+            tier, price = self.tiers(month, days.settlement(day))
+            if tier > 1 or month != days.primary(day):
+                price = self.discretion("settlement", month)
+            self.settlements[day][month] = down(price + tick // 2, tick)
+
+    def live_months(self):
+        return [month for month in self.months if self.now < self.ends[month]]
+
+    def correct(self, trade, price=None):
+        """Busts a trade, or moves it to a price, and restates what it fed (Rule 588)."""
+        if self.now > trade.time + texts.REVIEW or not within(trade.limits, price or trade.price):
+            return False
+        if price:
+            trade.price = price
+        else:
+            trade.busted = True
+        for day in (self.before, self.day):
+            if day in self.references and trade.time < self.intervals.get(day, 0):
+                self.set_references(day)
+                self.seen.append("restated")
+            if day in self.settlements and trade.time < days.settlement(day):
+                self.settle(day)
+        self.watch_books()
+        return True
+
+    # Limits
+
+    def threshold(self, product, level):
+        quarter = (self.day.year, (self.day.month - 1) // 3)
+        if quarter not in self.averages:
+            self.averages[quarter] = self.discretion("averages", None)
+        step = self.text.rounding[product]
+        share = self.averages[quarter][texts.INDEX[product]] * self.text.by_day[level]
+        return down(Fraction(share, 100) + step // 2, step)
+
+    def offset(self, day, percent):
+        close = self.closes[day][texts.INDEX[self.product]]
+        return down(close * percent // 100, self.text.rounding[self.product])
+
+    def day_level(self, time):
+        if self.text.quarterly:
+            return max(self.level, time >= at(self.day, "13:30"))
+        return 2 if time > days.last_halt(self.day) else self.level
+
+    def reopening(self, month):
+        """Now or, in a halt, the instant whose limits the reopening will have."""
+        ends = [halt.until for halt in self.halts if halt.month in (None, month)]
+        return min(max([self.now, *ends]), days.close(self.day) - 1)
+
+    def after_stocks(self, time):
+        return not self.text.quarterly and self.day in self.closes and time >= self.stock_close
+
+    def base(self, month):
+        """The price from which the limits are measured."""
+        if self.text.quarterly:
+            return self.settlements[self.before][month]
+        return self.references[self.day if self.after_stocks(self.now) else self.before][month]
+
+    def day_limit(self, month, level):
+        if self.text.quarterly:
+            return self.settlements[self.before][month] - self.threshold(self.product, level)
+        offset = self.offset(self.before, self.text.by_day[level])
+        return self.references[self.before][month] - offset
+
+    def limits(self, month):
+        text, base, time = self.text, self.base(month), self.reopening(month)
+        if time < at(self.day, "08:30"):
+            if text.quarterly:
+                step = texts.OVERNIGHT_ROUNDING_2009[self.product]
+                width = down(self.threshold(self.product, 0) // 2, step)
+            else:
+                width = self.offset(self.before, text.overnight)
+            return base - width, base + width
+        if self.after_stocks(self.now):
+            width = self.offset(self.day, text.overnight)
+            return max(base - width, self.day_limit(month, 2)), base + width
+        if text.quarterly and month != self.primary:
+            return None, None
+        return self.day_limit(month, self.day_level(time)), None
+
+    def dynamic_limits(self, month):
+        """Rule 589.D. After a quiet hour the last price still counts."""
+        hour = self.hours[month]
+        prints = [(hour.start, hour.anchor)]
+        prints += [(trade.time, trade.price) for trade in hour.trades if not trade.busted]
+        prices = [price for time, price in prints if time >= self.now - HOUR] or [prints[-1][1]]
+        width = down(self.base(month) * 35 // 1000, texts.TICK[self.product])
+        return max(prices) - width, min(prices) + width
+
+    # States and books
+
+    def halt(self, name, until, **terms):
+        self.halts.append(Halt(until, **terms))
+        self.seen.append(name)
+
+    def state(self, month):
+        now = self.now
+        if now >= self.ends[month]:
+            return "expired"
+        opens = next((opens for start, opens, end in self.sessions if start <= now < end), None)
+        if opens is None:
+            return "closed"
+        halts = [halt for halt in self.halts if halt.month in (None, month)]
+        for halt in halts:
+            if halt.cancels_only:
+                reopens = halt.until == at(self.day, "08:30")
+                return "pre_open" if reopens and now >= halt.until - 15 * MINUTE else "halted"
+        if now < opens:
+            return "no_cancel" if now >= opens - 30 * SECOND else "pre_open"
+        return "pre_open" if halts else "open"
+
+    def shown(self, month, side):
+        order = self.book[month].get(side)
+        return order.price if order and within(self.limits(month), order.price) else None
+
+    def lock(self, month):
+        # The clock asks at the close, about the instant before it.
+        if self.book[month] and (self.state(month) == "open" or self.now == days.close(self.day)):
+            lower, upper = self.limits(month)
+            if lower and self.shown(month, "sell") == lower:
+                return "limit_offered"
+            if upper and self.shown(month, "buy") == upper:
+                return "limit_bid"
+        return None
+
+    def watch_books(self):
+        for month in self.months:
+            is_open = self.state(month) == "open"
+            bid, offer = (is_open and self.shown(month, side) for side in ("buy", "sell"))
+            self.watch_hour(month, is_open)
+            if bid and bid == offer:
+                quantity = self.book[month]["buy"].quantity
+                self.trades.append(Trade(self.now, month, bid, quantity, self.limits(month)))
+                self.book[month], bid = {}, None
+                if month in self.hours:
+                    self.hours[month].trades.append(self.trades[-1])
+            pair = (bid, offer) if bid and offer else None
+            if self.standing.get(month) and self.standing[month].pair != pair:
+                self.standing.pop(month).end = self.now
+            if pair and month not in self.standing:
+                self.standing[month] = Quote(month, pair, self.now)
+                self.quotes.append(self.standing[month])
+        self.watch_primary()
+
+    def watch_hour(self, month, is_open):
+        outside = self.now < at(self.day, "08:30") or self.after_stocks(self.now)
+        if self.dynamic and is_open and outside:
+            self.hours.setdefault(month, Hour(self.now, []))
+        else:
+            self.hours.pop(month, None)
+
+    def watch_primary(self):
+        by_day = self.now >= at(self.day, "08:30") and not self.after_stocks(self.now)
+        if not by_day or self.day_level(self.now) == 2:
+            self.observation = None
+        elif self.observation and self.observed != self.day_level(self.now):
+            self.observation = None  # its limit has lapsed
+        if by_day and self.text.observation and not self.observation:
+            if self.day_level(self.now) < 2 and self.lock(self.primary) == "limit_offered":
+                self.observation = self.now + self.text.observation
+                self.observed = self.day_level(self.now)
+
+    def end_observation(self):
+        self.observation = None
+        if self.observed == self.day_level(self.now):
+            if self.lock(self.primary) == "limit_offered":
+                self.halt("limit halt", self.now + texts.LIMIT_HALT)
+            else:
+                self.seen.append("observation that passes")
+            self.level = self.observed + 1
+
+    def order(self, month, side, order):
+        """Whether it is taken. An order opposite at the same price has the same quantity."""
+        if self.state(month) not in ("open", "pre_open", "no_cancel"):
+            return False
+        if not order.stays and not within(self.limits(month), order.price):
+            return False
+        self.book[month][side] = order
+        if month in self.hours and self.shown(month, side):
+            lower, upper = self.dynamic_limits(month)
+            trades = self.shown(month, "buy") == self.shown(month, "sell")
+            above, below = order.price > upper, order.price < lower
+            if (above and (trades or side == "buy")) or (below and (trades or side == "sell")):
+                alone = None if month == self.primary else month
+                self.halt("dynamic limit", self.now + texts.LIMIT_HALT, month=alone)
+        self.watch_books()
+        return True
+
+    def cancel(self, month):
+        self.book[month] = {}
+        self.watch_books()
