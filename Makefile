@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start many processes, and with no bytecode each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run fast test lint test-wheel bench clean
+.PHONY: run fast test lint rules-soak mutation test-wheel bench clean
 
 run: $(VENV)/installed
 	$(BIN)/limitdown serve $(ARGS)
@@ -29,6 +29,14 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Two long checks of the rules, which docs/rule-checks.md describes.
+rules-soak: $(VENV)/installed-test
+	$(BIN)/python -m tests.exchange.engine.second_model.soak $(ARGS)
+
+mutation: $(VENV)/installed-test
+	$(INSTALL) --editable ".[mutation]"
+	$(BIN)/python -m tests.mutation.run $(ARGS)
 
 # The same suite against the compiled wheel, installed outside the checkout.
 test-wheel:
