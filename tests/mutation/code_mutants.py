@@ -5,6 +5,7 @@ import __future__
 import importlib
 import inspect
 from collections import Counter
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import libcst as cst
@@ -48,7 +49,8 @@ class CodeMutant:
         lines = lines if lines & runnable else lines | runnable
         return {test for line in lines for test in tests_by_line.get((str(self.path), line), ())}
 
-    def apply(self):
+    @contextmanager
+    def in_place(self):
         mutation, function = self.mutation, self.function()
         changed = mutation.contained_by_top_level_function.deep_replace(
             mutation.original_node, mutation.mutated_node
@@ -57,8 +59,11 @@ class CodeMutant:
         made = {}
         flags = __future__.annotations.compiler_flag
         exec(compile(source, "mutant", "exec", flags), function.__globals__, made)
-        for part in ("__code__", "__defaults__", "__kwdefaults__"):
-            setattr(function, part, getattr(made[changed.name.value], part))
+        with ExitStack() as stack:
+            for part in ("__code__", "__defaults__", "__kwdefaults__"):
+                stack.callback(setattr, function, part, getattr(function, part))
+                setattr(function, part, getattr(made[changed.name.value], part))
+            yield
 
 
 def is_wording(node):

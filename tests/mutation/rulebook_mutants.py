@@ -1,7 +1,7 @@
 """Mutants of the rulebook files: each number, time, date and flag, changed or left out."""
 
 import copy
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -25,12 +25,19 @@ class RulebookMutant:
         return str(self.path.relative_to(ROOT))
 
     def tests(self, tests_by_line):
-        return {test for tests in tests_by_line.values() for test in tests}
+        """Any test may read a rulebook."""
+        return tests_by_line[None]
 
-    def apply(self):
+    @contextmanager
+    def in_place(self):
         read = files.read_toml
         files.read_toml = lambda path: self.data if path == self.path else read(path)
         rulebook.shipped_rulebooks.cache_clear()
+        try:
+            yield
+        finally:
+            files.read_toml = read
+            rulebook.shipped_rulebooks.cache_clear()
 
 
 def leaves(value, keys=()):

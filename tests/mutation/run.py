@@ -1,24 +1,27 @@
 """Mutation testing of the rules: `make mutation`. docs/rule-checks.md has the method.
 
 `mutmut run` starts pytest for each mutant and picks tests by function, which takes hours here.
-This collects the tests once, notes the lines that each runs, and forks for each mutant.
+This collects the tests once, notes the lines that each runs, and tries each mutant in turn in
+the one process.
 """
 
 import argparse
 import gc
 import json
-import os
 import signal
 import sys
 import time
 from collections import Counter, defaultdict
 
 import pytest
+from _pytest.runner import runtestprotocol
 
 from tests.mutation import code_mutants, rulebook_mutants
 from tests.support.needs import ROOT
 
 TESTS = ROOT / "tests" / "exchange" / "engine"
+# Slow, and about the book, recovery and the command line.
+LEFT_OUT = ("test_against_oracle.py", "test_random_days.py", "test_rulebook_files.py")
 RESULTS = ROOT / "build" / "mutation.json"
 SCOPE = {str(path) for path in code_mutants.files()}
 KINDS = {"code": (code_mutants, 90), "rulebooks": (rulebook_mutants, 100)}  # percent to be killed
@@ -33,38 +36,47 @@ class Runner:
         self.seconds = {}
         self.results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
         self.kills = defaultdict(Counter)  # by group of mutants
-        self.parent = os.getpid()
         self.items = {}
         self.failed = False
         self.enough = False
 
+    @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_makereport(self, call):
         if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
             self.failed = True
-            if self.parent != os.getpid():
-                os._exit(1)
+        call.excinfo = None  # describing a failure takes longer than the test
 
     def pytest_runtestloop(self, session):
         self.items = {item.nodeid: item for item in session.items}
         for test in self.items:
             self.trace(test)
-        if not self.failed:
-            shares = [self.run_kind(kind) for kind in self.options.only or KINDS]
-            self.enough = all(shares)
+        signal.signal(signal.SIGPROF, lambda *_: pytest.fail("it does not end"))
+        shares = [self.run_kind(kind) for kind in self.options.only or KINDS]
+        # Had a mutant left anything behind, later ones would have been killed for nothing.
+        for test in set(self.results.values()) & set(self.items):
+            self.require_pass(test)
+        RESULTS.parent.mkdir(exist_ok=True)
+        RESULTS.write_text(json.dumps(self.results, indent=0))
+        self.enough = all(shares)
         return True
 
-    def run_test(self, test):
-        item = self.items[test]
-        item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
+    def fails(self, test):
+        item, self.failed = self.items[test], False
+        runtestprotocol(item, log=False)
+        return self.failed
+
+    def require_pass(self, test):
+        if self.fails(test):
+            pytest.exit(f"{test} fails with no mutant in place")
 
     def trace(self, test):
         def on_line(frame, event, argument):
             lines.add((frame.f_code.co_filename, frame.f_lineno))
             return on_line
 
-        lines, started = set(), time.process_time()
+        lines, started = {None}, time.process_time()  # None stands for any line
         sys.settrace(lambda frame, *_: on_line if frame.f_code.co_filename in SCOPE else None)
-        self.run_test(test)
+        self.require_pass(test)
         sys.settrace(None)
         self.seconds[test] = time.process_time() - started
         for line in lines:
@@ -80,33 +92,17 @@ class Runner:
 
     def killer(self, mutant):
         """The test that fails, or that never ends, with the mutant in place."""
-        tests = self.ordered(mutant)
-        reader, writer = os.pipe()
-        if not (child := os.fork()):
-            os._exit(self.try_tests(mutant, tests, writer))
-        os.close(writer)
-        with open(reader) as pipe:
-            started = pipe.read().splitlines()
-        if os.waitpid(child, 0)[1] == 0:
-            return None
-        if not started:
-            raise RuntimeError(f"{mutant.name} could not be put in place")
-        return started[-1]
-
-    def try_tests(self, mutant, tests, writer):
-        try:
-            for stream in (1, 2):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-            mutant.apply()
-        except Exception:
-            return 1
-        for test in tests:
-            if time.process_time() > self.options.seconds:
-                break
-            os.write(writer, f"{test}\n".encode())
-            signal.setitimer(signal.ITIMER_PROF, 1 + 3 * self.seconds[test])
-            self.run_test(test)
-        return 0
+        deadline = time.process_time() + self.options.seconds
+        with mutant.in_place():
+            for test in self.ordered(mutant):
+                signal.setitimer(signal.ITIMER_PROF, 2 + 5 * self.seconds[test])
+                failed = self.fails(test)
+                signal.setitimer(signal.ITIMER_PROF, 0)
+                if failed:
+                    return test
+                if time.process_time() > deadline:
+                    break
+        return None
 
     def run_kind(self, kind):
         source, wanted = KINDS[kind]
@@ -118,8 +114,6 @@ class Runner:
             if not (self.options.survivors and self.results.get(mutant.name)):
                 self.results[mutant.name] = self.killer(mutant)
                 self.kills[mutant.group][self.results[mutant.name]] += 1
-        RESULTS.parent.mkdir(exist_ok=True)
-        RESULTS.write_text(json.dumps(self.results, indent=0))
         survivors = [mutant for mutant in mutants if not self.results[mutant.name]]
         print()
         for mutant in survivors:
@@ -136,10 +130,10 @@ def main():
     parser.add_argument("--survivors", action="store_true", help="skip those killed last time")
     parser.add_argument("--seconds", type=float, default=2, help="CPU time for each mutant")
     runner = Runner(parser.parse_args())
-    plugins = [
-        f"-pno:{name}" for name in ("cacheprovider", "timeout", "xdist", "unraisableexception")
-    ]
-    pytest.main([str(TESTS), "-qq", "--capture=no", *plugins], plugins=[runner])
+    flags = ["-qq", "--capture=no", "--assert=plain", "--timeout=0", "--disable-warnings"]
+    flags += [f"-pno:{name}" for name in ("cacheprovider", "logging", "unraisableexception")]
+    flags += [f"--ignore={TESTS / name}" for name in LEFT_OUT]
+    pytest.main([str(TESTS), *flags], plugins=[runner])
     return 0 if runner.enough else 1
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date
+from itertools import chain
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -32,7 +33,7 @@ def notable_days(year):
         expiry = days.final_settlement_day((year, month))
         found += [expiry, expiry, expiry - 4 * days.DAY, date(year, month - 2, 1)]
     found += [days.nth(year, 3, days.SUNDAY, 2), days.nth(year, 11, days.SUNDAY, 1)]
-    return found + [date(2012, 11, 19), date(2015, 9, 21), date(2020, 10, 26), date(2021, 6, 28)]
+    return [*found, date(2012, 11, 19), date(2015, 9, 21), date(2020, 10, 26), date(2021, 6, 28)]
 
 
 @st.composite
@@ -93,7 +94,7 @@ def steps(waits, actions, most, least=1):
 
 def episode(marks, leads, *parts):
     """Steps that start at a mark of the day, or a little before it."""
-    return st.tuples(marks, leads, st.tuples(*parts).map(lambda lists: sum(lists, [])))
+    return st.tuples(marks, leads, st.tuples(*parts).map(lambda lists: list(chain(*lists))))
 
 
 # Each rule's length, so that what it starts ends on the mark or beside it.

@@ -90,7 +90,7 @@ class Model:
 
     def begin_day(self):
         self.level = 0  # how many of the day's limits have given way
-        self.observation = None  # when it ends
+        self.observation = self.observed = None  # when it ends, and at which level
         self.first_check = None
         self.stock_level = 0  # the highest halt so far
         self.stocks_halted_at = self.stocks_resume = None
@@ -428,15 +428,13 @@ class Model:
             self.hours.pop(month, None)
 
     def watch_primary(self):
+        level = self.day_level(self.now)
         by_day = self.now >= at(self.day, "08:30") and not self.after_stocks(self.now)
-        if not by_day or self.day_level(self.now) == 2:
-            self.observation = None
-        elif self.observation and self.observed != self.day_level(self.now):
+        if not by_day or level != self.observed:
             self.observation = None  # its limit has lapsed
-        if by_day and self.text.observation and not self.observation:
-            if self.day_level(self.now) < 2 and self.lock(self.primary) == "limit_offered":
-                self.observation = self.now + self.text.observation
-                self.observed = self.day_level(self.now)
+        can_start = by_day and level < 2 and self.text.observation and not self.observation
+        if can_start and self.lock(self.primary) == "limit_offered":
+            self.observation, self.observed = self.now + self.text.observation, level
 
     def end_observation(self):
         self.observation = None
