@@ -4,8 +4,10 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import time
 
-from gateway.fix.protocol.table import DIALECTS
-from limitdown.certification.dialects import Feature, lacking
+from gateway.fix.protocol.table import DIALECTS, Dialect
+from limitdown.certification.dialects import PROFILE_KEYS, Feature, lacking
+from limitdown.certification.profile import Profile
+from limitdown.certification.results import CaseResult, Verdict
 from limitdown.certification.script import CaseScript
 
 Script = Callable[[CaseScript], Awaitable[None]]
@@ -19,7 +21,9 @@ class Case:
     precondition: str
     action: str
     expected: str
-    needs: Feature | None
+    needs: Feature | None  # of the dialect
+    uses: tuple[str, ...]  # of the profile
+    starts_flat: bool  # the client is to show a position, so earlier ones are closed first
     starts: time  # on the market's clock
     script: Script
 
@@ -28,8 +32,27 @@ class Case:
         return [each.title for each in DIALECTS.values() if not lacking(each, self.needs)]
 
     def listing(self) -> dict[str, object]:
-        keys = ("id", "suite", "title", "precondition", "action", "expected", "dialects")
+        keys = ("id", "suite", "title", "precondition", "action", "expected", "dialects", "uses")
         return {key: getattr(self, key) for key in keys}
+
+    def excluded(self, profile: Profile, dialect: Dialect | None) -> str:
+        """Why it does not apply to this client, or nothing."""
+        if dialect is not None and lacking(dialect, self.needs):
+            return f"{dialect.title} has no {self.needs} messages"
+        missing = profile.left_out(self.uses)
+        return f"the profile leaves out {' and '.join(missing)}" if missing else ""
+
+    def result(self, verdict: Verdict, detail: str) -> CaseResult:
+        return CaseResult(
+            id=self.id,
+            suite=self.suite,
+            title=self.title,
+            precondition=self.precondition,
+            action=self.action,
+            expected=self.expected,
+            verdict=verdict,
+            detail=detail,
+        )
 
 
 class Suite:
@@ -49,6 +72,8 @@ class Suite:
         when: str,
         then: str,
         needs: Feature | None = None,
+        uses: tuple[str, ...] = (),
+        starts_flat: bool = False,
         starts: time = time(9),
     ) -> Callable[[Script], Script]:
         def add(script: Script) -> Script:
@@ -60,6 +85,8 @@ class Suite:
                 action=f"{when}.",
                 expected=f"{then}.",
                 needs=needs,
+                uses=(*uses, PROFILE_KEYS[needs]) if needs else uses,
+                starts_flat=starts_flat,
                 starts=starts,
                 script=script,
             )

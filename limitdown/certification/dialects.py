@@ -1,9 +1,8 @@
-"""What each dialect can express, by the venue's own table."""
+"""The kinds of message that some dialects lack, read from the venue's own table."""
 
 from typing import Literal
 
-from gateway.fix.message import Message
-from gateway.fix.protocol.table import DIALECTS, Dialect
+from gateway.fix.protocol.table import Dialect
 
 Feature = Literal["status", "market data", "mass cancel", "position"]
 
@@ -14,12 +13,14 @@ _REQUESTS: dict[Feature, set[str]] = {
     "position": {"AL"},
 }
 
+# The key by which a profile leaves each out.
+PROFILE_KEYS: dict[Feature, str] = {
+    "status": "trading_status",
+    "market data": "market_data",
+    "mass cancel": "mass_cancel",
+    "position": "positions",
+}
+
 
 def lacking(dialect: Dialect, needs: Feature | None) -> bool:
     return needs is not None and _REQUESTS[needs].isdisjoint(dialect.messages)
-
-
-def dialect_of(logon: Message) -> Dialect:
-    """Of the exchange's own Logon."""
-    names = (logon[8], logon[49])
-    return next(each for each in DIALECTS.values() if (each.begin_string, each.comp_id) == names)

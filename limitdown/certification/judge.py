@@ -9,12 +9,19 @@ from typing import Any, NoReturn
 from gateway.fix.faults import Fault
 from gateway.fix.venue import Venue
 from limitdown.certification.client import ClientProcess
+from limitdown.certification.holdings import Holdings
+from limitdown.certification.naming import Naming
+from limitdown.certification.profile import Profile
 from limitdown.certification.prompts import Action, Prompter
 from limitdown.certification.results import Check, Verdict
 from limitdown.certification.traffic import MOST_LINES, Traffic, TrafficEntry
 
 HEARTBEAT = 30  # seconds: what a logon prompt suggests
 HELD = 3600  # seconds: a delay that only release() ends
+
+# Messages that change orders or positions. A client may send any other whenever it likes.
+REQUESTS = ("D", "F", "G", "AL")
+MASS_CANCELS = ("q", "CA")
 
 Match = Callable[[TrafficEntry], bool]
 
@@ -25,24 +32,31 @@ class CaseEndedError(Exception):
 
 @dataclass(kw_only=True)
 class RunContext:
-    """What lasts for a whole run."""
+    """The parts and the settings that the cases of a run share."""
 
     venue: Venue
     host: str
     traffic: Traffic
     prompter: Prompter
-    client: ClientProcess | None
+    naming: Naming
+    profile: Profile
     wait: float
     timeout: float
     quiet: float
+    client: ClientProcess | None = None
+    holdings: Holdings = field(default_factory=Holdings)
     probes: list[str] = field(default_factory=list)  # the IDs of our TestRequests
     ignored: int = 0  # prompts for a plain order, since the client last sent any request
 
 
 class Judge:
-    """A step that goes wrong before begin_judging() leaves the case unjudged, and after, failed."""
+    """Waits for a case's steps, from this place in the record, and keeps their checks.
 
-    def __init__(self, context: RunContext, case: str) -> None:
+    A step that goes wrong before begin_judging() leaves the case unjudged, and after, failed.
+    A malformed message fails it at any time.
+    """
+
+    def __init__(self, context: RunContext, case: str, start: int = 0) -> None:
         self.context = context
         self.traffic = context.traffic
         self.case = case
@@ -50,7 +64,7 @@ class Judge:
         self.unruly = False  # it hung or flooded, so a started client is started again
         self.may_disconnect = False
         self._failure: Verdict = "inconclusive"
-        self._screened = 0
+        self._start = self._screened = start
 
     @property
     def session(self) -> str:
@@ -66,6 +80,8 @@ class Judge:
         self._failure = "failed"
 
     def prompt(self, action: Action, **fields: Any) -> int:
+        if "symbol" in fields:
+            fields |= self.context.naming.prompt_fields(fields["symbol"])
         self.traffic.add(
             "prompt", text=self.context.prompter.give(self.case, action, **fields).text
         )
@@ -84,6 +100,11 @@ class Judge:
         line = seen.index if isinstance(seen, TrafficEntry) else None
         text = problem or str(seen)
         self.checks.append(Check(verdict=self._failure, expected=expected, seen=text, line=line))
+        if flawed := self.find(lambda each: bool(each.flaws), self._start):
+            malformed = flawed[0].malformed()
+            if malformed.line == line:  # the step's own words say most, and the flaw follows them
+                malformed.expected, malformed.seen = expected, f"{text}; {malformed.seen}"
+            self.checks[-1] = malformed
         raise CaseEndedError
 
     def give_up(self, expected: str, why: str) -> NoReturn:
@@ -235,25 +256,35 @@ class Judge:
 
     def connected(self, logon: TrafficEntry) -> None:
         """From the exchange's Logon on, the connection must stay up."""
-        self._screened = max(self._screened, logon.index)
+        self._screen("a Logon that the exchange accepts", logon.index)
         self.may_disconnect = False
 
+    def screen_rest(self, expected: str) -> None:
+        self._screen(expected, self.now)
+
     def _screen(self, expected: str, end: int) -> None:
-        """What no case allows, whatever it is waiting for."""
+        """Fail on what no case allows, whatever it is waiting for."""
         while self._screened < end:
             seen = self.traffic.record[self._screened]
             self._screened += 1
+            if seen.flaws:
+                self.checks.append(seen.malformed())
+                raise CaseEndedError
+            if seen.kind == "garbled":
+                self.begin_judging()
             if problem := self._problem(seen):
                 self.fail(expected, seen, problem)
 
     def _problem(self, seen: TrafficEntry) -> str | None:
-        if seen.index == MOST_LINES - 1:
+        if seen.index == self.traffic.most - 1:
             self.unruly = True
             return f"a flood: {MOST_LINES} messages in one case"
         if seen.kind == "garbled":
             return f"the client sent a message that is {seen.text}"
         if seen.sent("3") or (seen.sent("j") and seen.fix.get(372) in ("8", "9")):
             return f"the client rejected a message: {seen}"
+        if seen.received("j") and seen.fix.get(380) == "3" and seen.fix.get(372) not in REQUESTS:
+            return None  # to ask for what this venue does not offer does no harm
         if seen.received("3", "j") and not str(seen.fix.get(58)).startswith(self.case):
             return f"the exchange had to reject the client's message: {seen.fix.get(58)}"
         if self.may_disconnect or seen.text == "refused":

@@ -6,8 +6,9 @@ from datetime import date
 from typing import Any, Literal
 
 from msgspec import Struct, json
+from msgspec.structs import replace
 
-from exchange.model.terms import OrderType, Side, TimeInForce
+from exchange.model.terms import OrderType, Right, Side, TimeInForce
 
 Action = Literal[
     "begin",
@@ -87,11 +88,18 @@ class Prompt(Struct, kw_only=True, omit_defaults=True):
     display_quantity: int | None = None
     self_match_id: str | None = None
     when_open: bool | None = None
+    # Beside a symbol, where the profile's symbology needs them.
+    root: str | None = None
+    security_type: str | None = None
+    maturity: str | None = None
+    put_or_call: Right | None = None
+    strike: int | float | None = None
+    security_id: str | None = None
 
 
 def words(prompt: Prompt) -> str:
     """The prompt as a person reads it."""
-    p = prompt
+    p = replace(prompt, symbol=_instrument(prompt))
     match p.action:
         case "logon":
             numbers = "with both sequence numbers at 1" if p.reset else "keeping your numbers"
@@ -129,9 +137,16 @@ def words(prompt: Prompt) -> str:
         case "positions":
             return "Ask for your account's positions (RequestForPositions), and take them as true."
         case "begin":
-            return "A new market. Count no earlier order, position or subscription."
+            return "A new market: earlier orders and subscriptions are gone. Positions may stay."
         case "end":
             return "The run is over."
+
+
+def _instrument(p: Prompt) -> str | None:
+    if p.root is not None:
+        parts = (p.root, p.security_type, p.maturity, p.put_or_call, p.strike)
+        return f"{p.symbol} ({' '.join(str(each) for each in parts if each is not None)})"
+    return p.symbol if p.security_id is None else f"{p.symbol} (SecurityID {p.security_id})"
 
 
 def _limit(p: Prompt) -> str:

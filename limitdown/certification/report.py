@@ -17,9 +17,20 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff
 
 
 def write_reports(results: Results, folder: Path) -> None:
-    contents = (html(results), junit(results), json.format(json.encode(results)).decode())
+    contents = (html(results), junit(results), _json(results))
     for name, text in zip(FILES, contents, strict=True):
         (folder / name).write_text(text + "\n", encoding="utf-8")
+
+
+def save_results(results: Results, folder: Path) -> None:
+    """In one step, so that a run that is killed can be resumed."""
+    draft = folder / f"{FILES[2]}.part"
+    draft.write_text(_json(results) + "\n", encoding="utf-8")
+    draft.replace(folder / FILES[2])
+
+
+def _json(results: Results) -> str:
+    return json.format(json.encode(results)).decode()
 
 
 def printable(text: str) -> str:

@@ -6,6 +6,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from limitdown.certification.profile import Profile
+
 # "inconclusive": the case never reached the point at which it could be judged.
 Verdict = Literal["passed", "failed", "inconclusive", "not_applicable"]
 
@@ -42,6 +44,10 @@ class Check(Struct, kw_only=True):
     expected: str
     seen: str
     line: int | None = None  # the place in the case's lines of the message that decided it
+    # Where that message was malformed: the first flaw's code, its tag, and the rule in words.
+    code: str | None = None
+    tag: int | None = None
+    rule: str | None = None
 
 
 class CaseResult(Struct, kw_only=True):
@@ -57,6 +63,12 @@ class CaseResult(Struct, kw_only=True):
     checks: list[Check] = []
     lines: list[Line] = []
     client_output: str = ""  # kept for a case that did not pass
+    earlier: list[str] = []  # how each attempt before this one ended
+
+    def history(self) -> list[str]:
+        """The attempts so far, with this one if it was tried."""
+        ended = LABELS[self.verdict] + (f": {self.detail}" if self.detail else "")
+        return [*self.earlier, ended] if self.checks else self.earlier
 
 
 class Results(Struct, kw_only=True):
@@ -71,6 +83,9 @@ class Results(Struct, kw_only=True):
     seconds: float
     available: int  # how many cases there are, chosen or not
     cases: list[CaseResult]
+    left_out: list[str] = []  # by the profile, in words
+    profile: Profile | None = None
+    unclosed: list[str] = []  # instruments in which the client may still hold a position
 
 
 def count(cases: list[CaseResult]) -> dict[str, int]:

@@ -1,6 +1,8 @@
 """A certification run: each case in turn, on a market of its own, over one FIX session."""
 
+import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,27 +11,24 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from fastapi import Query
-from fastapi.responses import StreamingResponse
-
-from exchange.model.commands import CancelOrders
 from exchange.model.errors import UserError
 from gateway.ports import address, reachable
 from gateway.server import Server
+from limitdown.certification.attempt import Attempt
 from limitdown.certification.case import Case
 from limitdown.certification.cases import CASES
 from limitdown.certification.client import ClientProcess
-from limitdown.certification.dialects import lacking
-from limitdown.certification.judge import CaseEndedError, Judge, RunContext
-from limitdown.certification.market import Market, MarketSetupError, opening
+from limitdown.certification.judge import RunContext
+from limitdown.certification.naming import Naming
+from limitdown.certification.profile import EVERYTHING, Profile
 from limitdown.certification.prompts import Prompter
-from limitdown.certification.results import CaseResult, Check, Results, Verdict, all_passed, count
-from limitdown.certification.script import CaseScript, is_request
+from limitdown.certification.results import CaseResult, Results, all_passed, count
 from limitdown.certification.traffic import Traffic
 
 PROMPTS_PATH = "/api/certification/prompts"
-MOST_ROUNDS = 3  # of waiting for a client to fall quiet, before it is cut off
 MOST_MUTE = 3  # cases in a row without a word from the client, after which the run stops
+SKIPPED = "skipped by the operator"
+_PUT_BACK = "put back"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +41,8 @@ class Plan:
     wait: float  # seconds, for each Logon
     timeout: float  # seconds, for each step
     quiet: float  # seconds, watching for what should not come
+    profile: Profile = EVERYTHING
+    earlier: Results | None = None  # of the run that this one resumes
 
 
 class Run:
@@ -51,21 +52,40 @@ class Run:
         self.plan = plan
         self.prompter = Prompter()
         self.listeners: list[Callable[[CaseResult], None]] = []
+        self.on_pause: Callable[[], None] = lambda: None
+        self.attended = False  # by a person, who may want to retry a case after the last
         self._server = server
-        self._traffic = Traffic(
-            {each.comp_id for each in server.settings.fix.sessions if each.drop_copy}
-        )
-        self._done: list[CaseResult] = []
-        self._current: Case | None = None
+        earlier = plan.earlier
+        self._results = {each.id: each for each in earlier.cases} if earlier else {}
+        self._cases = [each for each in CASES if each in plan.cases or each.id in self._results]
+        self._queue = deque(each for each in plan.cases if not self._has_passed(each))
+        self._attempt: Attempt | None = None
+        self._steered = asyncio.Event()
+        self._finishing = self._paused = self._over = False
         self._stopped = ""  # why no more cases can be tried
         self._mute = 0
-        self._started = datetime.now().astimezone()
+        self._started = datetime.now().astimezone().isoformat(timespec="seconds")
         self._clock = time.monotonic()
-        server.fix.watch(self._traffic.watch)
-        server.web.certification = self._progress
-        server.web.app.add_api_route(
-            PROMPTS_PATH, self._prompts, name="certification_prompts", response_model=None
+        naming = Naming(server, plan.profile)
+        others = {each.comp_id for each in server.settings.fix.sessions if each.drop_copy}
+        self._traffic = Traffic(others, naming, plan.profile)
+        self._context = RunContext(
+            venue=server.fix,
+            host=self.host,
+            traffic=self._traffic,
+            prompter=self.prompter,
+            naming=naming,
+            profile=plan.profile,
+            wait=plan.wait,
+            timeout=plan.timeout,
+            quiet=plan.quiet,
         )
+        self._traffic.listeners.append(self._context.holdings.follow)
+        if earlier is not None:
+            self._context.holdings.unclosed.update(earlier.unclosed)
+            if earlier.counts["passed"] and earlier.client and earlier.dialect:
+                self._traffic.resumed = earlier.client, earlier.dialect
+        server.fix.watch(self._traffic.watch)
 
     @property
     def host(self) -> str:
@@ -76,52 +96,104 @@ class Run:
         return f"http://{address(self.host, self._server.web.port)}{PROMPTS_PATH}"
 
     @property
-    def _dialect(self) -> str | None:
-        return self._traffic.dialect.title if self._traffic.dialect else None
+    def to_do(self) -> int:
+        return len(self._queue)
 
     async def play(self) -> None:
         """If this is cancelled, results() has what was done."""
-        plan = self.plan
-        context = RunContext(
-            venue=self._server.fix,
-            host=self.host,
-            traffic=self._traffic,
-            prompter=self.prompter,
-            client=self._client(),
-            wait=plan.wait,
-            timeout=plan.timeout,
-            quiet=plan.quiet,
-        )
+        client = self._context.client = self._client()
         try:
-            for case in plan.cases:
-                self._current = case
-                result = self._untried(case) or await self._try(context, case)
-                self._done.append(result)
-                for listener in self.listeners:
-                    listener(result)
+            while not self._finishing:
+                if self._queue and not self._stopped:
+                    await self._take(self._queue.popleft())
+                elif not await self._pause():
+                    break
         finally:
-            self._current = None
+            self._attempt, self._over = None, True
             self.prompter.give("", "end")
-            if context.client is not None:
-                await context.client.stop(politely=True)
+            if client is not None:
+                await client.stop(politely=True)
+
+    def retry(self, name: str | None) -> None:
+        """The case is run next. The one that is running is put back, and follows it."""
+        self._note_steering()
+        running = self._attempt and self._attempt.case
+        case = running or next(iter(self._unpassed()), None)
+        if name is not None:
+            case = next((each for each in self._cases if each.id == name.upper()), None)
+        if case is None:
+            raise UserError(
+                f"this run has no case {name!r}" if name else "no case is left to retry"
+            )
+        if why := case.excluded(self.plan.profile, self._traffic.dialect):
+            raise UserError(f"{case.id} does not apply: {why}")
+        first = [case]
+        if self._attempt is not None:
+            self._attempt.interrupt(_PUT_BACK)
+            if self._attempt.interruption == _PUT_BACK:
+                first.append(self._attempt.case)
+        order = {each.id: each for each in (*first, *self._queue)}
+        self._queue = deque(order.values())
+        self._stopped, self._mute, self._context.ignored = "", 0, 0
+
+    def skip(self) -> None:
+        self._note_steering()
+        if self._attempt is None:
+            raise UserError("no case is running")
+        self._attempt.interrupt(SKIPPED)
+
+    def finish(self) -> None:
+        self._note_steering()
+        self._finishing = True
+        if self._attempt is not None:
+            self._attempt.interrupt(_PUT_BACK)
 
     def results(self) -> Results:
-        left = self.plan.cases[len(self._done) :]
-        cases = self._done + [_result(each, "inconclusive", "the run was stopped") for each in left]
+        earlier, traffic = self.plan.earlier, self._traffic
+        cases = [self._result(case) for case in self._cases]
         counts = count(cases)
+        client, dialect = traffic.resumed or (traffic.session, self._dialect)
         return Results(
             passed=all_passed(counts),
             counts=counts,
-            client=self._traffic.session,
-            dialect=self._dialect,
+            client=client,
+            dialect=dialect,
             version=version("limitdown"),
             seed=self.plan.seed,
             date=self.plan.day,
-            started=self._started.isoformat(timespec="seconds"),
-            seconds=round(time.monotonic() - self._clock, 3),
+            started=earlier.started if earlier else self._started,
+            seconds=round(time.monotonic() - self._clock + (earlier.seconds if earlier else 0), 3),
             available=len(CASES),
             cases=cases,
+            left_out=self.plan.profile.left_out(),
+            profile=self.plan.profile,
+            unclosed=sorted(self._context.holdings.unclosed),
         )
+
+    def progress(self) -> dict[str, Any]:
+        """For the console."""
+        running, cases = self._attempt and self._attempt.case, []
+        for case in self._cases:
+            result = self._result(case)
+            verdict, detail = str(result.verdict), result.detail
+            if case is running or (case in self._queue and not self._stopped):
+                verdict, detail = "running" if case is running else "pending", ""
+            shown = {"id": case.id, "suite": case.suite, "title": case.title}
+            cases.append(shown | {"verdict": verdict, "detail": detail})
+        return {
+            "client": self._traffic.session,
+            "dialect": self._dialect,
+            "current": running and running.id,
+            "prompt": self.prompter.given[-1].text if self.prompter.given else None,
+            "finished": self._over or self._paused,
+            "cases": cases,
+            "steerable": not self._over,
+            "open_prompts": self._traffic.open_prompts() if running else [],
+        }
+
+    @property
+    def _dialect(self) -> str | None:
+        return self._traffic.dialect.title if self._traffic.dialect else None
 
     def _client(self) -> ClientProcess | None:
         if self.plan.client_command is None:
@@ -139,159 +211,65 @@ class Run:
         self.prompter.followed = True
         return client
 
-    def _untried(self, case: Case) -> CaseResult | None:
-        dialect = self._traffic.dialect
-        if dialect is not None and lacking(dialect, case.needs):
-            return _result(case, "not_applicable", f"{dialect.title} has no {case.needs} messages")
-        return (
-            _result(case, "inconclusive", f"not tried: {self._stopped}") if self._stopped else None
-        )
+    def _has_passed(self, case: Case) -> bool:
+        return case.id in self._results and self._results[case.id].verdict == "passed"
 
-    async def _try(self, context: RunContext, case: Case) -> CaseResult:
-        sequencer, traffic, client = self._server.sequencer, self._traffic, context.client
-        await sequencer.load(*opening(self.plan.day, case.starts))
-        if traffic.session is not None:
-            traffic.begin()
-        script = CaseScript(context, case.id, Market(sequencer), self.plan.seed)
-        written = client.written() if client else 0
-        try:
-            await self._begin(script)
-            if untried := self._untried(case):  # the Logon has only now shown the dialect
-                return untried
-            await case.script(script)
-            await script.finish()
-        except CaseEndedError:
-            pass
-        except (MarketSetupError, UserError) as error:
-            expected = "the market is as the case needs it"
-            script.checks.append(Check(verdict="inconclusive", expected=expected, seen=str(error)))
-        except Exception as error:  # whatever a client sends, the run goes on and is reported
-            expected, seen = "messages that the case can read", repr(error)
-            script.checks.append(Check(verdict="inconclusive", expected=expected, seen=seen))
-        last = script.checks[-1]
-        dropped = not (traffic.logged_on or script.may_disconnect)
-        if client and dropped and (ended := await client.ended()) not in (None, last.seen):
-            last.seen += f"; {ended}"
-        detail = "" if last.verdict == "passed" else f"expected {last.expected}; saw {last.seen}"
-        result = _result(case, last.verdict, detail)
-        result.checks, result.lines = script.checks, traffic.lines(decoded=bool(detail))
-        result.seconds = round(traffic.seconds, 3)
-        self._consider_stopping(script, result)
-        await self._tidy(script, result.verdict == "passed")
-        if client is not None and detail:
-            result.client_output = client.output_since(written)
-        return result
+    def _unpassed(self) -> list[Case]:
+        return [c for c in self._cases if self._result(c).verdict in ("failed", "inconclusive")]
 
-    async def _begin(self, script: CaseScript) -> None:
-        client, traffic = script.context.client, self._traffic
-        if client is not None and not client.running:
-            await client.start()
-        script.prompt("begin")
-        if traffic.logged_on:
-            return
-        script.may_disconnect = True
-        if traffic.session is not None:
-            script.fault("reset")
-        script.ask_logon(reset=True)
-        # A refused Logon is not the end: a person can mend the settings and try again.
-        expected, patience = "a Logon that the exchange accepts", self.plan.wait
-        logon = await script.look(expected, lambda seen: seen.received("A"), 0, patience)
-        if logon is None:
-            self._stopped = "the client did not log on"
-            refusals = script.find(lambda seen: seen.kind == "refused", 0)
-            why = f"; the last was refused: {refusals[-1]}" if refusals else ""
-            script.fail(expected, f"none in {patience:g} s{why}")
-        if logon.fix.seq == 1 and traffic.logon is not None and traffic.logon.seq > 1:
-            # With numbers from an earlier run, it may find ours too low and leave. The exchange
-            # then takes up its numbers, so this need cost it no case.
-            reply = await script.wait(
-                expected, lambda s: s.kind in ("in", "disconnect"), logon.index
-            )
-            if reply.kind == "disconnect" or reply.sent("5"):
-                await script.log_on_again(logon.index)
+    def _result(self, case: Case) -> CaseResult:
+        result = self._results.get(case.id)
+        if result is not None and (result.checks or case not in self.plan.cases):
+            return result
+        if why := case.excluded(self.plan.profile, self._traffic.dialect):
+            return case.result("not_applicable", why)
+        why = f"not tried: {self._stopped}" if self._stopped else "the run was stopped"
+        return case.result("inconclusive", why)
+
+    async def _take(self, case: Case) -> None:
+        before = self._results.get(case.id)
+        history = before.history() if before else []
+        if why := case.excluded(self.plan.profile, self._traffic.dialect):
+            result = case.result("not_applicable", why)
+        else:
+            # A failure shows the right answer, so each later attempt has other figures.
+            seed = f"{self.plan.seed} {case.id}" + "+" * len(history)
+            sequencer = self._server.sequencer
+            self._attempt = attempt = Attempt(self._context, sequencer, case, self.plan.day, seed)
+            result = await attempt.result()
+            self._attempt = None
+            if attempt.interruption == _PUT_BACK and result.verdict != "failed":
                 return
-        script.connected(logon)
+            if not attempt.interruption:
+                self._consider_stopping(attempt, result)
+        result.earlier = history
+        self._results[case.id] = result
+        for listener in self.listeners:
+            listener(result)
 
-    def _consider_stopping(self, script: CaseScript, result: CaseResult) -> None:
-        spoke = script.find(lambda seen: seen.kind == "in" and not seen.sent("A"), 0)
-        self._mute = 0 if spoke or result.verdict == "passed" else self._mute + 1
-        if self._traffic.session is None:
+    def _consider_stopping(self, attempt: Attempt, result: CaseResult) -> None:
+        spoke = attempt.heard or result.verdict in ("passed", "not_applicable")
+        self._mute = 0 if spoke else self._mute + 1
+        if attempt.no_logon or self._traffic.session is None:
             self._stopped = "the client did not log on"
         elif self._mute >= MOST_MUTE:
             self._stopped = f"the client was silent through {MOST_MUTE} cases in a row"
 
-    async def _tidy(self, script: CaseScript, passed: bool) -> None:
-        """Leave the client no orders, and the session either sound or closed."""
-        traffic, client = self._traffic, script.context.client
-        if traffic.session is None:
-            return
-        script.fault("clear")
-        script.context.venue.end_subscriptions(traffic.session)
-        script.market.do(CancelOrders(owner=f"fix:{traffic.session}"))
-        traffic.begin()
-        judge = Judge(script.context, f"{script.case}.end")
-        with suppress(CaseEndedError):
-            if (
-                traffic.logged_on
-                and not (script.unruly and client)
-                and await _settles(judge, passed)
-            ):
-                return
-        if client is not None:
-            await client.stop()
-        if traffic.logged_on:
-            judge.cut()
+    def _note_steering(self) -> None:
+        if self._over:
+            raise UserError("the run is over; --resume goes on with it")
+        self.attended = True
+        self._steered.set()
 
-    async def _prompts(
-        self, after: int | None = Query(None, ge=0), follow: bool = True
-    ) -> StreamingResponse:
-        """The prompts of a certification run, as JSON Lines."""
-        lines = self.prompter.lines(after, follow)
-        return StreamingResponse(lines, media_type="application/x-ndjson")
-
-    def _progress(self) -> dict[str, Any]:
-        done = {result.id: result for result in self._done}
-        cases = []
-        for case in self.plan.cases:
-            state = "running" if case is self._current else "pending"
-            result = done.get(case.id)
-            shown = {"id": case.id, "suite": case.suite, "title": case.title}
-            verdict, detail = (result.verdict, result.detail) if result else (state, "")
-            cases.append(shown | {"verdict": verdict, "detail": detail})
-        given = self.prompter.given
-        return {
-            "client": self._traffic.session,
-            "dialect": self._dialect,
-            "current": self._current and self._current.id,
-            "prompt": given[-1].text if given else None,
-            "finished": len(done) == len(cases),
-            "cases": cases,
-        }
-
-
-async def _settles(judge: Judge, passed: bool) -> bool:
-    """What a client is still sending after a failure must not count against the next case."""
-    await judge.sync()
-    if passed:
-        return True
-    for _ in range(MOST_ROUNDS):
-        since = judge.now
-        await judge.stay_quiet("")
-        await judge.sync()
-        await judge.sync()  # for its answer to what the exchange sent meanwhile
-        if not judge.find(lambda seen: is_request(seen) or seen.sent("V"), since):
-            return True
-    return False
-
-
-def _result(case: Case, verdict: Verdict, detail: str) -> CaseResult:
-    return CaseResult(
-        id=case.id,
-        suite=case.suite,
-        title=case.title,
-        precondition=case.precondition,
-        action=case.action,
-        expected=case.expected,
-        verdict=verdict,
-        detail=detail,
-    )
+    async def _pause(self) -> bool:
+        """After the last case, a person has time to ask for a retry. Whether anything was asked."""
+        if not self.attended or self.prompter.followed or not self._unpassed():
+            return False
+        self._steered.clear()
+        if not self._paused:
+            self.on_pause()
+        self._paused = True
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._steered.wait(), self.plan.wait)
+        self._paused = self._paused and not (self._queue and not self._stopped)
+        return self._steered.is_set()

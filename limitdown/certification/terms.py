@@ -1,8 +1,9 @@
 """Reads a client's request, in any dialect, into the terms that prompts use."""
 
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
-from gateway.fix.message import Message
+from limitdown.certification.inspection.values import number
+from limitdown.certification.traffic import TrafficEntry
 
 Terms = dict[str, object]
 
@@ -18,17 +19,31 @@ _NAMES = {
     "request_id": "request ID",
     "self_match_id": "self-match ID",
 }
+# Where a term is in FIX.
+_TAGS = {
+    "symbol": 55,
+    "side": 54,
+    "quantity": 38,
+    "order_type": 40,
+    "price": 44,
+    "stop_price": 99,
+    "time_in_force": 59,
+    "expire_date": 432,
+    "display_quantity": 111,
+    "self_match_id": 7928,
+    "client_id": 11,
+    "original": 41,
+    "order_id": 37,
+    "instruction": 709,
+    "subscription": 263,
+    "request_id": 262,
+}
+_OTHER_TAGS = {55: (107, 48), 38: (704,), 432: (126,), 111: (210,), 262: (324,)}
 
 
-def number(text: str | None) -> Decimal | None:
-    try:
-        value = Decimal(text or "")
-    except InvalidOperation:
-        return None
-    return value if value.is_finite() else None
+def read(seen: TrafficEntry) -> Terms:
+    message = seen.fix
 
-
-def read(message: Message) -> Terms:
     def named(tag: int, names: dict[str, str], default: str | None = None) -> str | None:
         value = message.get(tag)
         return default if value is None else names.get(value, value)
@@ -37,10 +52,9 @@ def read(message: Message) -> Terms:
     duration = named(59, _DURATIONS, "day")
     if duration == "fak" and number(message.get(110)) == quantity:  # as iLink 2 writes it
         duration = "fok"
-    expires = message.get(432) or ""
-    ilink = message.get(56) == "CME"
+    expires = message.get(432) or message.values.get(126, "")[:8]
     return {
-        "symbol": (message.get(107) if ilink else None) or message.get(55),
+        "symbol": seen.symbol or message.get(55) or message.get(107) or message.get(48),
         "side": named(54, _SIDES),
         "quantity": quantity,
         "order_type": named(40, _TYPES),
@@ -52,21 +66,34 @@ def read(message: Message) -> Terms:
         "self_match_id": message.get(7928),
         "client_id": message.get(11),
         "original": message.get(41),
-        "order_id": message.get(37),
+        "order_id": None if message.get(37) == "NONE" else message.get(37),
         "instruction": named(709, _INSTRUCTIONS),
         "subscription": named(263, _SUBSCRIPTIONS),
         "request_id": message.get(262) or message.get(324),
     }
 
 
-def differences(message: Message, wanted: Terms) -> list[str]:
-    """['quantity 7, not 5']"""
-    seen = read(message)
-    return [
-        f"{_NAMES.get(key, key.replace('_', ' '))} {_shown(seen[key])}, not {value}"
+def differences(request: TrafficEntry, wanted: Terms) -> dict[int, str]:
+    """{38: 'quantity 7, not 5'}. Of the IDs that name an order, any one will do."""
+    seen = read(request)
+    names = [key for key in ("client_id", "original", "order_id") if key in wanted]
+    spare = [key for key in names if seen[key] is None]
+    spare = spare[1:] if spare == names else spare
+    return {
+        _tag(request, key): f"{_name(key)} {_shown(seen[key])}, not {value}"
         for key, value in wanted.items()
-        if seen[key] != (Decimal(str(value)) if isinstance(value, int | float) else str(value))
-    ]
+        if key not in spare
+        and seen[key] != (Decimal(str(value)) if isinstance(value, int | float) else str(value))
+    }
+
+
+def _name(key: str) -> str:
+    return _NAMES.get(key, key.replace("_", " "))
+
+
+def _tag(request: TrafficEntry, key: str) -> int:
+    usual = _TAGS[key]
+    return next((tag for tag in (usual, *_OTHER_TAGS.get(usual, ())) if tag in request.fix), usual)
 
 
 def _shown(value: object) -> object:

@@ -8,6 +8,7 @@ import secrets
 import signal
 from contextlib import suppress
 from datetime import date, datetime
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,6 @@ import typer
 from msgspec.structs import replace
 from rich.console import Console
 from rich.table import Table
-from rich.text import Text
 
 from exchange.model.errors import UserError
 from exchange.model.times import CHICAGO, LAST_YEAR
@@ -24,17 +24,19 @@ from gateway.settings.server import Settings, load_settings
 from limitdown.certification.case import Case
 from limitdown.certification.cases import SUITES, choose
 from limitdown.certification.market import market_day, opening
-from limitdown.certification.prompts import Prompt
-from limitdown.certification.report import FILES, printable, write_reports
-from limitdown.certification.results import LABELS, CaseResult, Results, summary
+from limitdown.certification.profile import EVERYTHING, Profile, load_profile
+from limitdown.certification.report import FILES, save_results, write_reports
+from limitdown.certification.results import Results, summary
+from limitdown.certification.resume import earlier_results
 from limitdown.certification.run import Plan, Run
+from limitdown.certification.steering import add_routes
+from limitdown.certification.terminal import Terminal
 from limitdown.cli import options
 from limitdown.training.part import add_training
 
 EARLIEST = date(2019, 5, 6)  # when MYM, which some cases trade, was listed
 
 Names = list[str] | None
-_STYLES = {"passed": "green", "failed": "bold red", "inconclusive": "yellow"}
 
 
 def command(
@@ -88,6 +90,14 @@ def command(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the results as JSON, and progress to stderr.")
     ] = False,
+    profile: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="What the client supports. The rest is not applicable."),
+    ] = None,
+    resume: Annotated[
+        bool,
+        typer.Option("--resume", help="Run what has not passed in --out, into the same report."),
+    ] = False,
 ) -> None:
     """Certify a FIX client. Exit code 0: every case that applies passed. 1: one did not."""
     cases = choose(suite or [], case or [], skip or [])
@@ -96,6 +106,13 @@ def command(
         return
     if out is None:
         raise UserError("give --out DIR for the reports, or --list to see the cases")
+    supported, earlier = load_profile(profile), None
+    if resume:
+        earlier = earlier_results(out.expanduser() / FILES[2])
+        _check_resumed(earlier, seed, day, None if profile is None else supported)
+        seed, supported = earlier.seed, earlier.profile or EVERYTHING
+        if not suite and not case:
+            cases = choose([], [each.id for each in earlier.cases], skip or [])
     started = client_cmd is not None
     if client_cmd is not None and not client_cmd.strip():
         raise UserError("--client-cmd is empty; leave it out to wait for a client")
@@ -107,13 +124,17 @@ def command(
     plan = Plan(
         cases=cases,
         client_command=client_cmd,
-        day=_day(day.date() if day else datetime.now(CHICAGO).date()),
+        day=earlier.date if earlier else _day(day.date() if day else datetime.now(CHICAGO).date()),
         seed=secrets.randbelow(1_000_000) if seed is None else seed,
         wait=_seconds("--wait", wait, 60 if started else 300),
         timeout=_seconds("--timeout", timeout, 10 if started else 120),
         quiet=_seconds("--quiet-period", quiet_period, 1),
         folder=_folder(out),
+        profile=supported,
+        earlier=earlier,
     )
+    if earlier is not None:
+        save_results(earlier, plan.folder)
     logging.getLogger("limitdown").addHandler(logging.NullHandler())  # the report has it all
     console = Console(stderr=as_json, markup=False, highlight=False, emoji=False, soft_wrap=True)
     results = asyncio.run(_certify(replace(settings, data_dir=None), plan, console))
@@ -122,6 +143,10 @@ def command(
     except OSError as error:
         raise UserError(f"--out: cannot write {error.filename or out}: {error.strerror}") from None
     console.print(f"\n{summary(results.counts)} in {results.seconds:.1f} s", style="bold")
+    if results.left_out:
+        console.print(f"Left out by the profile: {', '.join(results.left_out)}")
+    if not (results.passed or started):
+        console.print("To try what has not passed again, into the same report, add --resume.")
     console.print(f"Report: {(plan.folder / FILES[0]).resolve().as_uri()}")
     if as_json:
         typer.echo((plan.folder / FILES[2]).read_bytes(), nl=False)
@@ -131,14 +156,14 @@ def command(
 async def _certify(settings: Settings, plan: Plan, console: Console) -> Results:
     server = Server(settings, opening(plan.day, plan.cases[0].starts)[0], [add_training])
     run = Run(server, plan)
-    run.listeners.append(lambda result: _show_result(console, result))
-    if plan.client_command is None:
-        run.prompter.listeners.append(lambda prompt: _show_prompt(console, plan, prompt))
+    add_routes(server, run)
+    terminal = Terminal(console, run)
     async with server:
         console.print(f"FIX      {run.host}:{server.fix.port} (TargetCompID EXCHANGE, or CME)")
         console.print(f"Console  {server.web.link(server.token)}")
         console.print(f"Prompts  {run.prompts_url}")
-        console.print(f"Cases    {len(plan.cases)}, on {plan.day}, with seed {plan.seed}\n")
+        console.print(f"Cases    {run.to_do}, on {plan.day}, with seed {plan.seed}")
+        terminal.start()
         playing = asyncio.create_task(run.play())
         loop = asyncio.get_running_loop()
         handlers = {
@@ -152,26 +177,19 @@ async def _certify(settings: Settings, plan: Plan, console: Console) -> Results:
         return run.results()
 
 
-def _show_prompt(console: Console, plan: Plan, prompt: Prompt) -> None:
-    if prompt.action == "begin":
-        case = next(each for each in plan.cases if each.id == prompt.case)
-        console.print(f"{case.id} {case.title}", style="bold")
-    elif prompt.action != "end":
-        console.print(f"  > {prompt.text}", style="cyan")
-
-
-def _show_result(console: Console, result: CaseResult) -> None:
-    if result.verdict == "inconclusive" and not result.checks:
-        return  # the case before has said why the run stopped
-    verdict = Text(f"{LABELS[result.verdict]:15}", style=_STYLES.get(result.verdict, "dim"))
-    console.print(verdict + f"{result.id} {result.title}")
-    if result.detail and result.checks:
-        console.print(printable(f"{'':15}expected: {result.checks[-1].expected}"))
-        console.print(printable(f"{'':15}seen:     {result.checks[-1].seen}"))
-        if result.client_output:
-            console.print(
-                printable(f"{'':15}its output ends: {result.client_output.splitlines()[-1]}")
-            )
+def _check_resumed(
+    earlier: Results, seed: int | None, day: datetime | None, profile: Profile | None
+) -> None:
+    """One report is of one run's terms."""
+    for flag, given, was in (
+        ("--seed", seed, earlier.seed),
+        ("--date", day and _day(day.date()), earlier.date),
+        ("--profile", profile, earlier.profile or EVERYTHING),
+    ):
+        if given not in (None, was):
+            raise UserError(f"--resume: the earlier run had another {flag}; leave {flag} out")
+    if earlier.version != version("limitdown"):
+        raise UserError(f"--resume: that run was by limitdown {earlier.version}; start a new one")
 
 
 def _list(cases: list[Case], as_json: bool) -> None:

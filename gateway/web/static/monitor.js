@@ -1,20 +1,12 @@
 // The operator's tabs: the timeline, trade review, FIX sessions and certification.
 
+import { startCertification } from "./certification.js";
 import { operate } from "./controls.js";
 import { workspace } from "./workspace.js";
-import { $, el, put, table, tabs } from "./dom.js";
+import { $, el, table, tabs } from "./dom.js";
 import * as format from "./format.js";
 import { startSessions } from "./sessions.js";
 import { startTimeline } from "./timeline.js";
-
-const VERDICTS = {
-  pending: ["○ Pending", "dim"],
-  running: ["▶ Running", "warn"],
-  passed: ["✓ Passed", "good"],
-  failed: ["✕ Failed", "bad"],
-  inconclusive: ["? Inconclusive", "warn"],
-  not_applicable: ["– Not applicable", "dim"],
-};
 
 /** Returns the function by which an extension adds a tab. */
 export function startMonitor() {
@@ -74,33 +66,4 @@ function startReview(page) {
   };
   workspace.watch(["review"], draw);
   list.onpointerleave = () => draw(workspace.state);
-}
-
-function startCertification({ tab, page }) {
-  const bar = el("progress", { "aria-label": "Cases done" });
-  const summary = el("span");
-  const toolbar = el("div", { class: "row toolbar", hidden: true }, bar, summary);
-  const prompt = el("p", { id: "prompt" });
-  const list = el("div", { class: "scroll" });
-  page.append(toolbar, prompt, list);
-  const idle = "No certification is running. `limitdown certify` starts one, and prints a link to this view.";
-  const show = table(list, ["Case", "Verdict", "Title", ["Detail", "prose"]], idle);
-  workspace.watch(["certification"], ({ certification }) => {
-    const cases = certification?.cases ?? [];
-    const count = (...verdicts) => cases.filter((each) => verdicts.includes(each.verdict)).length;
-    const done = cases.length - count("pending", "running");
-    toolbar.hidden = !certification;
-    Object.assign(bar, { max: cases.length || 1, value: done });
-    put(tab, certification ? `Certification (${done}/${cases.length})` : "Certification");
-    const client = certification?.client ? `${certification.client}, ${certification.dialect}` : "Waiting for a client";
-    put(summary, `${client}: ${done} of ${cases.length} done, ${count("passed")} passed, ${count("failed")} failed`);
-    put(prompt, certification?.prompt);
-    show(
-      cases.map((each) => {
-        const [text, tone] = VERDICTS[each.verdict] ?? [each.verdict, ""];
-        const cells = [each.id, { text, class: tone }, each.title, each.detail];
-        return { key: each.id, class: each.verdict === "running" ? "chosen" : "", cells };
-      }),
-    );
-  });
 }

@@ -67,6 +67,7 @@ async def limit_reject(t: CaseScript) -> None:
     when="Stocks halt at Level 1, and the client is asked for a market order once it can trade",
     then="The client holds the order through the halt, and sends it at the reopening",
     needs="status",
+    uses=("market",),
 )
 async def market_order_in_halt(t: CaseScript) -> None:
     await t.subscribe("status")
@@ -82,6 +83,7 @@ async def market_order_in_halt(t: CaseScript) -> None:
     "A halt overtakes a market order",
     when="Stocks halt while a market order is on its way, and it is rejected",
     then="The client does not keep retrying, and knows that nothing was done",
+    uses=("market",),
 )
 async def overtaken(t: CaseScript) -> None:
     size = t.draw(2, 9)
@@ -116,6 +118,7 @@ async def orders_outlive(t: CaseScript) -> None:
     given="A Level 1 halt",
     when="The client bids in the pre-open, through the offers, and the market reopens",
     then="The client books the fill that comes at the reopening, at the opening price",
+    starts_flat=True,
 )
 async def reopening(t: CaseScript) -> None:
     size, price = t.draw(2, 9), t.price - t.draw(301, 399)
@@ -150,6 +153,8 @@ async def new_limit(t: CaseScript) -> None:
     given="A sell stop just above the lower limit",
     when="It is triggered, fills in part, and rests at the limit with no bids left",
     then="The client counts only what traded, and holds the rest to be working",
+    uses=("stop",),
+    starts_flat=True,
 )
 async def trapped_stop(t: CaseScript) -> None:
     filled, _, size = t.lots()
@@ -171,6 +176,7 @@ async def trapped_stop(t: CaseScript) -> None:
     then="The client holds the order until the open at 8:30",
     needs="status",
     starts=time(8, 20),
+    uses=("fak",),
 )
 async def before_the_open(t: CaseScript) -> None:
     await t.subscribe("status")
@@ -195,6 +201,7 @@ async def lock_before_open(t: CaseScript) -> int:
     given="A GTC order in the pre-open of a new trade date",
     when="Its cancel arrives in the last 30 seconds before the open, and is rejected",
     then="The client holds the order to be working, and cancels it after the open",
+    uses=("gtc",),
 )
 async def no_cancel(t: CaseScript) -> None:
     await t.market.run_to(time(16, 50), days_later=2)
@@ -236,6 +243,7 @@ async def level_3(t: CaseScript) -> None:
     when="The client subscribes to its status, and is asked for an order once it can trade",
     then="The client learns of the halt from the first answer, and waits for the reopening",
     needs="status",
+    uses=("MYM",),
 )
 async def late_subscriber(t: CaseScript) -> None:
     symbol = t.market.engine.primary("MYM")  # whose status is not sent unasked
@@ -253,6 +261,7 @@ async def late_subscriber(t: CaseScript) -> None:
     when="The exchange halts YM alone, and the client is asked for an order in each",
     then="The client holds back only the order in YM",
     needs="status",
+    uses=("RX",),
 )
 async def one_product(t: CaseScript) -> None:
     other = t.market.engine.primary("RX")

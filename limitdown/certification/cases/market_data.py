@@ -105,6 +105,7 @@ async def sweep(t: CaseScript) -> None:
     when="MYM gets a better bid than YM has",
     then="The client keeps the two books apart",
     needs="market data",
+    uses=("MYM",),
 )
 async def two_books(t: CaseScript) -> None:
     micro = t.market.engine.primary("MYM")
@@ -171,9 +172,8 @@ async def resubscribe(t: CaseScript) -> None:
     t.begin_judging()
     since = await t.ask("unsubscribe", channel="market_data", symbol=t.market.future)
     expected = "a MarketDataRequest that ends the subscription, with its MDReqID"
-    seen = await t.wait(expected, lambda each: each.sent("V"), since)
-    terms = {"subscription": "unsubscribe", "request_id": read(first.fix)["request_id"]}
-    t.compare(expected, seen, terms)
+    terms = {"subscription": "unsubscribe", "request_id": read(first)["request_id"]}
+    await t.wanted(expected, terms, since, "V")
     await t.sync()
     t.market.pull(best[0])
     await t.subscribe("market_data")

@@ -39,6 +39,8 @@ async def fix_at(t: CaseScript, price: int) -> None:
     given="Bids for a call and a put of one strike",
     when="Both are filled, in different sizes",
     then="The client names each option in full, and keeps their positions apart",
+    uses=("options",),
+    starts_flat=True,
 )
 async def trade(t: CaseScript) -> None:
     calls, puts, _ = t.lots()
@@ -54,6 +56,7 @@ async def trade(t: CaseScript) -> None:
     "A cabinet price",
     when="The client is asked to offer a worthless put at less than one tick",
     then="The price is exact, and not rounded to the tick",
+    uses=("options",),
 )
 async def cabinet(t: CaseScript) -> None:
     put = t.market.option("weekly", "P", t.price - 3000)
@@ -68,6 +71,7 @@ async def cabinet(t: CaseScript) -> None:
     when="Stocks halt at Level 1, and the client is asked for an order once the option can trade",
     then="The client holds the order through the halt, and sends it at the reopening",
     needs="status",
+    uses=("options",),
 )
 async def halted(t: CaseScript) -> None:
     call = t.market.option("quarterly", "C", t.price)
@@ -85,6 +89,7 @@ async def halted(t: CaseScript) -> None:
     when="The option expires",
     then="The client holds only the order in the future to be working",
     starts=LAST_MINUTES,
+    uses=("options", "gtc"),
 )
 async def order_expires(t: CaseScript) -> None:
     call = t.market.option("weekly", "C", t.price)
@@ -102,6 +107,8 @@ async def order_expires(t: CaseScript) -> None:
     when="The client exercises part of it",
     then="The client is short the future, and holds the rest of the puts",
     needs="position",
+    uses=("options",),
+    starts_flat=True,
 )
 async def early_exercise(t: CaseScript) -> None:
     _, part, size = t.lots()
@@ -120,6 +127,8 @@ async def early_exercise(t: CaseScript) -> None:
     when="Its holder exercises some, and the client is sent an AssignmentReport",
     then="The client is short the future, and short fewer calls",
     needs="position",
+    uses=("options",),
+    starts_flat=True,
 )
 async def assignment(t: CaseScript) -> None:
     _, part, size = t.lots()
@@ -139,6 +148,8 @@ async def assignment(t: CaseScript) -> None:
     then="The client holds the futures that the exercise gave it",
     needs="position",
     starts=LAST_MINUTES,
+    uses=("options",),
+    starts_flat=True,
 )
 async def pin_risk(t: CaseScript) -> None:
     calls, puts, _ = t.lots()
@@ -158,6 +169,8 @@ async def pin_risk(t: CaseScript) -> None:
     when="The client is asked to stop the automatic exercise of part of it",
     then="It sends a do-not-exercise instruction, and its position does not yet change",
     needs="position",
+    uses=("options",),
+    starts_flat=True,
 )
 async def contrary(t: CaseScript) -> None:
     _, part, size = t.lots()
@@ -175,6 +188,8 @@ async def contrary(t: CaseScript) -> None:
     when="The exchange moves some of it away while a notice for all of it is on its way",
     then="The client sees the notice refused, and counts no futures from it",
     needs="position",
+    uses=("options",),
+    starts_flat=True,
 )
 async def refused_exercise(t: CaseScript) -> None:
     futures, size, _ = t.lots()
@@ -197,6 +212,8 @@ async def refused_exercise(t: CaseScript) -> None:
     when="The client asks for its positions",
     then="The client takes the position from the PositionReport",
     needs="position",
+    uses=("options",),
+    starts_flat=True,
 )
 async def positions(t: CaseScript) -> None:
     size, put = t.draw(2, 9), t.market.option("quarterly", "P", t.price)

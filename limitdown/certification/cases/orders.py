@@ -7,6 +7,7 @@ from exchange.model.commands import Adjust, Bust, CancelOrders
 from limitdown.certification.case import Suite
 from limitdown.certification.market import as_points
 from limitdown.certification.script import AWAY, CaseScript, Order
+from limitdown.certification.terms import Terms
 
 suite = Suite("orders", "ORD")
 
@@ -34,6 +35,7 @@ async def limit(t: CaseScript) -> None:
     given="An offer smaller than the order",
     when="A market order takes the offer, and its rest stays in the book at the protected price",
     then="The client knows that the rest is still working",
+    uses=("market",),
 )
 async def market(t: CaseScript) -> None:
     offered, _, size = t.lots()
@@ -48,12 +50,15 @@ async def market(t: CaseScript) -> None:
     "Stop orders",
     when="The client enters a stop and a stop-limit; a trade triggers one, which fills",
     then="Both carry their trigger prices, and the client counts the fill",
+    uses=("stop_limit",),
+    starts_flat=True,
 )
 async def stops(t: CaseScript) -> None:
     small, size, _ = t.lots()
     t.market.trade(1, t.price)
     t.begin_judging()
-    await t.order("sell", small, None, order_type="stop", stop_price=t.price - 40)
+    if t.context.profile.supports("stop"):
+        await t.order("sell", small, None, order_type="stop", stop_price=t.price - 40)
     await t.order("buy", size, t.price + 25, order_type="stop_limit", stop_price=t.price + 20)
     t.market.rest("sell", size + 1, t.price + 20)
     t.market.take("buy", 1, t.price + 20)
@@ -66,15 +71,17 @@ async def stops(t: CaseScript) -> None:
     given="A day order, a GTC order and a GTD order for next week",
     when="The market closes and opens again for the next trade date",
     then="The client holds the day order expired and the other two working",
+    uses=("gtc",),
 )
 async def close(t: CaseScript) -> None:
     t.begin_judging()
     await t.bystander()
-    gtc = await t.order("buy", 2, t.price - 60, time_in_force="gtc")
-    until = t.market.day + timedelta(days=5)
-    gtd = await t.order("sell", 3, t.price + 60, time_in_force="gtd", expire_date=until)
+    lasting = [await t.order("buy", 2, t.price - 60, time_in_force="gtc")]
+    if t.context.profile.supports("gtd"):
+        until = t.market.day + timedelta(days=5)
+        lasting += [await t.order("sell", 3, t.price + 60, time_in_force="gtd", expire_date=until)]
     await t.market.run_to(time(17, 1), days_later=2)
-    await t.show_working([gtc, gtd], "the day order expired at the close")
+    await t.show_working(lasting, "the day order expired at the close")
 
 
 @suite.case(
@@ -83,6 +90,7 @@ async def close(t: CaseScript) -> None:
     given="An offer smaller than the order",
     when="A fill-and-kill order takes the offer, and the rest is cancelled",
     then="The client knows how much was left undone",
+    uses=("fak",),
 )
 async def fill_and_kill(t: CaseScript) -> None:
     offered, _, size = t.lots()
@@ -98,6 +106,7 @@ async def fill_and_kill(t: CaseScript) -> None:
     given="A bid smaller than the order",
     when="A fill-or-kill order is cancelled whole",
     then="The client writes the order as its dialect does, and knows that none of it traded",
+    uses=("fok",),
 )
 async def fill_or_kill(t: CaseScript) -> None:
     bid, _, size = t.lots()
@@ -112,6 +121,8 @@ async def fill_or_kill(t: CaseScript) -> None:
     "An iceberg",
     when="An order that shows only a part is filled through several refills",
     then="It carries its display quantity, and the client counts every fill",
+    uses=("icebergs",),
+    starts_flat=True,
 )
 async def iceberg(t: CaseScript) -> None:
     shown = t.draw(2, 4)
@@ -141,6 +152,7 @@ async def cancel(t: CaseScript) -> None:
     given="A working order",
     when="Its price is changed, then its size, and then it is cancelled",
     then="Each request names the ClOrdID of the one before",
+    uses=("replace",),
 )
 async def replaces(t: CaseScript) -> None:
     _, size, larger = t.lots()
@@ -157,6 +169,7 @@ async def replaces(t: CaseScript) -> None:
     given="A bid and an offer",
     when="The bid is filled in two parts and the offer in one",
     then="The client's position is the sum of the LastQty values, by side",
+    starts_flat=True,
 )
 async def partial_fills(t: CaseScript) -> None:
     sold, first, second = t.lots()
@@ -175,6 +188,7 @@ async def partial_fills(t: CaseScript) -> None:
     given="Offers at two prices below the order's limit",
     when="A limit order takes both",
     then="The client's cost comes from the fills' prices, and not from its own limit",
+    starts_flat=True,
 )
 async def better_prices(t: CaseScript) -> None:
     size, step = t.draw(2, 5), t.draw(1, 9)
@@ -192,6 +206,7 @@ async def better_prices(t: CaseScript) -> None:
     given="A partly filled order",
     when="The client is asked to lower its total quantity",
     then="What is left working is the new total less the fills (in iLink 2, with or without 9768)",
+    uses=("replace",),
 )
 async def replace_after_fill(t: CaseScript) -> None:
     filled, total, size = t.lots()
@@ -207,6 +222,7 @@ async def replace_after_fill(t: CaseScript) -> None:
     given="A working order",
     when="It is filled while the client's cancel is on its way, and the cancel is rejected",
     then="The client counts the fill, and does not cancel again",
+    starts_flat=True,
 )
 async def fill_crosses_cancel(t: CaseScript) -> None:
     size = t.draw(3, 9)
@@ -226,6 +242,8 @@ async def fill_crosses_cancel(t: CaseScript) -> None:
     given="A working order",
     when="Part of it is filled, under the old ClOrdID, while the client's replace is on its way",
     then="The client counts the fill, and goes on with the new ClOrdID",
+    uses=("replace",),
+    starts_flat=True,
 )
 async def fill_crosses_replace(t: CaseScript) -> None:
     filled, _, size = t.lots()
@@ -246,6 +264,7 @@ async def fill_crosses_replace(t: CaseScript) -> None:
     given="A working order",
     when="A replace is rejected, because the price band has moved while it was on its way",
     then="The client holds the order working, under its old ClOrdID",
+    uses=("replace",),
 )
 async def rejected_replace(t: CaseScript) -> None:
     order = await t.order("buy", 3, t.price - 5 * AWAY)
@@ -297,6 +316,7 @@ async def unsolicited_cancel(t: CaseScript) -> None:
     given="An order with two fills",
     when="The exchange busts the first",
     then="The client takes that fill, and only that, out of its position",
+    starts_flat=True,
 )
 async def bust(t: CaseScript) -> None:
     kept, busted, size = t.lots()
@@ -314,6 +334,7 @@ async def bust(t: CaseScript) -> None:
     given="A filled order",
     when="The exchange adjusts the trade's price",
     then="The client's position keeps its size and takes the new price",
+    starts_flat=True,
 )
 async def correction(t: CaseScript) -> None:
     size, price = t.draw(2, 9), t.price - t.draw(11, 49)
@@ -330,15 +351,14 @@ async def correction(t: CaseScript) -> None:
     when="The client is asked to cancel those in YM with one message",
     then="It names the instrument, and then holds only the MYM order to be working",
     needs="mass cancel",
+    uses=("MYM",),
 )
 async def mass_cancel(t: CaseScript) -> None:
     await t.bystander()
     await t.bystander()
     micro = await t.order("buy", 5, t.price - 20, symbol=t.market.engine.primary("MYM"))
     t.begin_judging()
-    await t.ask("mass_cancel", symbol=t.market.future)
-    expected = f"a mass cancel of the orders in {t.market.future}"
-    await t.taken(await t.request(expected, {"symbol": t.market.future}, "q", "CA"))
+    await t.mass_cancel(t.market.future)
     await t.show_working([micro], "the mass cancel took the others")
 
 
@@ -348,6 +368,8 @@ async def mass_cancel(t: CaseScript) -> None:
     given="A bid for a spread, at a negative price",
     when="It is filled, and reported once for the spread and once for each leg",
     then="The client is short the nearer month",
+    uses=("spreads",),
+    starts_flat=True,
 )
 async def spread(t: CaseScript) -> None:
     size = t.draw(2, 9)
@@ -364,6 +386,7 @@ async def spread(t: CaseScript) -> None:
     given="A bid with a self-match ID",
     when="An offer with the same ID crosses it, and the exchange cancels the bid",
     then="Both orders carry tag 7928, and the client holds only the offer to be working",
+    uses=("self_match",),
 )
 async def self_match(t: CaseScript) -> None:
     name = str(t.draw(100000, 999999))
@@ -379,6 +402,8 @@ async def self_match(t: CaseScript) -> None:
     given="A partly filled order",
     when="The client asks for its status",
     then="The answer is not counted as another fill",
+    uses=("order_status",),
+    starts_flat=True,
 )
 async def order_status(t: CaseScript) -> None:
     filled, _, size = t.lots()
@@ -387,9 +412,8 @@ async def order_status(t: CaseScript) -> None:
     t.begin_judging()
     since = await t.ask("order_status", ref=order.ref)
     expected = f"an OrderStatusRequest for order {order.ref}"
-    seen = await t.wait(expected, lambda each: each.sent("H"), since)
-    named = {"order_id": order.order_id} if 37 in seen.fix else {"client_id": order.client_id}
-    t.compare(expected, seen, dict(named))
+    names: Terms = {"client_id": order.client_id, "order_id": order.order_id}
+    seen = await t.wanted(expected, names, since, "H")
     await t.wait("its answer", lambda each: each.received("8"), seen.index)
     await t.show_position(filled, "a status report is no fill")
 
@@ -399,6 +423,7 @@ async def order_status(t: CaseScript) -> None:
     "A price with decimals",
     when="The client is asked for an order in RX, whose tick is 0.1",
     then="The price is exact, with no binary rounding error",
+    uses=("RX",),
 )
 async def decimals(t: CaseScript) -> None:
     symbol = t.market.engine.primary("RX")

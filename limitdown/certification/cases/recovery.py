@@ -1,14 +1,14 @@
 """Gaps, duplicates and lost connections."""
 
 from limitdown.certification.case import Suite
+from limitdown.certification.inspection.sequence import NEVER_RESENT
+from limitdown.certification.inspection.values import number
 from limitdown.certification.script import CaseScript, Order
-from limitdown.certification.terms import number
 from limitdown.certification.traffic import TrafficEntry
 
 suite = Suite("recovery", "REC")
 
 _HEADER_AND_TRAILER = {8, 9, 10, 34, 35, 49, 50, 52, 56, 57, 142, 143, 369, 1128}
-_NEVER_RESENT = ("A", "5", "2", "0", "1")
 
 
 def last_sent(t: CaseScript, kind: str) -> TrafficEntry:
@@ -44,7 +44,7 @@ async def resends(t: CaseScript, since: int, last: int) -> list[TrafficEntry]:
             t.fail(expected, seen, "a SequenceReset without GapFillFlag, which may lose orders")
         if message.get(43) != "Y":
             t.fail(expected, seen, f"no PossDupFlag on {seen}")
-        if seen.sent(*_NEVER_RESENT):
+        if seen.sent(*NEVER_RESENT):
             t.fail(expected, seen, f"a session message where a gap fill was due: {seen}")
         if message.seq != due:
             t.fail(expected, seen, f"message {message.seq} where {due} was due")
@@ -98,6 +98,7 @@ async def gap(t: CaseScript) -> None:
     given="A working order",
     when="The report of a fill is lost",
     then="The client asks for it, and counts it although it comes with PossDupFlag",
+    starts_flat=True,
 )
 async def lost_fill(t: CaseScript) -> None:
     order, filled = await bid(t), t.draw(2, 9)
@@ -127,7 +128,7 @@ async def client_gap(t: CaseScript) -> None:
     4,
     "A lost order",
     when="An order is lost on its way, and the exchange asks for it",
-    then="The client resends it with PossDupFlag and its ClOrdID, or gap-fills it",
+    then="The client resends it unchanged, with PossDupFlag and OrigSendingTime, or gap-fills it",
 )
 async def lost_order(t: CaseScript) -> None:
     lost = await lose_order(t)
@@ -142,6 +143,7 @@ async def lost_order(t: CaseScript) -> None:
     given="A working order",
     when="A fill and a Heartbeat are lost, so that each side asks the other to resend",
     then="The client answers the exchange's request, and counts the fill",
+    starts_flat=True,
 )
 async def both_gaps(t: CaseScript) -> None:
     order, filled = await bid(t), t.draw(2, 9)
@@ -163,6 +165,7 @@ async def both_gaps(t: CaseScript) -> None:
     given="A working order",
     when="One fill is lost, and two more arrive before the resend does",
     then="The client counts each of the three once",
+    starts_flat=True,
 )
 async def live_during_resend(t: CaseScript) -> None:
     order, fills = await bid(t), t.lots()
@@ -185,6 +188,7 @@ async def live_during_resend(t: CaseScript) -> None:
     given="A working order",
     when="A fill arrives twice under one sequence number, the second time with PossDupFlag",
     then="The client stays logged on, and counts it once",
+    starts_flat=True,
 )
 async def poss_dup(t: CaseScript) -> None:
     order, filled = await bid(t), t.draw(2, 9)
@@ -200,6 +204,7 @@ async def poss_dup(t: CaseScript) -> None:
     given="A working order",
     when="A fill arrives again under a new sequence number, with PossResend and the same ExecID",
     then="The client counts it once",
+    starts_flat=True,
 )
 async def poss_resend(t: CaseScript) -> None:
     order, filled = await bid(t), t.draw(2, 9)
@@ -216,6 +221,8 @@ async def poss_resend(t: CaseScript) -> None:
     given="A working GTC order with one fill",
     when="The connection is cut, the order is filled twice more, and the client logs on again",
     then="The client asks for what it missed, and counts all three fills",
+    uses=("gtc",),
+    starts_flat=True,
 )
 async def missed_fills(t: CaseScript) -> None:
     fills = t.lots()
@@ -236,16 +243,20 @@ async def missed_fills(t: CaseScript) -> None:
     given="A day order and a GTC order",
     when="The connection is cut, which cancels the day order, and the client logs on again",
     then="The client holds only the GTC order to be working",
+    uses=("gtc",),
 )
 async def cancel_on_disconnect(t: CaseScript) -> None:
     await t.bystander()
     lasting = await t.order("sell", 2, t.price + 30, time_in_force="gtc")
     await t.sync()
     await t.log_on_again(t.cut())
-    if len(t.market.engine.orders()) > 1:
+    await t.sync()
+    await t.sync()  # for a mass cancel that the client sends at logon
+    working = t.market.engine.orders()
+    if len(working) > 1:
         t.give_up("the day order is cancelled", "cancel on disconnect is off for this session")
     t.begin_judging()
-    await t.show_working([lasting], "the day order was cancelled on disconnect")
+    await t.show_working([lasting] * len(working), "the day order was cancelled on disconnect")
 
 
 @suite.case(
@@ -268,6 +279,7 @@ async def order_in_flight(t: CaseScript) -> None:
     then="The client does not send the order again",
 )
 async def slow_acknowledgement(t: CaseScript) -> None:
+    await t.sync()
     t.hold("out", "8")
     order, sent = await t.send_order("buy", t.draw(2, 9), t.price - 10)
     t.begin_judging()

@@ -1,18 +1,15 @@
 """The session layer: logon, heartbeats, logout and messages that must be ignored."""
 
-from datetime import UTC, datetime
-
 from limitdown.certification.case import Suite
+from limitdown.certification.inspection.values import number
 from limitdown.certification.judge import HEARTBEAT
 from limitdown.certification.script import CaseScript
-from limitdown.certification.terms import number
 from limitdown.certification.traffic import TrafficEntry
 
 suite = Suite("session", "SES")
 
 BRISK = 2  # the HeartBtInt that cases about time ask for, in seconds
 LONGEST_INTERVAL = 120
-CLOCK_TOLERANCE = 120
 
 
 def interval(t: CaseScript) -> int:
@@ -51,13 +48,9 @@ async def logon(t: CaseScript) -> None:
     t.begin_judging()
     assert t.traffic.logon is not None
     t.check(interval(t) > 0, "a HeartBtInt above zero", f"HeartBtInt {interval(t)}")
-    stamp, expected = t.traffic.logon.get(52) or "", "a SendingTime in UTC, right to two minutes"
-    try:
-        sent = datetime.strptime(stamp[:17], "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
-    except ValueError:
-        t.fail(expected, f"SendingTime {stamp!r}")
-    off = abs(sent.timestamp() - t.traffic.logon_time)
-    t.check(off <= CLOCK_TOLERANCE, expected, f"SendingTime {stamp}, which is {off:.0f} s off")
+    expected = "a SendingTime in UTC, right to two minutes"
+    t.screen_rest(expected)  # as every message is held to that
+    t.check(True, expected, f"SendingTime {t.traffic.logon.get(52)}")
 
 
 @suite.case(
@@ -191,6 +184,7 @@ async def garbled_fill(t: CaseScript, how: str) -> None:
     given="A working order",
     when="Its fill arrives with a false CheckSum",
     then="The client ignores the message, stays logged on, asks for it again and counts it once",
+    starts_flat=True,
 )
 async def false_checksum(t: CaseScript) -> None:
     await garbled_fill(t, "checksum")
@@ -202,6 +196,7 @@ async def false_checksum(t: CaseScript) -> None:
     given="A working order",
     when="Its fill arrives with a false BodyLength",
     then="The client finds the next message, asks for the lost one and counts it once",
+    starts_flat=True,
 )
 async def false_length(t: CaseScript) -> None:
     await garbled_fill(t, "length")
@@ -271,6 +266,7 @@ async def carries_on(t: CaseScript, since: int) -> None:
     given="A working order",
     when="Dozens of its fills are written to the socket at once",
     then="The client reads every one, with no ResendRequest",
+    starts_flat=True,
 )
 async def burst(t: CaseScript) -> None:
     fills = t.draw(30, 45)

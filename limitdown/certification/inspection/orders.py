@@ -72,6 +72,11 @@ class Orders:
         self._requests: OrderedDict[str, _Request] = OrderedDict()  # by ClOrdID
         self._by_order_id: OrderedDict[str, Order] = OrderedDict()
 
+    def forget(self) -> None:
+        """For a fresh market, in which no order and no ClOrdID is left."""
+        self._requests.clear()
+        self._by_order_id.clear()
+
     def named(self, request: Message) -> Order | None:
         """The order that a cancel, a replace or a status request is about."""
         earlier = self._requests.get(request.get(_naming_tag(request)) or "")
@@ -134,7 +139,10 @@ class Orders:
 
     def _still_taken(self, request: _Request) -> bool:
         order = request.order
-        return request.day == self.day or (order is not None and order.lasting and order.working)
+        working = order is not None and order.working
+        if request.day == self.day:
+            return working or bool(request.raw)  # a report may be of any day's order
+        return working and order is not None and order.lasting
 
     def _keep(self, table: OrderedDict[str, T], key: str, value: T) -> None:
         table[key] = value

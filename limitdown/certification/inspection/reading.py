@@ -14,7 +14,7 @@ _TEST_REQUESTS_KEPT = 1000
 
 
 class Moment(NamedTuple):
-    count: int  # of the exchange's messages so far
+    messages: int  # that the exchange has sent so far
     seconds: float
 
 
@@ -35,7 +35,7 @@ class Reading:
 
     def has_read(self, moment: Moment) -> bool:
         waited = self.seconds - max(moment.seconds, self._recovering)
-        return moment.count <= self._read or waited > GRACE
+        return moment.messages <= self._read or waited > GRACE
 
     def exchange(self, message: Message) -> None:
         self._count += 1

@@ -10,6 +10,8 @@ import typer.main
 from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification import prompts
 from limitdown.certification.cases import SUITES
+from limitdown.certification.inspection.flaws import RULES
+from limitdown.certification.profile import Profile, load_profile
 from limitdown.cli.main import build
 from tests.support.needs import ROOT
 
@@ -44,12 +46,20 @@ def test_the_reference_has_every_case_as_the_code_has_it():
 
 def test_the_reference_has_every_action_and_field_of_a_prompt():
     text = REFERENCE.read_text(encoding="utf-8").partition(HEADING)[0]
-    actions, _, fields = text.partition("| Field |")
+    actions, _, fields = text.partition("## Prompts")[2].partition("| Field |")
     assert re.findall(r"^\| `(\w+)` \|", actions, re.MULTILINE)[1:] == [*get_args(prompts.Action)]
     assert set(prompts.Prompt.__struct_fields__) <= set(re.findall(r"`(\w+)`", text))
     assert {*prompts.PRICE_SOURCES, *prompts.QUANTITY_SOURCES} <= set(
         re.findall(r"`(\w+)`", fields)
     )
+
+
+def test_the_reference_has_every_rule_and_the_guide_every_key_of_a_profile(tmp_path):
+    text = REFERENCE.read_text(encoding="utf-8")
+    assert [code for code, rule in RULES.items() if f"| `{code}` | {rule} |" not in text] == []
+    assert set(Profile.__struct_fields__) <= set(re.findall(r"`(\w+)`", GUIDE))
+    (tmp_path / "desk.toml").write_text(re.search(r"```toml\n(.*?)```", GUIDE, re.DOTALL)[1])
+    assert "options" in load_profile(tmp_path / "desk.toml").left_out()
 
 
 def test_the_guide_has_every_flag_and_a_real_prompt():

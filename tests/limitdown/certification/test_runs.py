@@ -82,7 +82,14 @@ def test_a_client_that_dies_hangs_or_idles_costs_only_its_own_cases(tmp_path):
             ]
         )
         unlucky.finish(), idle.finish()
-    assert verdicts(unlucky) == ["failed", "passed", *["inconclusive", "passed"] * 4, "failed"]
+    assert verdicts(unlucky)[::2] == [
+        "failed",
+        *["inconclusive"] * 2,
+        "failed",
+        "inconclusive",
+        "failed",
+    ]
+    assert verdicts(unlucky)[1::2] == ["passed"] * 5
     assert "the client sent a message that is garbled" in unlucky.cases["ORD-12"]["detail"]
     assert "saw a flood" in unlucky.cases["ORD-14"]["detail"]
     assert "expected no request but those asked for" in unlucky.cases["ORD-24"]["detail"]

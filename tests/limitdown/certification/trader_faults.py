@@ -119,7 +119,7 @@ class ForgetsTheOldClOrdID(Trader):
         del self.by_client_id[self.orders[prompt["ref"]].client_id]
 
 
-@fails("ORD-15", f"a rejected replace changes nothing.*{STALE}")
+@fails("ORD-15", r"OrigClOrdID \(41\) is .* but the order's latest is")
 class TakesAReplaceAsDone(Trader):
     def replace(self, prompt):
         super().replace(prompt)

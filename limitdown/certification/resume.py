@@ -1,0 +1,22 @@
+"""Reading an earlier run's results, so that a later run can go on into the same report."""
+
+from pathlib import Path
+
+from msgspec import DecodeError, json
+
+from exchange.model.errors import UserError
+from limitdown.certification.cases import CASES
+from limitdown.certification.results import Results
+
+
+def earlier_results(path: Path) -> Results:
+    try:
+        results = json.decode(path.read_bytes(), type=Results)
+    except OSError as error:
+        raise UserError(f"--resume: cannot read {path}: {error.strerror}") from None
+    except DecodeError as error:
+        raise UserError(f"--resume: {path} is not the results of a run: {error}") from None
+    known = {case.id for case in CASES}
+    if not results.cases or not known.issuperset(case.id for case in results.cases):
+        raise UserError(f"--resume: {path} is not from a run of the prompted cases")
+    return results
