@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start many processes, and with no bytecode each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run fast test lint rules-soak mutation test-wheel bench clean
+.PHONY: run fast test kill-soak lint rules-soak mutation test-wheel bench clean
 
 run: $(VENV)/installed
 	$(BIN)/limitdown serve $(ARGS)
@@ -23,6 +23,9 @@ fast: $(VENV)/installed
 
 test: $(VENV)/installed-test
 	PYTHONPATH=$(CURDIR) $(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m "not compiled" $(ARGS)
+
+kill-soak: $(VENV)/installed-test
+	KILL_SEEDS=10 PYTHONPATH=$(CURDIR) $(BIN)/pytest tests/exchange/runtime/test_kill.py
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

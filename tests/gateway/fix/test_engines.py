@@ -7,6 +7,7 @@ import pytest
 
 from gateway.fix.client_config import write_client_config
 from gateway.fix.protocol.table import DIALECTS
+from gateway.settings.fix import SessionSettings
 from tests.support.fix import QuickFixClient, new_id
 from tests.support.fix_venue import RunningVenue, quiet_market
 from tests.support.server import wait_for
@@ -66,15 +67,17 @@ def tour(exchange, client):
         client.order(name, side, 2, price)
         client.drain()
         exchange.order(name, "sell" if side == "buy" else "buy", 2, price)
+    for fields in ({569: 0, 263: 1}, {569: 3}):
+        ask(client, "AD", {568: new_id()} | fields)
     exchange.command("adjust", trade=1, price=25001, force=True)
     exchange.command("bust", trade=1, force=True)
     exchange.command("bust", trade=3, force=True)
     exchange.command(
         "block_trade", symbol="YMTH0", buyer=client.sender, seller="X", quantity=500, price=1
     )
-    for price in (24900, 1):
-        ask(client, "G", {11: new_id(), 41: resting, **symbol, 54: 1, 38: 8, 40: 2, 44: price})
-    for name in (resting, "unknown"):
+    for before, price in ((resting, 24900), ("at 24900", 1)):
+        ask(client, "G", {11: f"at {price}", 41: before, **symbol, 54: 1, 38: 8, 40: 2, 44: price})
+    for name in ("at 24900", "unknown"):
         ask(client, "H", {11: name, 790: "s"})
         ask(client, "AF", {584: "m", 585: 7})
         ask(client, "F", {11: new_id(), 41: name})
@@ -115,6 +118,7 @@ def test_quickfix_rejects_nothing_that_we_send(exchange, tmp_path, name, own):
     """With the stock dictionaries, and with the settings and dictionaries that we hand out."""
     exchange.load(quiet_market("2020-03-13T14:00:00"))
     sender = new_id("QF")
+    exchange.call(exchange.venue._registry.configure, SessionSettings(sender, pending_reports=True))
     config = (
         write_client_config(tmp_path, sender, port=exchange.port, dialect=name) if own else None
     )
