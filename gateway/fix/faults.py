@@ -1,4 +1,4 @@
-"""Faults that the front door injects on an operator's command."""
+"""Faults that the acceptor injects on an operator's command."""
 
 from typing import Annotated, Literal
 

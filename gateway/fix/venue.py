@@ -13,7 +13,7 @@ from exchange.model.errors import UserError
 from exchange.runtime.sequencer import Sequencer
 from gateway.fix.faults import Fault
 from gateway.fix.message import SOH, printable
-from gateway.fix.protocol.table import HEADER
+from gateway.fix.protocol.table import HEADER_TAGS
 from gateway.fix.services.backend import Backend
 from gateway.fix.services.reporter import Reporter
 from gateway.fix.services.router import Router
@@ -27,7 +27,6 @@ from gateway.settings.fix import FixSettings, SessionSettings
 _TICK: Final = 0.2  # seconds between looks at heartbeats and timeouts
 _GOODBYE: Final = 1.0  # for clients to answer our Logout when we stop
 _COUNTERS: Final = ("connections", "logons_refused", "messages_in", "messages_out", "garbled")
-_HEADER_TAGS: Final = frozenset(slot.tag for slot in HEADER)
 
 
 class Venue:
@@ -139,7 +138,7 @@ class Venue:
     def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
         """Any message, with the session's next number. Header fields may be among the fields."""
         session = self._registry.find(name)
-        ordered = sorted(fields, key=lambda field: field[0] not in _HEADER_TAGS)
+        ordered = sorted(fields, key=lambda field: field[0] not in HEADER_TAGS)
         self._acceptor.settle()
         body = SOH.join(f"{tag}={printable(str(value))}" for tag, value in ordered)
         session.send_body(message_type, body)

@@ -36,9 +36,11 @@ class SessionSettings(Struct, frozen=True, forbid_unknown_fields=True):
     aliases: dict[str, str] = field(default_factory=dict)  # over those of the venue
     pending_reports: bool = False
     trade_capture: bool = False
+    target_comp_id: str | None = None  # what it calls the exchange, in place of EXCHANGE
 
     def __post_init__(self) -> None:
-        for name in (self.comp_id, *self.accounts):
+        target = [] if self.target_comp_id is None else [self.target_comp_id]
+        for name in (self.comp_id, *self.accounts, *target):
             if fault := name_fault(name):
                 raise ValueError(f"{name!r} {fault}")
         if self.password == "":
@@ -70,6 +72,7 @@ class FixSettings(Struct, frozen=True, forbid_unknown_fields=True):
     max_backlog: Annotated[int, Meta(ge=65536)] = 16 * 2**20  # bytes that a client has not read
     transcript_length: _Count = 2000  # entries kept for each session
     aliases: dict[str, str] = field(default_factory=dict)  # a client's name, to a symbol or root
+    strict: bool = False  # whether every message is held to the full FIX dictionary
 
     def __post_init__(self) -> None:
         names = [each.comp_id for each in self.sessions]

@@ -49,6 +49,8 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
         if flags.get("mqtt_url") is not None:
             raise UserError("give --mqtt-port for the embedded broker or --mqtt-url, not both")
         data.pop("mqtt_url", None)
+    if flags.pop("strict", None):
+        data["fix"] = data.get("fix", {}) | {"strict": True}
     data |= {name: value for name, value in flags.items() if value is not None}
     return files.convert(data, Settings, "options")
 

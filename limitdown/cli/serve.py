@@ -54,6 +54,9 @@ def command(
     mqtt_port: options.MqttPort = None,
     mqtt_url: options.MqttUrl = None,
     no_mqtt: Annotated[bool, typer.Option("--no-mqtt", help="Run without MQTT.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Hold each FIX message to the full dictionary.")
+    ] = False,
     token: options.Token = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="When ready, print one line of JSON; log to stderr.")
@@ -72,6 +75,7 @@ def command(
         mqtt_url=mqtt_url,
         mqtt=False if no_mqtt else None,
         token=token,
+        strict=strict,
     )
     # A stored run needs none of the files that it was started from.
     chosen = None if settings.data_dir is None else stored_scenario(settings.data_dir)

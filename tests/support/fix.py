@@ -124,6 +124,13 @@ class RawClient(_Client):
     def send(self, message_type, fields=None):
         self.socket.sendall(self.encode(message_type, fields))
 
+    def next(self):
+        """The earliest message that no call has taken, or None once the connection has closed."""
+        while not self._unseen:
+            if not self._wait():
+                return None
+        return self._unseen.pop(0)
+
     def log_out(self):
         self.send("5")
         self.expect("5")

@@ -149,7 +149,8 @@ FIELDS: Final = """
 373 SessionRejectReason INT: 0 Invalid tag number, 1 Required tag missing,
     2 Tag not defined for this message, 4 Tag without a value, 5 Value is incorrect,
     6 Incorrect data format, 9 CompID problem, 10 SendingTime accuracy problem, 11 Invalid MsgType,
-    13/45 Tag appears more than once, 14/45 Tag out of order, 16/45 Incorrect group count
+    13/45 Tag appears more than once, 14/45 Tag out of order, 15/45 Group fields out of order,
+    16/45 Incorrect group count
 375 ContraBroker STRING
 378 ExecRestatementReason INT: 3 Repriced
 379 BusinessRejectRefID STRING

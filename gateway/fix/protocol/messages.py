@@ -45,9 +45,9 @@ A Logon both 245i | The first message. TargetCompID and BeginString pick the dia
   98* | 0
   108* | 0 to 3600 seconds
   141 | Y, with MsgSeqNum 1, starts both sequences afresh. iLink 2 takes it only once logged on
-  789/45i | The exchange resends from this number
+  789/45i | The other side resends from this number. The exchange gives it where the client does
   553/45 554/45 95 96 | A configured session's password goes in Password or in RawData
-  1137*/5 | 9
+  1137*/5 | 7, 8 or 9: FIX 5.0, SP1 or SP2
   1603/i 1604/i 1605/i
 
 0 Heartbeat both 245i | Shows that the line is alive, or answers a TestRequest

@@ -89,6 +89,7 @@ def _read_message(block: str) -> MessageType:
 
 FIELDS: Final = _read_fields()
 HEADER: Final = _read_slots(messages.HEADER)
+HEADER_TAGS: Final = frozenset(slot.tag for slot in HEADER)
 MESSAGES: Final = [_read_message(block) for block in messages.MESSAGES.strip().split("\n\n")]
 MESSAGE_NAMES: Final = {each.type: each.name for each in MESSAGES}
 

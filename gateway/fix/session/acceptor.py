@@ -1,4 +1,4 @@
-"""What all connections share."""
+"""The acceptor: the settings, sessions and transcripts that all connections share."""
 
 import asyncio
 from collections import Counter
@@ -49,7 +49,7 @@ class Acceptor:
         self.registry.commit(self._sequencer.flush())
 
     def settle_soon(self) -> None:
-        """Once every connection that is ready has had its turn, so that they share one write."""
+        """Settles once every ready connection has had its turn, so that they share one write."""
         if not self._settling:
             self._settling = True
             asyncio.get_running_loop().call_soon(self._settle_now)

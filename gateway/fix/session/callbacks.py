@@ -1,6 +1,5 @@
 """What QuickFIX calls. An exception here would end the process, so these only take notes."""
 
-from collections.abc import Callable
 from typing import Any
 
 import quickfix
@@ -10,9 +9,7 @@ class Callbacks(quickfix.Application):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.up = True
-        self.accepted: list[int] = []
         self.made: list[str] = []
-        self.expected: Callable[[], int] = int
 
     def onCreate(self, session_id: Any) -> None:
         pass
@@ -33,4 +30,4 @@ class Callbacks(quickfix.Application):  # type: ignore[misc]
         pass
 
     def fromApp(self, message: Any, session_id: Any) -> None:
-        self.accepted.append(self.expected())
+        pass

@@ -1,4 +1,4 @@
-"""One socket: its Logon, its turns at reading, and its end."""
+"""One client's socket: waiting for its Logon, reading in turn with others, and closing."""
 
 import asyncio
 import logging
@@ -79,7 +79,7 @@ class Connection(asyncio.Protocol):
             self.fix_connection.outbound.pump()
 
     def close(self, why: str) -> None:
-        """After what is waiting to be sent."""
+        """Closes the socket once what is waiting has been sent."""
         self._end(why)
         if self.transport.is_closing():
             return
@@ -92,7 +92,7 @@ class Connection(asyncio.Protocol):
             self.transport.write_eof()
 
     def drop(self, why: str) -> None:
-        """At once, with nothing more sent."""
+        """Closes the socket at once, with nothing more sent."""
         if self.fix_connection is None and not self._closed:
             log.warning("FIX connection from %s closed: %s", self.address, why)
         self._everyone.pop(self, None)
@@ -163,10 +163,9 @@ class Connection(asyncio.Protocol):
             return self.drop(f"the first message must be a Logon, and this is {what}")
         acceptor = self._acceptor
         acceptor.settle()
+        open_logon = acceptor.open_logon and acceptor.on_loopback
         try:
-            session = logon.admit(
-                message, acceptor.registry, acceptor.open_logon and acceptor.on_loopback
-            )
+            session = logon.admit(message, acceptor.registry, acceptor.settings, open_logon)
         except logon.RefusedError as error:
             return self._refuse(message, error)
         self._set_timer(0, None)
@@ -175,15 +174,16 @@ class Connection(asyncio.Protocol):
 
     def _refuse(self, message: Message, error: logon.RefusedError) -> None:
         acceptor, name = self._acceptor, printable(message.values.get(49, ""))[:64]
-        reply = logon.refusal(message, error)
-        acceptor.settle()
         acceptor.counts["logons_refused_total"] += 1
         log.warning("FIX Logon of %s from %s refused: %s", name, self.address, error)
         acceptor.transcripts.open(name, acceptor.registry.sessions)
         acceptor.transcripts.add(name, "in", without_secrets(message.raw), "refused")
-        acceptor.transcripts.add(name, "out", reply, "refused")
+        # QuickFIX closes on a bad Logon, and answers only where the numbers are at fault.
+        if not error.silent and (error.session is not None or not acceptor.settings.strict):
+            reply = logon.refusal(message, error)
+            acceptor.transcripts.add(name, "out", reply, "refused")
+            self.transport.write(reply)
         acceptor.transcripts.add(name, "refused", b"", str(error))
-        self.transport.write(reply)
         self.close(str(error))
 
     def _read(self, wanted: bool) -> None:

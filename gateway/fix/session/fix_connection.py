@@ -1,28 +1,35 @@
-"""A session on one connection, from its Logon to its end."""
+"""A session on one connection, from its Logon to its end. states.py has the transitions."""
 
 import asyncio
 import logging
-from collections import deque
 from time import monotonic
 from typing import Final, Protocol
 
-from gateway.fix.faults import duplicate
 from gateway.fix.framing import Garbled
-from gateway.fix.message import ADMIN_TYPES, Message, build, quoted, whole_number, without_secrets
+from gateway.fix.message import (
+    ADMIN_TYPES,
+    Message,
+    printable,
+    quoted,
+    whole_number,
+    without_secrets,
+)
 from gateway.fix.protocol.names import named
+from gateway.fix.session import earlier_run, routing, validation
 from gateway.fix.session.acceptor import Acceptor
-from gateway.fix.session.logon import TIMESTAMP, number_expected
+from gateway.fix.session.gap import Gap
+from gateway.fix.session.inbound import MAX_WAITING, Inbound
+from gateway.fix.session.logon import field_problem
 from gateway.fix.session.outbound import Outbound
 from gateway.fix.session.quickfix_session import QuickFixSession
 from gateway.fix.session.session import Outgoing, Session
+from gateway.fix.session.states import ENDED, PATIENCE, TRANSITIONS, Event, State
 from gateway.fix.session.throttle import Throttle
+from gateway.fix.standard.check import Flaw
 
 log = logging.getLogger("limitdown.fix")
 
-MAX_AHEAD: Final = 20_000  # messages beyond a gap that the client has not filled
-
-_LOGOUT_WAIT: Final = 3.0
-_GARBLED_LOGGED: Final = 10  # and then one in a thousand
+_NO_END: Final = (0, 999_999)  # in a ResendRequest; the second is from before FIX 4.2
 
 
 class Socket(Protocol):
@@ -38,6 +45,7 @@ class FixConnection:
     def __init__(self, acceptor: Acceptor, session: Session, socket: Socket) -> None:
         self.address = socket.address
         self.heartbeat = 0
+        self.state = State.LOGON_ANSWERED
         self.outbound = Outbound(
             socket.transport,
             session.faults["out"],
@@ -51,100 +59,111 @@ class FixConnection:
         self._acceptor = acceptor
         self._session = session
         self._socket = socket
-        self._faults = session.faults["in"]
+        self._strict = acceptor.settings.strict
         self._record = acceptor.transcripts.add
-        self._held: deque[Message] = deque()  # by a delay
-        self._held_bytes = 0
-        self._hold: asyncio.Handle | None = None
-        self._heard = self._garbled = 0
-        self._logon_number = 0  # of ours
-        self._logged_out = False  # by the client, which keeps its orders
-        self._our_logout: tuple[str, float] | None = None  # its text, and when it was sent
-        self._over = False
+        self._inbound = Inbound(acceptor, session, self)
+        self._gap = Gap()
+        self._since = monotonic()  # when the state began, or its gap last narrowed
+        self._logon_number = 0  # of our answer
+        self._logout_text = ""  # of ours
 
     def begin(self, logon: Message) -> None:
+        """With a Logon that has been admitted."""
         acceptor, session = self._acceptor, self._session
-        self.heartbeat = int(logon[108])
-        self._logon_number = session.next_out
-        routed = {57: logon.get(50), 143: logon.get(142)}
-        session.route = {
-            tag: value for tag, value in routed.items() if value and value.isprintable()
-        }
         session.connection = self
-        numbers = session.next_in, session.next_out
-        session.quickfix_session = QuickFixSession(
-            session.dialect, session.name, numbers, acceptor.settings.max_latency, self._emit
-        )
         acceptor.transcripts.open(session.name, acceptor.registry.sessions)
         self._record(session.name, "connect", b"", self.address)
         self._record(session.name, "in", without_secrets(logon.raw))
         log.info("FIX %s logged on from %s (%s)", session.name, self.address, session.dialect.title)
-        if session.next_out == 1 and logon.seq > 1:
-            log.warning(
-                "FIX %s is new to this exchange, but starts at MsgSeqNum %d. If its numbers are "
-                "from an earlier run, set ResetOnLogon=Y or delete its message store",
-                session.name,
-                logon.seq,
-            )
         acceptor.application.joined(session)
-        kept = [(35, "A")] + [(t, logon[t]) for t in (34, 49, 52, 56, 108, 141, 789) if t in logon]
-        self._deliver(Message(build(logon[8], [*kept, (98, 0), (1137, 9)])), True)
-        if session.quickfix_session is not None and not session.quickfix_session.logged_on:
-            self._hang_up(f"{named(52)} is more than {acceptor.settings.max_latency} seconds off")
+        self._answer_logon(logon)
 
     def receive(self, item: bytes | Garbled) -> None:
-        if self._over:
+        if self.state not in ENDED:
+            self._inbound.take(item)
+
+    def deliver(self, message: Message) -> None:
+        """Decides by its header whether a message is handled now, later or never."""
+        if self.state in ENDED:
             return
-        if isinstance(item, Garbled):
-            return self._ignore(item)
-        message = Message(item)
-        if message.flaw or not message.type:
-            return self._ignore(Garbled(item, message.flaw or "MsgType (35) is empty"))
-        self._acceptor.counts["messages_in_total"] += 1
-        raw = item if message.plain else without_secrets(item)
-        if self._faults.waiting or self._held:
-            return self._tamper(message, raw)
-        self._record(self._session.name, "in", raw)
-        return self._deliver(message)
+        session, seq = self._session, message.seq
+        sets_numbers = message.type == "4" and message.get(123) != "Y"
+        if seq == 0 and not (sets_numbers and whole_number(message.get(34) or "") == 0):
+            return self.hang_up(f"{named(34)} must be a number from 1 to 999999999")
+        if message[8] != session.dialect.begin_string:
+            self._count_if_next(seq)
+            return self.log_out(f"Incorrect BeginString: it must be {session.dialect.begin_string}")
+        flaw = validation.wrong_party(message, session.name, session.target)
+        if flaw := flaw or validation.wrong_time(message, self._acceptor.settings):
+            self._count_if_next(seq)
+            return self._reject(message, flaw)
+        if message.type == "5" and (seq >= session.next_in or message.get(43) != "Y"):
+            return self._take_logout(message, seq)
+        if sets_numbers:
+            self._take_sequence_reset(message)
+        elif message.type == "A" and message.get(141) == "Y" and message.get(43) != "Y":
+            self._take_reset_logon(message)
+        elif seq == session.next_in:
+            self._handle(message, seq)
+        elif seq > session.next_in:
+            self._take_early(message, seq)
+        else:
+            self._take_late(message, seq)
+        if self.state is not State.ACTIVE:
+            self._close_gap()
+        return session.touch()
 
     def tick(self) -> None:
+        """Acts on the time that has passed."""
+        if self.state in PATIENCE and monotonic() > self._since + PATIENCE[self.state]:
+            self._time_out()
         quickfix_session = self._session.quickfix_session
-        if self._over or quickfix_session is None:
-            return
-        if self._our_logout and monotonic() > self._our_logout[1] + _LOGOUT_WAIT:
-            return self._socket.close(self._our_logout[0])
-        quickfix_session.tick()
-        if not quickfix_session.up:
-            silence = "the client answered no TestRequest"
-            self._socket.close(self._our_logout[0] if self._our_logout else silence)
+        if self.state not in ENDED and quickfix_session is not None:
+            quickfix_session.tick()
+            if not quickfix_session.up:
+                self._socket.close(self._logout_text or "the client answered no TestRequest")
 
     def put(self, items: list[Outgoing]) -> None:
         self.outbound.put(items)
 
     def log_out(self, text: str) -> None:
-        """And wait a little for the client's answer."""
+        """Sends a Logout. The connection ends when the client confirms it, or fails to."""
         self._acceptor.settle()
         if self._session.quickfix_session is not None:
             self._session.quickfix_session.log_out(text)
         self._acceptor.settle()
+        if self.state is State.LOGGED_OUT:
+            self._socket.close(text)
+
+    def hang_up(self, text: str) -> None:
+        """Sends a Logout, and closes without waiting for an answer."""
+        session = self._session
+        self._acceptor.settle()
+        session.unlink()
+        if self.state is not State.LOGOUT_SENT:
+            logout = session.unstored("5", session.next_out, {58: text})
+            session.skip_to(session.next_out + 1)
+            self._acceptor.settle()
+            self.outbound.put([logout])
+        self._socket.close(text)
 
     def cut(self, why: str) -> None:
-        """With no Logout. It may be called in the middle of a commit, so the rest comes after."""
-        if not self._over:
-            self._over = True
+        """Closes with no Logout. It may be called inside a commit, so the socket goes later."""
+        if self.state not in ENDED:
+            self._move(Event.CLOSED)
             self.outbound.close()
             asyncio.get_running_loop().call_soon(self._socket.drop, why)
 
     def release(self) -> None:
         """Ends delays, both ways."""
         self.outbound.release()
-        self._release_held()
+        self._inbound.release()
 
     def end(self, why: str) -> None:
+        """Parts the session from a socket that is closing."""
         acceptor, session = self._acceptor, self._session
-        self._over = True
-        if self._hold is not None:
-            self._hold.cancel()
+        self._move(Event.CLOSED)
+        self._inbound.close()
         if session.quickfix_session is not None and session.quickfix_session.up:
             acceptor.settle()  # a client that has only stopped writing still gets its answers
         session.unlink()
@@ -153,46 +172,74 @@ class FixConnection:
         session.connection = None
         session.last_seen = monotonic()
         session.store.close()
-        lost = not (self._logged_out or acceptor.stopping)
+        lost = self.state is State.LOST and not acceptor.stopping
         log.log(logging.WARNING if lost else logging.INFO, "FIX %s is gone: %s", session.name, why)
         self._record(session.name, "disconnect", b"", why)
         acceptor.application.left(session, lost)
 
-    def _deliver(self, message: Message, first: bool = False) -> None:
-        acceptor, session, seq = self._acceptor, self._session, message.seq
-        quickfix_session = session.quickfix_session
-        if quickfix_session is None or self._over:
-            return
-        if seq == 0:
-            return self._hang_up(f"{named(34)} must be a number from 1 to 999999999")
-        if message.get(49) != session.name or message.get(56) != session.dialect.comp_id:
-            return self._misaddressed(message, seq)
-        if message.type in ADMIN_TYPES and not first and not self._screen(message):
-            return None
-        self._heard += 1
-        for number, due in quickfix_session.receive(message, seq):
-            if not quickfix_session.up:
-                break
-            answered = self._handle(due, number)
-            session.next_in = number + 1
-            if answered:
-                session.touch()
-                acceptor.settle()
-        else:
-            # QuickFIX counts a Logout whatever its number, which would hide a gap before it.
-            if message.type != "5" or seq == session.next_in:
-                session.next_in = quickfix_session.next_in
-        session.touch()
-        if not quickfix_session.up:
-            self._finish(message)
-        elif quickfix_session.ahead and (
-            len(quickfix_session.ahead) > MAX_AHEAD
-            or quickfix_session.ahead_bytes > acceptor.settings.max_backlog
-        ):
-            self._hang_up(f"too many messages came while {quickfix_session.next_in} was not resent")
+    def _move(self, event: Event) -> None:
+        following = TRANSITIONS[self.state].get(event)
+        if following is not None:
+            self.state, self._since = following, monotonic()
+
+    def _time_out(self) -> None:
+        if self.state is State.LOGOUT_OWED:
+            self._confirm_logout(Event.TIMEOUT)
+        elif self.state is State.LOGOUT_SENT:
+            self._move(Event.TIMEOUT)
+            self._socket.close(self._logout_text)
+        elif self._gap.waiting:
+            self._move(Event.TIMEOUT)
+            self._ask_for_gap(self._gap.waiting.peekitem(0)[0])
+
+    def _answer_logon(self, logon: Message) -> None:
+        session, seq = self._session, logon.seq
+        dialect = session.dialect
+        self.heartbeat = int(logon[108])
+        self._logon_number = session.next_out
+        session.route = routing.return_route(logon, dialect, whole_session=True)
+        session.quickfix_session = QuickFixSession(
+            dialect.begin_string, session.target, session.name, session.next_out, self._emit
+        )
+        self._count_if_next(seq)
+        # With 789 each side tells the other where to resend from, and neither asks.
+        told = 789 in logon and dialect.name != "4.2"
+        session.answering = routing.return_route(logon, dialect) | {
+            141: "Y" if logon.get(141) == "Y" else None,
+            789: session.next_in if told else None,
+            1137: session.application_version if dialect.name == "5.0" else None,
+        }
+        session.quickfix_session.receive("A", seq, f"98=0\x01108={self.heartbeat}\x011137=9\x01")
+        session.answering = {}
+        if 789 in logon and int(logon[789]) < self._logon_number:
+            session.resend(int(logon[789]), self._logon_number)
+        if seq >= session.next_in:
+            self._gap.add(seq, None)
+            self._gap.asked_up_to = seq
+            if not told:
+                self._ask_for_gap(seq)
+
+    def _handle(self, message: Message, seq: int) -> None:
+        """A message whose turn it is."""
+        session = self._session
+        flaw = validation.first_flaw(message, session.dialect, self._strict)
+        if flaw is not None:
+            self._count(seq)
+            return self._reject(message, flaw)
+        if message.type in ADMIN_TYPES:
+            return self._handle_session_message(message, seq)
+        if not routing.TAGS.isdisjoint(message.values):
+            session.answering = routing.return_route(message, session.dialect)
+        try:
+            answered = self._pass_on(message, seq)
+        finally:
+            session.answering = {}
+        self._count(seq)
+        if answered:
+            self._acceptor.settle()
         return None
 
-    def _handle(self, message: Message, seq: int) -> bool:
+    def _pass_on(self, message: Message, seq: int) -> bool:
         throttle, application = self._throttle, self._acceptor.application
         if throttle is not None:
             if self.pace is None and throttle.wait():
@@ -201,120 +248,173 @@ class FixConnection:
             throttle.spend()
         return application.handle(self._session, message, seq)
 
-    def _screen(self, message: Message) -> bool:
-        """Whether QuickFIX is to see a session message. Replies to earlier ones go out first."""
-        self._acceptor.settle()
-        if message.type == "5":
-            self._logged_out = True
-        elif message.type == "A":
-            if (
-                message.get(141) != "Y"
-                or message.seq != 1
-                or not whole_number(message.get(108) or "")
-            ):
-                self._hang_up("a second Logon needs 141=Y, MsgSeqNum 1 and a HeartBtInt")
-                return False
-            self._session.start_afresh(self._session.dialect, self._acceptor.registry.step)
-        elif message.type == "2" and whole_number(message.get(7) or "") == 0:
-            self._hang_up(f"{named(7)} must be 1 or more")
-            return False
+    def _handle_session_message(self, message: Message, seq: int) -> None:
+        session = self._session
+        self._acceptor.settle()  # replies to earlier messages go first
+        if message.type == "1":
+            name = printable(message.get(112) or "")
+            session.answering = routing.return_route(message, session.dialect)
+            self._count(seq, "1", f"112={name}\x01" if name else "")
+            session.answering = {}
+            return
+        self._count(seq)
+        if message.type == "2":
+            self._resend(message)
         elif message.type == "3":
             text = quoted(message.get(58) or "")
-            log.warning("FIX %s rejected a message of ours: %s", self._session.name, text)
-        return not self._over
+            log.warning("FIX %s rejected a message of ours: %s", session.name, text)
+        elif message.type == "4" and int(message[36]) < seq:
+            self._reject(message, self._lowering(message, seq))
+        elif message.type == "4":
+            session.next_in = max(session.next_in, int(message[36]))
+        elif message.type == "A" and message.get(43) != "Y":
+            self.hang_up("a second Logon needs 141=Y, MsgSeqNum 1 and a HeartBtInt")
 
-    def _misaddressed(self, message: Message, seq: int) -> None:
+    def _take_early(self, message: Message, seq: int) -> None:
+        """Beyond a gap. A ResendRequest is answered at once, or each side could await the other."""
+        gap, session = self._gap, self._session
+        gap.add(seq, None if self._serve_out_of_turn(message) else message)
+        self._move(Event.GAP)
+        if len(gap.waiting) > MAX_WAITING or gap.bytes > self._acceptor.settings.max_backlog:
+            self.hang_up(f"too many messages came while {session.next_in} was not resent")
+        elif session.next_in >= gap.asked_up_to:
+            self._ask_for_gap(seq)
+
+    def _take_late(self, message: Message, seq: int) -> None:
+        """With a number that has been used."""
+        if message.get(43) == "Y":
+            if flaw := validation.wrong_repeat(message):
+                self._reject(message, flaw)
+        elif not self._serve_out_of_turn(message):
+            self.hang_up(f"MsgSeqNum too low, expecting {self._session.next_in} but received {seq}")
+
+    def _take_logout(self, message: Message, seq: int) -> None:
         session = self._session
-        tag, wanted = (49, session.name)
-        if message.get(49) == session.name:
-            tag, wanted = (56, session.dialect.comp_id)
-        text = f"{named(tag)} must be {wanted}, as it was in the Logon"
+        if self.state is State.LOGON_ANSWERED and earlier_run.go_on_from_logout(
+            session, message, self._logon_number
+        ):
+            return self._confirm_logout(Event.LOGOUT_RECEIVED)
+        if seq > session.next_in and not self._strict:  # QuickFIX confirms it whatever its number
+            self._move(Event.LOGOUT_BEYOND_GAP)
+            if self.state is State.LOGOUT_OWED:
+                return self._take_early(message, seq)
+        self._count_if_next(seq)
+        flaw = validation.first_flaw(message, session.dialect, True) if self._strict else None
+        if flaw is not None and self.state is not State.LOGOUT_SENT:
+            return self._reject(message, flaw)
+        return self._confirm_logout(Event.LOGOUT_RECEIVED)
+
+    def _confirm_logout(self, event: Event) -> None:
+        session = self._session
         self._acceptor.settle()
-        session.send("3", {45: seq, 371: tag, 372: message.type[:16], 373: "9", 58: text})
-        session.next_in += seq == session.next_in
-        self._hang_up(text)
-
-    def _finish(self, message: Message) -> None:
-        """QuickFIX has ended the session."""
-        session = self._session
-        if not self._logged_out and self._our_logout is None:
-            # It leaves in silence over a header that it cannot read.
-            sound = TIMESTAMP.fullmatch(message.get(52) or "")
-            text = "the header is not valid" if sound else f"{named(52)} is missing or no UTC time"
-            return self._hang_up(text)
+        self._move(event)
+        if session.quickfix_session is not None and not self._logout_text:
+            session.quickfix_session.receive("5", session.next_in)
         session.unlink()
-        wanted = number_expected(message) if message.type == "5" and self._heard == 2 else None
-        if wanted is not None and wanted > self._logon_number:
-            log.warning(
-                "FIX %s holds numbers from an earlier run, so its next Logon goes on from them",
-                session.name,
-            )
-            session.skip_to(max(wanted, session.next_out))
-            if self._logon_number == 1:  # what it sent before was meant for another market
-                session.next_in = message.seq + 1
-        ours = self._our_logout[0] if self._our_logout else ""
-        return self._socket.close(ours or "the client logged out")
+        self._socket.close(self._logout_text or "the client logged out")
 
-    def _hang_up(self, text: str) -> None:
+    def _take_sequence_reset(self, message: Message) -> None:
+        """Its own number is of no account. What waits below the new one is given up."""
         session = self._session
+        flaw = validation.first_flaw(message, session.dialect, self._strict)
+        if flaw is None and int(message[36]) < session.next_in:
+            flaw = self._lowering(message, session.next_in)
+        if flaw is not None:
+            return self._reject(message, flaw)
+        session.next_in = int(message[36])
+        return self._gap.drop_below(session.next_in)
+
+    def _take_reset_logon(self, logon: Message) -> None:
+        """Both sides start again at 1, and nothing under the old numbers is handled or resent."""
+        session = self._session
+        if self.state is State.LOGOUT_SENT:
+            return
+        if problem := field_problem(logon, session.dialect, self._acceptor.settings):
+            return self.hang_up(f"a second Logon cannot be taken: {problem}")
         self._acceptor.settle()
+        self.outbound.drop_resends()
+        self._gap = Gap()
         session.unlink()
-        logout = session.unstored("5", session.next_out, {58: text})
-        session.skip_to(session.next_out + 1)
+        session.start_afresh(session.dialect, self._acceptor.registry.step)
+        return self._answer_logon(logon)
+
+    def _close_gap(self) -> None:
+        """Handles what has waited. A gap fill does not undo a message that did arrive."""
+        session = self._session
+        while self.state not in ENDED and (due := self._gap.take(session.next_in)):
+            seq, message = due
+            filled_to, session.next_in = session.next_in, seq
+            if message is None or message.type == "5":
+                self._count(seq)
+            else:
+                self._handle(message, seq)
+            session.next_in = max(session.next_in, filled_to)
+        if self._gap.waiting:
+            self._move(Event.GAP)
+        elif self.state is State.LOGOUT_OWED:
+            self._confirm_logout(Event.IN_SEQUENCE)
+        else:
+            self._move(Event.IN_SEQUENCE)
+
+    def _ask_for_gap(self, shown_by: int) -> None:
         self._acceptor.settle()
-        self.outbound.put([logout])
-        self._socket.close(text)
+        self._gap.asked_up_to = shown_by
+        self._session.send("2", {7: self._session.next_in, 16: 0})
+
+    def _serve_out_of_turn(self, message: Message) -> bool:
+        """Whether it is a sound ResendRequest, which has then been answered."""
+        if message.type != "2":
+            return False
+        if validation.first_flaw(message, self._session.dialect, self._strict):
+            return False
+        self._acceptor.settle()
+        self._resend(message)
+        return True
+
+    def _resend(self, request: Message) -> None:
+        end = int(request[16])
+        self._session.resend(int(request[7]), None if end in _NO_END else end)
+
+    def _count(self, seq: int, message_type: str = "0", body: str = "") -> None:
+        """Takes a message as received. To QuickFIX, one that it need not answer is a Heartbeat."""
+        session = self._session
+        session.next_in = seq + 1
+        session.touch()
+        if session.quickfix_session is not None:
+            session.quickfix_session.receive(message_type, seq, body)
+        if self.state is State.RECOVERING or self.state is State.LOGOUT_OWED:
+            self._since = monotonic()
+
+    def _count_if_next(self, seq: int) -> None:
+        if seq == self._session.next_in:
+            self._session.next_in += 1
+            self._session.touch()
+
+    def _lowering(self, message: Message, least: int) -> Flaw:
+        return Flaw(36, "5", f"{named(36)} is {message[36]}, and cannot be below {least}")
+
+    def _reject(self, message: Message, flaw: Flaw) -> None:
+        session = self._session
+        values = routing.return_route(message, session.dialect)
+        values |= {45: message.seq, 371: flaw.tag, 372: message.type[:16], 58: flaw.text}
+        values[373] = session.dialect.code(373, flaw.reason)
+        if self._strict:  # in QuickFIX's words, and naming a tag only where it does
+            values[58] = f"{flaw.rule}: {flaw.text}"
+            if flaw.reason in ("9", "10", "11") or (flaw.tag, flaw.reason) == (36, "5"):
+                del values[371]
+        self._acceptor.settle()
+        session.send("3", values)
+        if flaw.reason == "9":  # whoever is there, it is not this session's client
+            self.hang_up(flaw.text)
+        elif flaw.reason == "10" or (flaw.tag == 52 and not self._strict):
+            self.log_out(flaw.text)
 
     def _emit(self, message: Message) -> None:
-        if message.type == "5" and not self._logged_out and self._our_logout is None:
-            if 58 not in message:  # it gives no reason only where the fault is in a time
-                text = f"{named(52)} is too far off, or is before {named(122)}"
-                message = Message(build(message[8], [*message.fields[2:-1], (58, text)]))
-            self._our_logout = message[58], monotonic()
+        if message.type == "5" and self.state not in ENDED:
+            self._logout_text = message.get(58) or "the exchange logged out"
+            self._move(Event.LOGOUT_SENT)
         self._session.emit(message)
 
     def _sent(self, raw: bytes, note: str) -> None:
         self._acceptor.counts["messages_out_total"] += 1
         self._record(self._session.name, "out", raw, note)
-
-    def _ignore(self, garbled: Garbled) -> None:
-        name = self._session.name
-        self._acceptor.counts["garbled_total"] += 1
-        self._record(name, "in", without_secrets(garbled.raw), f"garbled: {garbled.why}")
-        self._garbled += 1
-        if garbled.fatal:
-            self._hang_up(garbled.why)
-        elif self._garbled <= _GARBLED_LOGGED or self._garbled % 1000 == 0:
-            log.warning("FIX %s: garbled message %d ignored: %s", name, self._garbled, garbled.why)
-
-    def _tamper(self, message: Message, raw: bytes) -> None:
-        fault = self._faults.take(message.type)
-        action = fault.action if fault else ""
-        notes = {"drop": "dropped", "disconnect": "dropped", "garble": "garbled"}
-        notes |= {"delay": "delayed", "duplicate": "duplicated"}
-        self._record(self._session.name, "in", raw, notes.get(action, ""))
-        if action == "disconnect":
-            self.cut("a fault cut the connection")
-        if action in ("drop", "garble", "disconnect"):
-            return
-        arrived = [message]
-        if fault and action == "duplicate":
-            arrived.append(Message(duplicate(message.raw, fault)))
-        if fault and action == "delay" and self._hold is None:
-            self._hold = asyncio.get_running_loop().call_later(fault.seconds, self._release_held)
-        for each in arrived:
-            if self._hold is None:
-                self._deliver(each)
-            else:
-                self._held.append(each)
-                self._held_bytes += len(each.raw)
-        if len(self._held) > MAX_AHEAD or self._held_bytes > self._acceptor.settings.max_backlog:
-            self._release_held()
-
-    def _release_held(self) -> None:
-        if self._hold is not None:
-            self._hold.cancel()
-        self._hold, self._held_bytes = None, 0
-        while self._held:
-            self._deliver(self._held.popleft())
-        self._acceptor.settle_soon()

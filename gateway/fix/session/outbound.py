@@ -54,6 +54,10 @@ class Outbound:
             self._transport.write(raw)
             self.pump()
 
+    def drop_resends(self) -> None:
+        self._queue = deque([item for item in self._queue if isinstance(item, bytes)])
+        self._queued = sum([_weight(item) for item in self._queue])
+
     def close(self) -> None:
         self._open = False
         self._stop_timer()

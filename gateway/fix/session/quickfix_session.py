@@ -1,26 +1,21 @@
-"""One QuickFIX acceptor session, which runs the FIX session protocol for one connection.
+"""One QuickFIX acceptor session, for one connection.
 
-The acceptor is never started. Started, it would listen on every interface, take messages of any
-size, queue without limit and, when polled, leak two descriptors. So the door hands it whole
-messages and takes what it sends: it has no port, no thread and no files.
+It numbers what we send, answers Logon, TestRequest and Logout, and times heartbeats and test
+requests. It is shown only messages that are sound and in sequence, because it counts a Reject or
+a Logout whatever its number, and keeps its queue across a reset.
+
+QuickFIX's acceptor is never started. Started, it would listen on every interface, take messages of
+any size, queue without limit and, when polled, leak two descriptors. So it is handed whole
+messages, and what it sends is collected: it has no port, no thread and no files.
 """
 
 from collections.abc import Callable
-from itertools import islice
 from typing import Any, Final
 
 import quickfix
 
-from gateway.fix.message import ADMIN_TYPES, Message, printable
-from gateway.fix.protocol.table import Dialect
+from gateway.fix.message import Message, printable
 from gateway.fix.session.callbacks import Callbacks
-
-# All that the session protocol reads. Without a dictionary QuickFIX refuses repeating groups, and
-# routing fields in the body, where iLink 2 clients put them. It sees only these of such a message.
-_HEADER: Final = (35, 34, 49, 56, 52, 43, 122, 97)
-_ADMIN: Final = (*_HEADER, 98, 108, 141, 789, 1137, 112, 7, 16, 45, 123, 36)
-_USUAL_START: Final = frozenset((8, 9, 35, 34, 49, 52, 56))
-_ROUTING: Final = frozenset((50, 57, 97, 115, 116, 128, 129, 142, 143, 144, 145, 347, 369, 1128))
 
 # Used only to see whether the session is within its hours, and these sessions never stop.
 _ANY_TIME: Final = quickfix.UtcTimeStamp()
@@ -31,10 +26,10 @@ class QuickFixSession:
 
     def __init__(
         self,
-        dialect: Dialect,
-        name: str,
-        numbers: tuple[int, int],
-        max_latency: int | None,
+        begin_string: str,
+        ours: str,
+        theirs: str,
+        next_out: int,
         emit: Callable[[Message], None],
     ) -> None:
         options = {
@@ -43,14 +38,13 @@ class QuickFixSession:
             "NonStopSession": "Y",
             "UseDataDictionary": "N",
             "DefaultApplVerID": "9",
-            "ValidateLengthAndChecksum": "N",  # the door has done it
-            "CheckLatency": "Y" if max_latency else "N",
-            "MaxLatency": str(max_latency or 120),
+            "ValidateLengthAndChecksum": "N",  # these two are checked before it sees a message
+            "CheckLatency": "N",
         }
         section = quickfix.Dictionary()
         for key, value in options.items():
             section.setString(key, value)
-        session_id = quickfix.SessionID(dialect.begin_string, dialect.comp_id, name)
+        session_id = quickfix.SessionID(begin_string, ours, theirs)
         settings = quickfix.SessionSettings()
         settings.set(session_id, section)
         self._callbacks = Callbacks()
@@ -58,25 +52,16 @@ class QuickFixSession:
         store = quickfix.NullStoreFactory()
         self._acceptor: Any = quickfix.SocketAcceptor(self._callbacks, store, settings)
         self._session: Any = self._acceptor.getSession(session_id)  # which owns it
-        self._session.setNextTargetMsgSeqNum(numbers[0])
-        self._session.setNextSenderMsgSeqNum(numbers[1])
-        self._callbacks.expected = self._session.getExpectedTargetNum
+        self._session.setNextSenderMsgSeqNum(next_out)
+        self._start = f"8={begin_string}\x019=0\x0135="
+        self._parties = f"49={theirs}\x0152=20000101-00:00:00\x0156={ours}\x01"
+        self._next_in = 1
         self._emit = emit
         self._carriers: dict[tuple[str, str], tuple[Any, int]] = {}
-        self.ahead: dict[int, Message] = {}  # beyond a gap, until it is filled
-        self.ahead_bytes = 0
 
     @property
     def up(self) -> bool:
         return self._callbacks.up
-
-    @property
-    def logged_on(self) -> bool:
-        return bool(self._session.isLoggedOn())
-
-    @property
-    def next_in(self) -> int:
-        return self._callbacks.expected()
 
     @property
     def next_out(self) -> int:
@@ -86,23 +71,15 @@ class QuickFixSession:
     def skip_to(self, number: int) -> None:
         self._session.setNextSenderMsgSeqNum(number)
 
-    def receive(self, message: Message, seq: int) -> list[tuple[int, Message]]:
-        """The application messages that are now in sequence, with their numbers."""
-        callbacks = self._callbacks
-        self._session.next(_text(message), _ANY_TIME)
-        if callbacks.made:
+    def receive(self, message_type: str, seq: int, body: str = "") -> None:
+        """The body is what its answer needs, each field ended by SOH."""
+        if seq != self._next_in:
+            self._session.setNextTargetMsgSeqNum(seq)
+        self._next_in = seq + 1
+        text = f"{self._start}{message_type}\x0134={seq}\x01{self._parties}{body}10=000\x01"
+        self._session.next(text, _ANY_TIME)
+        if self._callbacks.made:
             self._collect()
-        accepted, callbacks.accepted = callbacks.accepted, []
-        if not self.ahead and accepted == [seq]:
-            return [(seq, message)]
-        due = [(n, message if n == seq else self._release(n)) for n in accepted]
-        expected = self.next_in
-        if seq > expected and seq not in self.ahead:
-            self.ahead[seq] = message
-            self.ahead_bytes += len(message.raw)
-        elif seq < expected and self.ahead and max(self.ahead) < expected:
-            self.ahead, self.ahead_bytes = {}, 0
-        return due
 
     def send(self, message_type: str, body: str) -> bytes | None:
         """An application message comes back numbered. A session message goes to `emit`.
@@ -128,12 +105,11 @@ class QuickFixSession:
         self.tick()
 
     def tick(self) -> None:
-        """Heartbeats, test requests and timeouts."""
+        """Sends a Heartbeat or a TestRequest that is due, or gives the client up."""
         self._session.next(_ANY_TIME)
         self._collect()
 
     def close(self) -> None:
-        self._callbacks.expected = int
         self._session = self._acceptor = None
 
     def _carrier(self, message_type: str, first: str) -> tuple[Any, int]:
@@ -142,29 +118,7 @@ class QuickFixSession:
         made = self._carriers[message_type, first] = carrier, int(first or 0)
         return made
 
-    def _release(self, seq: int) -> Message:
-        message = self.ahead.pop(seq)
-        self.ahead_bytes -= len(message.raw)
-        return message
-
     def _collect(self) -> None:
         made, self._callbacks.made = self._callbacks.made, []
         for text in made:
             self._emit(Message(text.encode(errors="replace")))
-
-
-def _text(message: Message) -> str:
-    """QuickFIX takes as long over an order's body as over all else, and has no use for it."""
-    values = message.values
-    if message.plain:
-        usual = _USUAL_START.issuperset(islice(values, 7)) and len(values) > 7
-        if usual and message.type not in ADMIN_TYPES and 43 not in values:
-            return (
-                f"8={values[8]}\x019=0\x0135={message.type}\x0134={values[34]}\x01"
-                f"49={values[49]}\x0152={values[52]}\x0156={values[56]}\x0110=000\x01"
-            )
-        if _ROUTING.isdisjoint(values):
-            return message.raw.decode()
-    wanted = _ADMIN if message.type in ADMIN_TYPES else _HEADER
-    fields = "".join([f"{tag}={printable(values[tag])}\x01" for tag in wanted if tag in values])
-    return f"8={values[8]}\x019=0\x01{fields}10=000\x01"

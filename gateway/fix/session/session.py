@@ -1,12 +1,13 @@
 """A client's session, which outlives its connections and the exchange's restarts."""
 
+import re
 import time
 from collections.abc import Iterator
 from typing import Final, Protocol
 
 from gateway.fix.faults import Armed
 from gateway.fix.message import SOH, Message, build, frame, repeated, timestamp
-from gateway.fix.protocol.table import DIALECTS, Dialect, Values
+from gateway.fix.protocol.table import DIALECTS, HEADER_TAGS, Dialect, Values
 from gateway.fix.session.quickfix_session import QuickFixSession
 from gateway.fix.session.store import FORMAT, Heading, Position, Store
 from gateway.settings.fix import SessionSettings
@@ -16,6 +17,10 @@ OWNER_PREFIX: Final = "fix:"
 Outgoing = bytes | Iterator[bytes]  # a message, or a resend that is read as the client takes it
 
 _STALE_WHEN_LATE: Final = ("W", "X")
+_ROUTED_BY_ORDER: Final = ("8", "9")
+_SENDER: Final = re.compile(rb"\x0149=[^\x01]*")
+# The highest tag of FIX 5.0 and of SP1, by ApplVerID. Private tags start at 5000.
+_LAST_TAG: Final = {"7": 1139, "8": 1426}
 
 
 class ActiveConnection(Protocol):
@@ -42,11 +47,15 @@ class Session:
         self.dialect = DIALECTS[store.heading.dialect]
         self.settings = settings
         self.store = store
-        self.next_out = store.position.next_out  # while there is a link, as of the last commit
+        self.next_out = store.position.next_out  # while it is connected, as of the last commit
         self.next_in = store.position.next_in  # every message before it has been handled
         self.quickfix_session: QuickFixSession | None = None
         self.connection: ActiveConnection | None = None
-        self.route: Values = {}  # what iLink 2 replies mirror of the Logon
+        self.route: Values = {}  # the Logon's sub-IDs and locations, which all replies return
+        self.answering: Values = {}  # fields for the direct answers to the message in hand
+        self.application_version = "9"  # a FIXT client's DefaultApplVerID
+        self.first_logon = 0  # its number, where it was above 1
+        self.refusals = 0  # Logouts that refused a Logon, since the last that was let in
         self.faults = {"in": Armed(), "out": Armed()}
         self.may_reset = False
         self.last_seen = time.monotonic()
@@ -59,12 +68,20 @@ class Session:
     def account(self) -> str:
         return self.settings.accounts[0] if self.settings.accounts else self.name
 
+    @property
+    def target(self) -> str:
+        """The exchange's CompID on this session."""
+        own = None if self.dialect.is_ilink else self.settings.target_comp_id
+        return own or self.dialect.comp_id
+
     def send(self, message_type: str, values: Values) -> None:
         self.send_body(message_type, self._body(message_type, values))
 
     def send_body(self, message_type: str, body: str) -> None:
         """To an absent client, it is numbered and stored, and arrives by resend."""
         if self.quickfix_session is None:
+            # QuickFIX clients count a refusal as a message, and would pass over this one.
+            self.next_out, self.refusals = self.next_out + self.refusals, 0
             raw = self._numbered(message_type, self.next_out, body)
             self.next_out += 1
             self._kept.append(raw)
@@ -81,14 +98,16 @@ class Session:
 
     def emit(self, message: Message) -> None:
         """Takes a session message from QuickFIX."""
-        if message.type == "4" and message.get(43) == "Y":
-            # It stores nothing, so it answers a ResendRequest with one gap fill for the range.
-            self._outbox.append(self._resend(message.seq, int(message[36])))
-        else:
-            raw = self._mirrored(message)
-            self._outbox.append(raw)
-            if message.type == "3":  # the one session message that is resent
-                self._kept.append(raw)
+        raw = self._with_additions(message)
+        self._outbox.append(raw)
+        if message.type == "3":  # the one session message that is resent
+            self._kept.append(raw)
+        self.touch()
+
+    def resend(self, begin: int, last: int | None) -> None:
+        """Answers a ResendRequest. With no `last`, it is for all that has been sent."""
+        end = self.next_out if self.quickfix_session is None else self.quickfix_session.next_out
+        self._outbox.append(self._resent(begin, end if last is None else min(last + 1, end)))
         self.touch()
 
     def skip_to(self, number: int) -> None:
@@ -118,41 +137,58 @@ class Session:
     def start_afresh(self, dialect: Dialect, step: int) -> None:
         self.dialect = dialect
         self.next_in = self.next_out = 1
+        self.first_logon = self.refusals = 0
         self._kept = []
         self.store.start(Heading(FORMAT, self.name, dialect.name), Position(1, 1, step))
 
     def unlink(self) -> None:
+        """Ends the QuickFIX session. What is sent from here on is only stored."""
         if self.quickfix_session is not None:
             self.next_out = self.quickfix_session.next_out
             self.quickfix_session.close()
             self.quickfix_session = None
             self.touch()
 
-    def _body(self, message_type: str, values: Values) -> str:
+    def _header(self) -> Values:
         if self.dialect.is_ilink:
-            header: Values = {50: "G", 369: self.next_in - 1}
-            values = header | self.route | values
-        return self.dialect.compose(message_type, values)
+            own: Values = {50: "G", 369: self.next_in - 1}
+            return own | self.route
+        return self.route
+
+    def _body(self, message_type: str, values: Values) -> str:
+        if self.answering and message_type not in _ROUTED_BY_ORDER:
+            values = self.answering | values
+        if header := self._header():
+            values = header | values
+        body = self.dialect.compose(message_type, values)
+        last = _LAST_TAG.get(self.application_version)
+        if last is None or not body:
+            return body
+        fields = body.split(SOH)
+        return SOH.join([f for f in fields if not last < int(f.partition("=")[0]) < 5000])
 
     def _numbered(self, message_type: str, seq: int, body: str) -> bytes:
-        ids = f"49={self.dialect.comp_id}\x0152={timestamp()}\x0156={self.name}"
+        ids = f"49={self.target}\x0152={timestamp()}\x0156={self.name}"
         text = SOH.join(filter(None, [f"35={message_type}\x0134={seq}", ids, body]))
         return frame(self.dialect.begin_string, (text + SOH).encode())
 
-    def _mirrored(self, message: Message) -> bytes:
-        if not self.dialect.is_ilink:
+    def _with_additions(self, message: Message) -> bytes:
+        """QuickFIX knows nothing of routing, nor of what a Logon's answer must return."""
+        added: Values = self._header() | self.answering
+        if not added:
             return message.raw
-        assert self.quickfix_session is not None
-        mirror = {50: "G", 369: self.quickfix_session.next_in - 1} | self.route
-        fields = message.fields[2:-1]
-        added = [(tag, value) for tag, value in mirror.items() if tag not in message]
-        return build(self.dialect.begin_string, [fields[0], *added, *fields[1:]])
+        fields: Values = dict(message.fields[3:-1])
+        added = {tag: value for tag, value in added.items() if value is not None}
+        fields = added | fields | {tag: added[tag] for tag in added if tag == 1137}
+        ordered = sorted(fields.items(), key=lambda field: field[0] not in HEADER_TAGS)
+        return build(self.dialect.begin_string, [(35, message.type), *ordered])
 
-    def _resend(self, begin: int, end: int) -> Iterator[bytes]:
+    def _resent(self, begin: int, end: int) -> Iterator[bytes]:
+        sender = b"\x0149=" + self.target.encode()  # the settings may have changed it
         for seq, raw in self.store.sent(begin, end):
             if seq > begin:
                 yield self._gap_fill(begin, seq)
-            yield repeated(raw)
+            yield repeated(_SENDER.sub(lambda _: sender, raw, 1))
             begin = seq + 1
         if begin < end:
             yield self._gap_fill(begin, end)

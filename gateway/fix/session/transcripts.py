@@ -1,4 +1,4 @@
-"""The latest of what each session has said and heard."""
+"""Transcripts: the latest messages of each session, in both directions."""
 
 import logging
 from collections import deque

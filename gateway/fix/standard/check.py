@@ -12,7 +12,7 @@ from gateway.fix.protocol.table import DIALECTS, FIELDS, HEADER, Slot
 from gateway.fix.standard.formats import format_wanted
 from gateway.fix.standard.versions import Section, version
 
-# The values of SessionRejectReason (373) that a dictionary can give rise to.
+# The values of SessionRejectReason (373) that a flaw can have.
 RULES: Final = {
     "0": "Invalid tag number",
     "1": "Required tag missing",
@@ -20,6 +20,8 @@ RULES: Final = {
     "4": "Tag specified without a value",
     "5": "Value is incorrect (out of range) for this tag",
     "6": "Incorrect data format for value",
+    "9": "CompID problem",
+    "10": "SendingTime accuracy problem",
     "11": "Invalid MsgType",
     "13": "Tag appears more than once",
     "14": "Tag specified out of required order",

@@ -47,6 +47,7 @@ class Version:
         self._layouts: dict[str, str] = {}
         for row in table.replace("\n    ", " ").splitlines():
             self._read(*row.split(":", 1))
+        self.header_tags = frozenset((self.section("part header") or Section()).tags())
 
     def section(self, key: str) -> Section | None:
         """Of a row such as 'part header' or 'message D'."""

@@ -35,7 +35,7 @@ def refusal(client, fields=None):
         ({56: "NYSE"}, "must be EXCHANGE"),
         ({56: "CME"}, "CME for iLink 2 over FIX.4.2"),
         ({8: "FIX.4.3"}, "use FIX.4.2, FIX.4.4 or FIXT.1.1"),
-        ({8: "FIXT.1.1", 1137: 7}, "DefaultApplVerID (1137) must be 9"),
+        ({8: "FIXT.1.1", 1137: 6}, "DefaultApplVerID (1137) must be 9"),
         ({108: None}, "HeartBtInt (108)"),
         ({108: -5}, "HeartBtInt (108)"),
         ({98: 1}, "use TLS"),
@@ -54,7 +54,10 @@ def test_a_refused_logon_is_told_why(exchange, fields, text):
 
 def test_a_name_is_logged_on_once_and_the_first_keeps_its_service(exchange):
     first = exchange.trader()
-    assert "already logged on" in refusal(exchange.client(first.sender), {141: "Y"})
+    second = exchange.client(first.sender)
+    second.send_logon({141: "Y"})
+    second.wait_closed()
+    assert second.received == [] and "already logged on" in exchange.transcript(first)[-1].note
     assert first.drain() == []
 
 

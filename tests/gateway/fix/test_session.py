@@ -56,7 +56,7 @@ def test_a_logout_beyond_a_gap_does_not_hide_it(exchange):
         ({52: None}, "SendingTime (52)"),
         ({8: "FIX.4.2"}, "BeginString"),
         ({49: "OTHER"}, "SenderCompID (49)"),
-        ({56: None}, "TargetCompID (56)"),
+        ({56: "OTHER"}, "TargetCompID (56)"),
     ],
 )
 def test_a_bad_header_ends_the_session_with_a_reason(exchange, fields, text):
