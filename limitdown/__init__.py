@@ -13,12 +13,15 @@ if TYPE_CHECKING:
     from limitdown.backtest.sweep import sweep
     from limitdown.backtest.sweep_result import Sweep
     from limitdown.live.runner import run_live
+    from limitdown.strategy.bars import Bar
     from limitdown.strategy.base import Strategy
     from limitdown.strategy.failure import StrategyError
+    from limitdown.strategy.option_model import Greeks
     from limitdown.strategy.views import (
         Assignment,
         Correction,
         Fill,
+        Funds,
         Level,
         Market,
         Order,
@@ -28,12 +31,15 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
-    "Assignment", "Correction", "Fill", "Level", "Market", "Order", "Reject", "Result", "Series",
-    "Strategy", "StrategyError", "Sweep", "Trade", "UserError", "run", "run_live", "sweep",
+    "Assignment", "Bar", "Correction", "Fill", "Funds", "Greeks", "Level", "Market", "Order",
+    "Reject", "Result", "Series", "Strategy", "StrategyError", "Sweep", "Trade", "UserError", "run",
+    "run_live", "sweep",
 ]  # fmt: skip
 
 _VIEWS = "limitdown.strategy.views"
 _HOMES = {
+    "Bar": "limitdown.strategy.bars",
+    "Greeks": "limitdown.strategy.option_model",
     "Result": "limitdown.backtest.result",
     "Strategy": "limitdown.strategy.base",
     "StrategyError": "limitdown.strategy.failure",

@@ -8,7 +8,7 @@ from limitdown import Assignment, Strategy
 
 class OptionHedger(Strategy):
     contracts = 10
-    volatility = 0.2
+    volatility: float | None = None  # the market's own
     band = 1.0  # the net delta, in futures, that it puts up with
     seconds = 5.0
 

@@ -9,7 +9,7 @@ from exchange.simulation.simulation import Simulation
 from limitdown.backtest.feed import Feed
 from limitdown.backtest.latency import Latency
 from limitdown.strategy.trader import Trader
-from limitdown.strategy.updates import Request, Subscribe, Update
+from limitdown.strategy.updates import Refused, Request, Subscribe, Update
 
 
 class DeliveryTimes:
@@ -42,6 +42,7 @@ class SimulatedConnection:
         self._news: deque[tuple[int, Update]] = deque()
         self._request_due = NEVER
         self._news_due = NEVER
+        self._published = 0  # the time of the latest update
         simulation.listeners.append(self.feed.note)
 
     def catch_up(self) -> None:
@@ -57,7 +58,7 @@ class SimulatedConnection:
     def run_until(self, end: int) -> bool:
         """False once the strategy has stopped the run and its last request has arrived."""
         simulation, trader, feed = self.simulation, self.trader, self.feed
-        timers = trader.timers
+        timers, bars = trader.timers, trader.bars
         self._send(simulation.now)
         while True:
             if trader.stopped and self._request_due == NEVER:
@@ -65,11 +66,16 @@ class SimulatedConnection:
             now = min(
                 min(simulation.next_time, timers.next), min(self._request_due, self._news_due)
             )
+            # A bar closes on an update from its end or later, which follows all of its trades.
+            bar_ends: int = bars.next_end
+            bar_due = self._published < bar_ends <= now and bar_ends < NEVER
+            if bar_due:
+                now = max(bar_ends, simulation.now)
             if now > end:
                 simulation.advance_to(end)
                 return True
             simulation.advance_to(now)
-            if feed.pending:
+            if bar_due or feed.pending:
                 self._publish(now)
             if self._request_due <= now:
                 self._arrive(now)
@@ -96,6 +102,10 @@ class SimulatedConnection:
             self._request_due = self._requests[0][0] if self._requests else NEVER
             if isinstance(request, Subscribe):
                 feed.watch(request.symbol, request.depth)
+                feed.prints = feed.prints or request.trades
+                continue
+            if isinstance(request, Refused):
+                feed.tell([request])
                 continue
             if isinstance(request, NewOrder) and not feed.is_watched(request.symbol):
                 feed.watch(request.symbol)
@@ -106,5 +116,6 @@ class SimulatedConnection:
 
     def _publish(self, now: int) -> None:
         arrival = self._back.arrival(now)
+        self._published = now
         self._news.append((arrival, self.feed.news()))
         self._news_due = min(self._news_due, arrival)

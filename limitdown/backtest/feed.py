@@ -8,10 +8,11 @@ from exchange.book.ladder import Ladder
 from exchange.engine.engine import Engine
 from exchange.engine.market import Market
 from exchange.model import events as ev
-from exchange.model.commands import Exercise
+from exchange.model.commands import Exercise, SetVolatility
 from exchange.model.events import IndexMoved, OrderEvent, Step, Trade
 from exchange.model.times import SECOND
 from limitdown.backtest import own_updates
+from limitdown.backtest.own_moves import OwnMoves
 from limitdown.strategy.updates import Indexes, Item, Printed, Snapshot, Update
 
 # An option is valued by a model, which is too slow to run at every tick of its future.
@@ -44,6 +45,8 @@ class Feed:
         self._watches: dict[str, Watch] = {}
         self._changed: list[Watch] = []
         self._items: list[Item] = [own_updates.listing(engine), Indexes(dict(engine.index))]
+        self._items.append(own_updates.volatility(engine))
+        self._moves = OwnMoves(engine, owner, account)
         self._settled: list[Item] = []  # told after the statement that counts them
         self._cleared = True  # clearing has changed the account, so a statement is due
 
@@ -72,6 +75,10 @@ class Feed:
             self._touch(watch)
 
     def note(self, step: Step) -> None:
+        command: object = type(step.command)
+        if command is SetVolatility:
+            self.tell([own_updates.volatility(self.engine)])
+            self.refresh()
         events: list[Any] = step.events
         for event in events:
             if type(event) in _ORDER_EVENTS:
@@ -97,7 +104,7 @@ class Feed:
             for symbol in engine.account(self.account).positions:
                 self.watch(symbol)
             self.refresh()
-            self._items.append(own_updates.statement(engine, self.account))
+            self._items.append(own_updates.statement(engine, self.account, self._moves.take()))
             self._items.extend(self._settled)
             self._settled = []
         snapshots: list[Snapshot] = []
@@ -107,6 +114,10 @@ class Feed:
         news = Update(engine.now, snapshots, self._items)
         self._changed, self._items, self.pending = [], [], False
         return news
+
+    def tell(self, items: list[Item]) -> None:
+        self._items.extend(items)
+        self.pending = True
 
     def _touch(self, watch: Watch) -> None:
         if not watch.changed:
@@ -135,6 +146,9 @@ class Feed:
             self._items.append(Printed(trade.symbol, trade.price, trade.quantity, trade.aggressor))
             self.pending = True
         account = self.account
+        if trade.buy_account != account and trade.sell_account != account:
+            return
+        self._moves.note_trade(trade)
         if (trade.buy_account == account and trade.buy_owner != self.owner) or (
             trade.sell_account == account and trade.sell_owner != self.owner
         ):
@@ -146,30 +160,29 @@ class Feed:
                 self._touch(self._watches[event.symbol])
         elif isinstance(event, ev.OrderRejected | ev.CancelRejected):
             if event.owner == self.owner:
-                self._tell([own_updates.refusal(event)])
+                self.tell([own_updates.refusal(event)])
         elif isinstance(event, ev.CommandRejected):
             command = step.command
             if isinstance(command, Exercise) and command.owner == self.owner:
-                self._tell([own_updates.refused_exercise(command, event)])
+                self.tell([own_updates.refused_exercise(command, event)])
         elif isinstance(event, ev.Posting | ev.OptionsSettled):
             if event.account == self.account:
                 self._cleared = self.pending = True
                 if isinstance(event, ev.OptionsSettled):
                     self._settled.append(own_updates.settlement(event))
+                else:
+                    self._moves.note_posting(event)
         elif isinstance(event, ev.TradeBusted | ev.TradeAdjusted):
             self._cleared = True
-            self._tell(own_updates.reviews(event, self.owner))
+            self._moves.note_review(event)
+            self.tell(own_updates.reviews(event, self.owner))
         elif isinstance(event, ev.Listed | ev.TradeDateChanged):
             self._forget_unlisted()
-            self._tell([own_updates.listing(self.engine)])
+            self.tell([own_updates.listing(self.engine)])
         elif isinstance(event, ev.StateChanged | ev.LimitsChanged | ev.SettlementPriceSet):
             self.refresh()
             if isinstance(event, ev.StateChanged) and event.state == "expired":
-                self._tell([own_updates.listing(self.engine)])  # the primary month may have rolled
-
-    def _tell(self, items: list[Item]) -> None:
-        self._items.extend(items)
-        self.pending = True
+                self.tell([own_updates.listing(self.engine)])  # the primary month may have rolled
 
     def _forget_unlisted(self) -> None:
         listed = self.engine.is_listed

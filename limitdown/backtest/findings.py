@@ -2,15 +2,15 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import pairwise
-from typing import Literal
 
 from msgspec import Struct
 
 from exchange.model.prices import format_price
 from exchange.model.times import SECOND, clock_time, to_datetime
+from limitdown.backtest.finding_kinds import KINDS, Severity
 from limitdown.backtest.rows import format_money, money, slippage
 from limitdown.strategy.blotter import Blotter, Refusal, Restriction
 from limitdown.strategy.views import Working
@@ -20,87 +20,6 @@ STORM_WINDOW = 10 * SECOND
 STOP_PATIENCE = SECOND  # a triggered stop that rests for longer has failed at its job
 SHORTEST_TRAP = SECOND
 STOP_GAP_TICKS = 20
-
-Severity = Literal["problem", "note"]
-
-# By code: how grave it is, its title, and what to do about it.
-_KINDS: dict[str, tuple[Severity, str, str]] = {
-    "rejected_in_halt": (
-        "problem",
-        "Orders sent into a halt",
-        "Check market.is_open first. A halt that ends in a reopening takes only limit and stop "
-        "orders that can rest; any other takes only cancels.",
-    ),
-    "overtaken": (
-        "note",
-        "The market stopped while requests were in flight",
-        "No check can prevent this, so on_reject must cope with it.",
-    ),
-    "rejected_while_closed": (
-        "problem",
-        "Requests that the session's schedule barred",
-        "Follow market.state in on_state. Nothing can be cancelled or replaced while the market "
-        "is closed, or just before a scheduled open.",
-    ),
-    "outside_limits": (
-        "problem",
-        "Orders priced outside the limits",
-        "Keep prices between market.lower_limit and market.upper_limit; on_limits says when "
-        "they move.",
-    ),
-    "no_opposite_side": (
-        "problem",
-        "Market orders with nothing to trade against",
-        "A market that is limit offered has no bids. A limit order at the limit joins the queue.",
-    ),
-    "other_rejects": ("problem", "Other rejects", "The list of rejects gives each one's reason."),
-    "retry_storm": (
-        "problem",
-        "A storm of retries",
-        "After a reject, wait until on_state, on_limits or a timer says that something changed.",
-    ),
-    "stop_unfilled": (
-        "problem",
-        "Stops left unfilled",
-        "A triggered stop is a limit order. It cannot pass its own price or a Price Limit, and "
-        "rests there while the market runs on.",
-    ),
-    "stop_gapped": (
-        "problem",
-        "Stops filled far from their triggers",
-        "A stop's price is no guarantee: a reopening or a fast market can jump over it.",
-    ),
-    "trapped": (
-        "problem",
-        "A position trapped at a limit",
-        "Reduce the position as the price nears a limit. At the limit there is no other side.",
-    ),
-    "held_through_halt": (
-        "note",
-        "A position held through a halt",
-        "The price can gap at the reopening, and nothing trades until then.",
-    ),
-    "stale_at_reopening": (
-        "note",
-        "Orders from before a halt filled at its reopening",
-        "They were priced for a market that had gone. Cancel or reprice them in on_state.",
-    ),
-    "entered_in_halt": (
-        "note",
-        "Orders entered in a halt",
-        "They wait for the reopening auction, and fill there at one price.",
-    ),
-    "stranded": (
-        "note",
-        "Orders left outside the limits",
-        "They stay on the exchange, unseen and unable to trade, until the limits include them.",
-    ),
-    "self_trade": (
-        "problem",
-        "Trades with itself",
-        'Cancel the resting order first, or send both with self_match="cancel_resting".',
-    ),
-}
 
 
 class Finding(Struct, frozen=True):
@@ -112,10 +31,10 @@ class Finding(Struct, frozen=True):
     advice: str
 
 
-_Case = tuple[str, int, str]  # code, time, text
+Case = tuple[str, int, str]  # code, time, text
 
 
-def find(blotter: Blotter, end: int) -> list[Finding]:
+def find(blotter: Blotter, end: int, more: Iterable[Case] = ()) -> list[Finding]:
     """Problems first, each kind in order of time."""
     cases = [
         *_rejects(blotter),
@@ -124,9 +43,10 @@ def find(blotter: Blotter, end: int) -> list[Finding]:
         *_traps(blotter, end),
         *_halts(blotter),
         *_orders(blotter),
+        *more,
     ]
     found = [
-        Finding(code, _KINDS[code][0], to_datetime(time), _KINDS[code][1], text, _KINDS[code][2])
+        Finding(code, KINDS[code][0], to_datetime(time), KINDS[code][1], text, KINDS[code][2])
         for code, time, text in cases
     ]
     return sorted(found, key=lambda each: (each.severity != "problem", each.time.timestamp()))
@@ -148,13 +68,13 @@ def _kind_of(refusal: Refusal) -> str | None:
         if refusal.saw_open:
             return "overtaken"
         return "rejected_in_halt" if refusal.in_halt else "rejected_while_closed"
-    if code in ("outside_limits", "no_opposite_side"):
+    if code in ("outside_limits", "no_opposite_side", "insufficient_margin"):
         return code
     # A cancel that crosses a fill is nobody's fault.
     return None if code == "too_late" else "other_rejects"
 
 
-def _rejects(blotter: Blotter) -> Iterator[_Case]:
+def _rejects(blotter: Blotter) -> Iterator[Case]:
     groups: dict[str, list[Refusal]] = {}
     for refusal in blotter.refusals:
         if kind := _kind_of(refusal):
@@ -165,7 +85,7 @@ def _rejects(blotter: Blotter) -> Iterator[_Case]:
         yield kind, group[0].time, text
 
 
-def _storms(blotter: Blotter) -> Iterator[_Case]:
+def _storms(blotter: Blotter) -> Iterator[Case]:
     times: dict[str, list[int]] = {}
     for refusal in blotter.refusals:
         if _kind_of(refusal) not in (None, "overtaken"):
@@ -180,7 +100,7 @@ def _storms(blotter: Blotter) -> Iterator[_Case]:
             yield "retry_storm", -start, text
 
 
-def _stops(blotter: Blotter, end: int) -> Iterator[_Case]:
+def _stops(blotter: Blotter, end: int) -> Iterator[Case]:
     late = [
         (order.triggered, order)
         for order in blotter.orders
@@ -225,13 +145,13 @@ def _stops(blotter: Blotter, end: int) -> Iterator[_Case]:
         yield "stop_gapped", gapped[0].time, text
 
 
-def _traps(blotter: Blotter, end: int) -> Iterator[_Case]:
+def _traps(blotter: Blotter, end: int) -> Iterator[Case]:
     """A market touches and leaves a limit many times, so each limit makes one finding."""
     traps: dict[tuple[str, str, int], list[tuple[int, int, int]]] = {}
     for restriction in blotter.restrictions:
         if restriction.kind != "halt":
             sign = 1 if restriction.kind == "limit_offered" else -1
-            held = [each for each in _held(blotter, restriction, end) if sign * each[2] > 0]
+            held = [each for each in held_during(blotter, restriction, end) if sign * each[2] > 0]
             traps.setdefault((restriction.symbol, restriction.kind, restriction.price), []).extend(
                 held
             )
@@ -239,7 +159,7 @@ def _traps(blotter: Blotter, end: int) -> Iterator[_Case]:
         length = sum(until - since for since, until, _ in held)
         if length >= SHORTEST_TRAP:
             sizes = {position for _, _, position in held}
-            size = _position(max(sizes, key=abs), symbol, "up to " if len(sizes) > 1 else "")
+            size = format_position(max(sizes, key=abs), symbol, "up to " if len(sizes) > 1 else "")
             nobody = "no bid to sell to" if kind == "limit_offered" else "no offer to buy from"
             text = (
                 f"{size} for {format_span(length)} while it was {kind.replace('_', ' ')} at "
@@ -248,12 +168,12 @@ def _traps(blotter: Blotter, end: int) -> Iterator[_Case]:
             yield "trapped", held[0][0], text
 
 
-def _halts(blotter: Blotter) -> Iterator[_Case]:
+def _halts(blotter: Blotter) -> Iterator[Case]:
     halts = [restriction for restriction in blotter.restrictions if restriction.kind == "halt"]
     for restriction in halts:
-        position = _position_at(blotter, restriction.symbol, restriction.start)
+        position = position_at(blotter, restriction.symbol, restriction.start)
         if position:
-            held = _position(position, restriction.symbol)
+            held = format_position(position, restriction.symbol)
             text = f"{held} as it halted at {format_price(restriction.price)}"
             if restriction.price_after is None:
                 text += "; it had not reopened when the run ended."
@@ -285,7 +205,7 @@ def _halts(blotter: Blotter) -> Iterator[_Case]:
         yield "stale_at_reopening", first.time, text
 
 
-def _orders(blotter: Blotter) -> Iterator[_Case]:
+def _orders(blotter: Blotter) -> Iterator[Case]:
     entered = [order for order in blotter.orders if order.met_halt]
     if entered:
         traded = sum(order.filled > 0 for order in entered)
@@ -305,8 +225,8 @@ def _orders(blotter: Blotter) -> Iterator[_Case]:
         )
 
 
-def _held(blotter: Blotter, restriction: Restriction, end: int) -> list[tuple[int, int, int]]:
-    """The start, the end and the size of each position during a spell."""
+def held_during(blotter: Blotter, restriction: Restriction, end: int) -> list[tuple[int, int, int]]:
+    """The start, the end and the size of each position during a lock or a halt."""
     changes = blotter.holdings.get(restriction.symbol, [])
     until = restriction.end or end
     first, last = (
@@ -320,13 +240,13 @@ def _held(blotter: Blotter, restriction: Restriction, end: int) -> list[tuple[in
     return [(a[0], b[0], a[1]) for a, b in pairwise(steps) if b[0] > a[0]]
 
 
-def _position_at(blotter: Blotter, symbol: str, time: int) -> int:
+def position_at(blotter: Blotter, symbol: str, time: int) -> int:
     changes = blotter.holdings.get(symbol, [])
     place = bisect_right(changes, time, key=lambda each: each[0])
     return changes[place - 1][1] if place else 0
 
 
-def _position(position: int, symbol: str, bound: str = "") -> str:
+def format_position(position: int, symbol: str, bound: str = "") -> str:
     return f"{'Long' if position > 0 else 'Short'} {bound}{abs(position)} {symbol}"
 
 

@@ -1,6 +1,6 @@
 """From what a user names (a scenario, bars, a seed, an end) to a run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, time
@@ -10,14 +10,21 @@ from typing import Any
 from msgspec.structs import replace
 
 from exchange.model.errors import UserError
+from exchange.model.times import to_datetime
 from exchange.rules.rulebook import load_rulebook
-from exchange.simulation.history import History, read_history
-from exchange.simulation.scenario import CROWDS, Scenario, load_scenario
+from exchange.simulation.history import BarSources, History, read_history
+from exchange.simulation.scenario import CROWDS, Scenario, last_moment, load_scenario
+from limitdown.backtest.file_bars import bars_for
 from limitdown.backtest.latency import parse_latency
+from limitdown.backtest.progress import Show, showing_progress
 from limitdown.backtest.result import Result
 from limitdown.backtest.runner import ACCOUNT, ClientSettings, backtest
 from limitdown.strategy import arguments
+from limitdown.strategy.arguments import Points
+from limitdown.strategy.bars import FileBars
+from limitdown.strategy.fees import FeeTable, parse_capital, parse_fees
 from limitdown.strategy.loading import StrategyFile, StrategySource, opened
+from limitdown.strategy.parameters import plain
 
 ScenarioSource = str | Path | Scenario | None
 Moment = str | date | time
@@ -33,6 +40,7 @@ class Job:
     strategy: StrategySource | StrategyFile | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     seat: ClientSettings = field(default_factory=ClientSettings)
+    bars: Mapping[str, FileBars] = field(default_factory=dict)  # if the history goes without them
 
     def run(
         self,
@@ -48,9 +56,18 @@ class Job:
                 prepare=self.history.attach,
                 on_progress=on_progress,
                 on_log=on_log,
+                bars=self.bars or bars_for(self.scenario, self.history.bars),
             )
         result.notes[:0] = self.notes
         return result
+
+    def run_showing(self, show: Show) -> Result:
+        start, end = self.scenario.setup.start, last_moment(self.scenario)
+        return self.run(
+            lambda now: show(
+                (now - start) / (end - start or 1), f"{to_datetime(now):%Y-%m-%d %H:%M}"
+            )
+        )
 
 
 def run(
@@ -64,32 +81,46 @@ def run(
     latency: str = "0",
     data_latency: str | None = None,
     account: str = ACCOUNT,
-    bars: str | Path | Sequence[str] | Mapping[str, str | Path] | None = None,
+    bars: BarSources | None = None,
     timezone: str | None = None,
     bar_options: Mapping[str, str] | None = None,
     orders: str | Path | None = None,
     start: str | date | None = None,
     end: Moment | None = None,
     out: str | Path | None = None,
+    fees: FeeTable | None = None,
+    capital: Points | None = None,
+    volatility: Points | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Run a scenario at full speed. The strategy is a class, an instance or the path of a file.
 
     The arguments are the flags of `limitdown run`. Bad input raises UserError, and an exception
     in the strategy raises StrategyError.
     """
-    seat = make_seat(account, latency, data_latency)
-    history = read_history(bars, timezone, bar_options, orders, start, end)
-    staged, notes = stage(scenario, history, rulebook, seed, crowd)
-    result = Job(staged, history, notes, strategy, parameters or {}, seat).run()
+    seat = make_seat(account, latency, data_latency, fees, capital)
+    history = read_history(bars, timezone, bar_options, orders, start, end, plain(volatility))
+    staged, notes = stage(scenario, history, rulebook, plain(seed), crowd)
+    job = Job(
+        staged, history, notes, strategy, {} if parameters is None else dict(parameters), seat
+    )
+    with showing_progress(progress) as show:
+        result = job.run_showing(show)
     if out is not None:
         result.save(out)
     return result
 
 
-def make_seat(account: str, latency: str, data_latency: str | None) -> ClientSettings:
+def make_seat(
+    account: str,
+    latency: str,
+    data_latency: str | None,
+    fees: FeeTable | None = None,
+    capital: Points | None = None,
+) -> ClientSettings:
     out = parse_latency(latency)
     back = out if data_latency is None else parse_latency(data_latency, "data latency")
-    return ClientSettings(account, out, back)
+    return ClientSettings(account, out, back, parse_fees(fees), parse_capital(capital))
 
 
 def stage(

@@ -8,6 +8,10 @@ from typing import Any
 
 from msgspec import Struct
 
+from limitdown.backtest.finding_kinds import KINDS
+from limitdown.backtest.made_up_movement import SEED_SHARE
+from limitdown.backtest.rows import format_money
+
 
 class Outcome(Struct, frozen=True, kw_only=True):
     """One run. A figure is None where the run failed, or had no strategy."""
@@ -30,6 +34,8 @@ class Outcome(Struct, frozen=True, kw_only=True):
     halts: int | None = None
     digest: str | None = None
     error: str | None = None
+    fees: Decimal | None = None  # None too where none were given
+    sharpe: float | None = None
 
     def label(self) -> str:
         values = [f"{name}={value}" for name, value in self.parameters.items()]
@@ -62,6 +68,12 @@ class Group(Struct, frozen=True):
     values: list[float]
 
 
+class SweepFinding(Struct, frozen=True):
+    code: str
+    title: str
+    text: str
+
+
 @dataclass(repr=False)
 class SweepRecord:
     strategy: str | None
@@ -75,6 +87,37 @@ class SweepRecord:
     def measure(self) -> str:
         """What the distributions are of."""
         return "profit" if self.strategy else "halts"
+
+    @property
+    def measure_text(self) -> str:
+        if not self.strategy:
+            return "Halts"
+        return f"Profit {'before' if all(r.fees is None for r in self.runs) else 'after'} fees"
+
+    @property
+    def problems(self) -> dict[str, int]:
+        """The number of runs with each, commonest first."""
+        return dict(Counter(code for run in self.runs for code in run.findings).most_common())
+
+    @property
+    def findings(self) -> list[SweepFinding]:
+        """What only several seeds can show: a deviation of profit that is large beside its mean."""
+        groups = [(g, g.distribution) for g in self.ranked if len(g.values) > 1 and self.strategy]
+        unsteady = [(g, d) for g, d in groups if d and d.deviation > SEED_SHARE * abs(d.mean)]
+        if not unsteady:
+            return []
+        group, spread = unsteady[0]
+        text = (
+            f"Over {len(group.values):,} seeds, {self.name_of(group)} made from "
+            f"{format_money(spread.least)} to {format_money(spread.most)}. Its mean is "
+            f"{format_money(spread.mean)}, with a standard error of "
+            f"{format_money(spread.deviation / len(group.values) ** 0.5)}."
+        )
+        if len(groups) > 1:
+            text += (
+                f" The deviation is over half the mean in {len(unsteady)} of {len(groups)} groups."
+            )
+        return [SweepFinding("seed_dependent", KINDS["seed_dependent"][1], text)]
 
     @property
     def failed(self) -> list[Outcome]:
@@ -94,6 +137,11 @@ class SweepRecord:
         for run in self.runs:
             members.setdefault((run.scenario, run.rulebook, repr(run.parameters)), []).append(run)
         return [self._group(runs) for runs in members.values()]
+
+    @property
+    def ranked(self) -> list[Group]:
+        """The groups, highest mean first."""
+        return sorted(self.groups, key=lambda g: -g.distribution.mean if g.distribution else 1e300)
 
     def name_of(self, group: Group) -> str:
         """Only what sets it apart from the other groups."""

@@ -1,4 +1,4 @@
-"""The engine's events and state as a strategy's news, with nothing of anyone else's in them."""
+"""Turns the engine's events and state into updates that hold only the strategy's own affairs."""
 
 from exchange.engine import Engine
 from exchange.model import events as ev
@@ -23,14 +23,19 @@ def listing(engine: Engine) -> n.Listing:
     )
 
 
-def statement(engine: Engine, account: str) -> n.Statement:
+def statement(engine: Engine, account: str, moves: tuple[n.Move, ...] = ()) -> n.Statement:
     view = engine.account(account)
     cash = view.profit
     for symbol, position in view.positions.items():
         instrument = engine.instrument(symbol)
         if instrument.kind != "btic":
             cash -= position * engine.mark(symbol) * instrument.multiplier
-    return n.Statement(view.positions, cash)
+    return n.Statement(view.positions, cash, moves)
+
+
+def volatility(engine: Engine) -> n.Item:
+    controls = engine.setup.controls
+    return n.Volatility(engine.volatility, controls.skew, controls.interest_rate)
 
 
 def order_news(event: ev.OrderEvent) -> n.Item | None:
@@ -89,4 +94,6 @@ def _contract(instrument: Instrument, symbol: str) -> n.Contract:
         underlying=instrument.underlying,
         style=instrument.style,
         cabinet_tick=instrument.cabinet_tick or 0,
+        product=instrument.product,
+        index=instrument.index,
     )

@@ -11,12 +11,12 @@ from typing import Any
 from markupsafe import Markup
 from plotly import graph_objects as go
 
-from exchange.model import pages
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.times import from_datetime
 from limitdown.backtest import chart, rows
-from limitdown.backtest.findings import count, format_span
+from limitdown.backtest.findings import format_span
 from limitdown.backtest.run_record import RunRecord
+from limitdown.backtest.templating import template
 from limitdown.strategy.sampled_series import SampledSeries
 
 MOST_ROWS = 2_000  # of any one table; the CSV files have them all
@@ -25,13 +25,8 @@ MOST_MARKERS = 1_500
 _POSITION_COLOURS = (chart.BLUE, chart.ORANGE, chart.PURPLE, chart.DIM)
 
 
-def render(template: str, **values: Any) -> str:
-    environment = pages.templates(__package__)
-    environment.filters["money"] = rows.format_money
-    environment.filters["count_of"] = count
-    environment.filters["number"] = "{:,}".format
-    page = environment.get_template(template)
-    return page.render(plotly=Markup(chart.plotly_script()), most=MOST_ROWS, **values)
+def render(name: str, **values: Any) -> str:
+    return template(name).render(plotly=Markup(chart.plotly_script()), most=MOST_ROWS, **values)
 
 
 def report_html(result: RunRecord) -> str:
@@ -52,7 +47,7 @@ def report_html(result: RunRecord) -> str:
         figures=result.figures(),
         when=when,
         length=length,
-        chart=Markup(chart.figure_html(_figure(result), "chart")),
+        chart=Markup(chart.figure_html(run_figure(result), "chart")),
         rejects=[list(run) for _, run in runs],
         reject_codes=Counter(row.code for row in result.rejects).most_common(),
         slippage=_slippage_table(costs),
@@ -84,7 +79,7 @@ def _slippage_table(fills: list[rows.FillRow]) -> list[dict[str, Any]]:
     return table
 
 
-def _figure(result: RunRecord) -> Any:
+def run_figure(result: RunRecord) -> Any:
     history, blotter, end = result._prices, result._blotter, from_datetime(result.end)
     if result.strategy is None:
         return chart.price_figure(history, end)

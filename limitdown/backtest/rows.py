@@ -27,6 +27,8 @@ class FillRow(Struct, frozen=True):
     slippage: Decimal | None  # dollars; positive is a cost
     review: str  # "busted", "adjusted" or ""
     tag: str
+    fee: Decimal = Decimal(0)
+    multiplier: Decimal = Decimal(0)  # dollars a point
 
 
 class OrderRow(Struct, frozen=True):
@@ -105,7 +107,8 @@ def fill_row(execution: Execution) -> FillRow:
     return FillRow(
         to_datetime(execution.time), order.number, execution.trade_id, order.symbol, order.side,
         execution.quantity, exact(execution.price), execution.aggressor, reference,
-        slippage(execution), execution.review, order.tag,
+        slippage(execution), execution.review, order.tag, money(execution.fee),
+        exact(execution.multiplier),
     )  # fmt: skip
 
 

@@ -7,9 +7,27 @@ from functools import cached_property
 from typing import Any
 
 from exchange.model.times import from_datetime, to_datetime
+from exchange.rules.calendar import Calendar
+from exchange.rules.products import load_catalog
 from limitdown.backtest import rows
+from limitdown.backtest.account_findings import account_cases
 from limitdown.backtest.findings import Finding, find
+from limitdown.backtest.ledger import (
+    DayRow,
+    EquityRow,
+    LedgerRow,
+    RoundTrip,
+    RoundTripRow,
+    day_rows,
+    equity_rows,
+    ledger_rows,
+    round_trip_row,
+    round_trips,
+    sharpe,
+)
+from limitdown.backtest.made_up_movement import movement_cases
 from limitdown.backtest.prices import PriceHistory
+from limitdown.strategy.bars import FileBars
 from limitdown.strategy.blotter import Blotter
 
 
@@ -33,17 +51,48 @@ class RunRecord:
     account: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
     latency: str = ""
+    stopped: str = ""  # where and why, if the strategy ended the run
     _prices: PriceHistory
     _blotter: Blotter = field(default_factory=Blotter)
+    _calendar: Calendar = field(default_factory=lambda: Calendar(load_catalog(None).schedule))
+    _bars: dict[str, FileBars] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         profit = f", profit {rows.format_money(self.profit)}" if self.strategy else ""
+        profit += " before fees" if self.strategy and not self.has_fees else ""
         return f"<Result of {self.scenario}: {self.trades} trades, {len(self.halts)} halts{profit}>"
 
     @property
     def profit(self) -> Decimal:
-        """The strategy's, with open positions at their marks."""
+        """The strategy's, after any fees, with open positions at their marks."""
         return rows.money(self._blotter.profit)
+
+    @property
+    def has_fees(self) -> bool:
+        """Whether any were given, even as zero."""
+        return bool(self._blotter.fees.rates)
+
+    @property
+    def fees(self) -> Decimal:
+        return rows.money(self._blotter.fees_paid)
+
+    @property
+    def gross_profit(self) -> Decimal:
+        return self.profit + self.fees
+
+    @property
+    def capital(self) -> Decimal | None:
+        capital = self._blotter.capital
+        return None if capital is None else rows.money(capital)
+
+    @property
+    def max_margin(self) -> Decimal | None:
+        """The most initial margin that its positions needed; None with no capital."""
+        return None if self.capital is None else rows.money(self._blotter.most_margin)
+
+    @property
+    def sharpe(self) -> float | None:
+        return sharpe(self.daily)
 
     @property
     def max_drawdown(self) -> Decimal:
@@ -81,7 +130,26 @@ class RunRecord:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return find(self._blotter, from_datetime(self.end))
+        blotter, end = self._blotter, self._span[1]
+        trips = self._round_trips if self._bars else []
+        more = [*account_cases(blotter, end), *movement_cases(blotter, trips, self._bars)]
+        return find(blotter, end, more)
+
+    @cached_property
+    def ledger(self) -> list[LedgerRow]:
+        return ledger_rows(self._blotter, self._span[1])
+
+    @cached_property
+    def round_trips(self) -> list[RoundTripRow]:
+        return [round_trip_row(trip) for trip in self._round_trips]
+
+    @cached_property
+    def equity(self) -> list[EquityRow]:
+        return equity_rows(self._blotter, *self._span)
+
+    @cached_property
+    def daily(self) -> list[DayRow]:
+        return day_rows(self._blotter, self._calendar, *self._span)
 
     @property
     def log(self) -> list[rows.Line]:
@@ -100,4 +168,14 @@ class RunRecord:
             "fills": len(blotter.executions),
             "rejects": len(blotter.refusals),
             "problems": sum(each.severity == "problem" for each in self.findings),
+            "fees": self.fees if self.has_fees else None,
+            "sharpe": self.sharpe,
         }
+
+    @property
+    def _span(self) -> tuple[int, int]:
+        return from_datetime(self.start), from_datetime(self.end)
+
+    @cached_property
+    def _round_trips(self) -> list[RoundTrip]:
+        return round_trips(self._blotter, self._span[1])

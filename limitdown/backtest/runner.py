@@ -8,28 +8,36 @@ from msgspec import Struct
 from exchange.clearing.ledger import HOUSE
 from exchange.model.errors import UserError
 from exchange.model.times import MINUTE, to_datetime
+from exchange.rules.calendar import Calendar
 from exchange.simulation.scenario import Scenario, last_moment
 from exchange.simulation.simulation import Simulation
 from limitdown.backtest import rows
 from limitdown.backtest.connection import DeliveryTimes, SimulatedConnection
+from limitdown.backtest.file_bars import ended_by
 from limitdown.backtest.latency import Latency
 from limitdown.backtest.recorder import Recorder
 from limitdown.backtest.result import Result
 from limitdown.strategy import base
 from limitdown.strategy import parameters as strategy_parameters
+from limitdown.strategy.bars import FileBars
 from limitdown.strategy.base import Strategy
+from limitdown.strategy.blotter import Blotter
+from limitdown.strategy.fees import Fees
 from limitdown.strategy.trader import Trader
 
 ACCOUNT = "STRATEGY"
+NO_FEES = "profit is before fees, as none were given; --fee YM=1.40 charges them"
 _OWNER = "strategy"
 
 
 class ClientSettings(Struct, frozen=True):
-    """Where a strategy stands toward the exchange."""
+    """A strategy's account, its latency each way, its fees and its capital."""
 
     account: str = ACCOUNT
     out: Latency = Latency()
     back: Latency = Latency()
+    fees: Fees = Fees()
+    capital: int | None = None
 
     def __post_init__(self) -> None:
         name = self.account
@@ -51,6 +59,7 @@ def backtest(
     prepare: Callable[[Simulation], None] | None = None,
     on_progress: Callable[[int], None] | None = None,
     on_log: Callable[[int, str], None] | None = None,
+    bars: Mapping[str, FileBars] | None = None,
 ) -> Result:
     """prepare may add participants. on_progress gets the time after each simulated minute."""
     seat, setup, end = seat or ClientSettings(), scenario.setup, last_moment(scenario)
@@ -58,7 +67,10 @@ def backtest(
     engine = simulation.engine
     if prepare is not None:
         prepare(simulation)
-    trader = Trader(_OWNER, seat.account, setup.seed)
+    seat.fees.check_products(setup.catalog.product)
+    bars, calendar = bars or {}, Calendar(setup.catalog.schedule, setup.holidays)
+    blotter = Blotter(seat.fees, seat.capital)
+    trader = Trader(_OWNER, seat.account, setup.seed, "", blotter, calendar)
     trader.on_log = on_log
     link, player, values = None, None, {}
     if strategy is None:
@@ -84,7 +96,10 @@ def backtest(
         link.feed.watch(symbol, base.DEPTH)
         link.catch_up()
         link.feed.prints = "on_trade" in callbacks
+        _give_history(trader, simulation, bars)
         trader.start(callbacks)
+        trader.bars.past = {}  # later, the run's own bars would be missing from it
+        link.feed.prints = link.feed.prints or bool(trader.bars.series)
 
     going = True
     while going:
@@ -118,11 +133,34 @@ def backtest(
             f"the scenario's {each.command} event at {to_datetime(each.time):%Y-%m-%d %H:%M:%S} "
             f"was refused: {each.reason.text}"
             for each in simulation.refused
-        ],
+        ]
+        + (strategy_notes(player, trader) if player else []),
         strategy=type(player).__name__ if player else None,
         account=seat.account,
         parameters=values,
         latency=seat.latency(),
         _prices=recorder.prices,
-        _blotter=trader.blotter,
+        stopped=trader.stop_note,
+        _blotter=blotter,
+        _calendar=calendar,
+        _bars=dict(bars),
     )
+
+
+def strategy_notes(strategy: Strategy, trader: Trader) -> list[str]:
+    """What was assumed or lacking in a strategy's run."""
+    notes = trader.blotter.notes
+    if not trader.bars.series and strategy_parameters.has_idle_on_bar(type(strategy)):
+        notes["on_bar"] = 'on_bar was never called: put self.subscribe_bars("1m") in on_start'
+    unpaid = trader.blotter.executions and not trader.blotter.fees.rates
+    return [*notes.values(), *([NO_FEES] if unpaid else [])]
+
+
+def _give_history(trader: Trader, simulation: Simulation, bars: Mapping[str, FileBars]) -> None:
+    engine = simulation.engine
+    trader.bars.past = {index: ended_by(each, simulation.now) for index, each in bars.items()}
+    trader.bars.basis = {
+        each.symbol: engine.fair_value(each.symbol) - engine.index[each.index]
+        for each in engine.instruments()
+        if each.kind == "future" and each.index in bars
+    }

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,10 @@ from msgspec.structs import replace
 from exchange.model.errors import UserError
 from exchange.rules.calendar import Calendar
 from exchange.rules.rulebook import load_rulebook, rulebook_for
-from exchange.simulation.history import History, read_history
+from exchange.simulation.history import BarSources, History, read_history
 from exchange.simulation.scenario import Scenario
-from limitdown.backtest import pools
+from limitdown.backtest import pools, worker
+from limitdown.backtest.file_bars import bars_for
 from limitdown.backtest.job import (
     Job,
     Moment,
@@ -27,11 +28,15 @@ from limitdown.backtest.job import (
     stage,
 )
 from limitdown.backtest.outcomes import Outcome
-from limitdown.backtest.runner import ACCOUNT, ClientSettings
+from limitdown.backtest.progress import Show, showing_progress
+from limitdown.backtest.runner import ACCOUNT, NO_FEES, ClientSettings
 from limitdown.backtest.sweep_result import Sweep
+from limitdown.strategy.arguments import Points
 from limitdown.strategy.base import Strategy
-from limitdown.strategy.loading import StrategyFile, loaded, read_strategy
-from limitdown.strategy.parameters import convert
+from limitdown.strategy.carrying import portable
+from limitdown.strategy.fees import FeeTable
+from limitdown.strategy.loading import StrategyFile, being_loaded, loaded
+from limitdown.strategy.parameters import convert, plain
 
 MOST_RUNS = 100_000
 
@@ -64,21 +69,38 @@ class Plan:
         if scheduler:
             answers = pools.on_cluster(self._jobs(), scheduler, timeout)
         else:
-            count = min(workers or pools.processors(), len(outcomes))
-            answers = pools.on_processes(self._jobs(), count, timeout)
+            size = min(workers or pools.processors(), len(outcomes))
+            answers = pools.on_processes(self._jobs(), size, timeout)
+        notes: dict[str, str] = {}
         with closing(answers):
             for number, figures in answers:
+                notes |= figures.pop("notes", {})
                 outcomes[number] = replace(outcomes[number], **figures)
                 if on_outcome is not None:
                     on_outcome(outcomes[number])
-        return Sweep(self.name, outcomes, self.notes)
+        unpaid = [NO_FEES] if self.name and not self.seat.fees.rates else []
+        return Sweep(self.name, outcomes, [*self.notes, *sorted(notes.values()), *unpaid])
+
+    def run_showing(
+        self, show: Show, workers: int | None, scheduler: str | None, timeout: float | None
+    ) -> Sweep:
+        total, finished = sum(staging is not None for _, staging in self.runs), count(1)
+
+        def advance(_: Outcome) -> None:
+            done = next(finished)
+            show(done / total, f"{done:,} of {total:,} runs")
+
+        show(0, f"0 of {total:,} runs")
+        return self.run(workers, scheduler, timeout, advance)
 
     def _jobs(self) -> Iterator[tuple[int, Job]]:
         history = replace(self.history, bars={})  # they are in the scenario by now
         for number, (row, staging) in enumerate(self.runs):
             if staging is not None:
                 scenario = staging(row.seed)[0]
-                yield number, Job(scenario, history, [], self.strategy, row.parameters, self.seat)
+                bars = bars_for(scenario, self.history.bars)
+                job = Job(scenario, history, [], self.strategy, row.parameters, self.seat, bars)
+                yield number, job
 
 
 def sweep(
@@ -92,7 +114,7 @@ def sweep(
     latency: str = "0",
     data_latency: str | None = None,
     account: str = ACCOUNT,
-    bars: str | Path | Sequence[str] | Mapping[str, str | Path] | None = None,
+    bars: BarSources | None = None,
     timezone: str | None = None,
     bar_options: Mapping[str, str] | None = None,
     orders: str | Path | None = None,
@@ -102,6 +124,10 @@ def sweep(
     scheduler: str | None = None,
     timeout: float | None = None,
     out: str | Path | None = None,
+    fees: FeeTable | None = None,
+    capital: Points | None = None,
+    volatility: Points | None = None,
+    progress: bool | None = None,
 ) -> Sweep:
     """Run every combination. Each parameter takes one value or a list of them.
 
@@ -111,13 +137,14 @@ def sweep(
         _several(scenarios),
         strategy,
         {name: _several(values) for name, values in (parameters or {}).items()},
-        _several(seeds),
+        [plain(seed) for seed in _several(seeds)],
         _several(rulebooks),
-        read_history(bars, timezone, bar_options, orders, start, end),
-        make_seat(account, latency, data_latency),
+        read_history(bars, timezone, bar_options, orders, start, end, plain(volatility)),
+        make_seat(account, latency, data_latency, fees, capital),
         crowd,
     )
-    result = planned.run(workers, scheduler, timeout)
+    with showing_progress(progress) as show:
+        result = planned.run_showing(show, workers, scheduler, timeout)
     if out is not None:
         result.save(out)
     return result
@@ -134,6 +161,11 @@ def plan(
     crowd: str | None,
 ) -> Plan:
     """Whatever would fail every run is refused here, before any has started."""
+    if worker.is_worker() and (files := being_loaded()):
+        raise UserError(
+            f"{files[0]} starts a sweep as it loads, and every worker would do so too; put that "
+            'under `if __name__ == "__main__":`'
+        )
     total = math.prod(map(len, [scenarios, rulebooks, seeds, *parameters.values()]))
     if not 0 < total <= MOST_RUNS:
         raise UserError(f"that is {total:,} runs, and a sweep has from 1 to {MOST_RUNS:,}")
@@ -162,6 +194,7 @@ def plan(
             rows.append((label or _rulebook_of(scenario), staging, None))
         if first is None:
             raise UserError(rows[0][2])
+        seat.fees.check_products(first.setup.catalog.product)
         for (label, ready, fault), values, seed in product(rows, grid, seeds):
             seed = first.setup.seed if seed is None else seed
             row = Outcome(scenario=first.name, rulebook=label, parameters=values, seed=seed)
@@ -178,8 +211,9 @@ def _grid(
         return None, None, [{}]
     if not isinstance(strategy, str | Path | type):
         raise UserError(f"a sweep takes a strategy's class or its file, not {strategy!r}")
-    file = read_strategy(strategy)
-    with loaded(file) as cls:  # which also gathers the modules that it imports from beside it
+    file, pickled = portable(strategy)
+    # To load a file also gathers the modules that it imports from beside it.
+    with nullcontext(pickled) if pickled else loaded(file) as cls:
         columns = [[convert(cls, {k: v})[k] for v in values] for k, values in parameters.items()]
         grid = [dict(zip(parameters, row, strict=True)) for row in product(*columns)]
         return file, cls.__name__, grid
@@ -192,4 +226,5 @@ def _rulebook_of(scenario: Scenario) -> str:
 
 
 def _several(value: Any) -> list[Any]:
+    value = plain(value)
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -15,7 +15,7 @@ MOST_BOXES = 40
 
 def sweep_html(sweep: SweepRecord) -> str:
     title = "Profit, $" if sweep.strategy else "Halts"
-    groups = sorted(sweep.groups, key=lambda g: -g.distribution.mean if g.distribution else 1e300)
+    groups = sweep.ranked
     bars = {"color": chart.BLUE, "line": {"color": "white", "width": 1}}
     histogram = go.Figure(go.Histogram(x=sweep.values, marker=bars, nbinsx=30, name="Runs"))
     chart.style(histogram, 260)

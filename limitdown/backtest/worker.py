@@ -16,6 +16,7 @@ from limitdown.backtest.job import Job
 Figures = dict[str, Any]  # of a run; of a failed one, only "error"
 
 _local = threading.local()
+_serving = threading.Event()
 
 
 class Worker:
@@ -76,8 +77,13 @@ def run_on_this_thread(job: Job, timeout: float | None) -> Figures:
     return worker.run(job, timeout)
 
 
+def is_worker() -> bool:
+    return _serving.is_set()
+
+
 def serve() -> None:
-    """The child's side. What a strategy prints must not mix with the answers."""
+    """Runs jobs in the child. What a strategy prints must not mix with the answers."""
+    _serving.set()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     parent = os.getppid()
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
@@ -101,7 +107,8 @@ def _figures(job: Job) -> Figures:
         return {"error": traceback.format_exc().rstrip()}
     market = {"digest": result.digest, "trades": result.trades, "halts": len(result.halts)}
     findings = sorted({each.code for each in result.findings if each.severity == "problem"})
-    return market | (result.figures() | {"findings": findings} if result.strategy else {})
+    own = {"findings": findings, "notes": result._blotter.notes}
+    return market | (result.figures() | own if result.strategy else {})
 
 
 def _end_with(parent: int) -> None:

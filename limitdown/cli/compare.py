@@ -21,12 +21,12 @@ from exchange.model.prices import format_price
 from exchange.model.timeline import Headline
 from exchange.model.times import SECOND, clock_time, format_time, to_datetime
 from exchange.rules import files
+from exchange.simulation.history import read_history
 from exchange.simulation.scenario import (
     CROWDS,
     Scenario,
     last_moment,
     load_scenario,
-    time_after,
 )
 from limitdown.backtest.comparison import Outcome, play, with_room_for_checks
 
@@ -37,7 +37,8 @@ def command(
         str, typer.Option(help="Names or files, with commas between; or all.")
     ] = "2009,2019,2021",
     until: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Stop here, such as 09:00.")
+        str | None,
+        typer.Option("--end", "--until", metavar="TIME", help="Stop here, such as 09:00."),
     ] = None,
     crowd: Annotated[
         str | None, typer.Option(help="In place of the scenario's own; thin is quickest.")
@@ -55,7 +56,7 @@ def command(
     runs = [load_scenario(scenario, rulebook=name, seed=seed) for name in names]
     runs = [replace(run, crowd=crowd or run.crowd) for run in runs]
     start = runs[0].setup.start
-    end = last_moment(runs[0]) if until is None else time_after("--until", until, start)
+    end = last_moment(runs[0]) if until is None else _end(runs[0], until)
     runs = with_room_for_checks(runs)
     first = runs[0]
     if first.setup.start != start:
@@ -72,6 +73,11 @@ def command(
     # A user's copy of a rulebook often keeps the name of the original.
     titles = [outcome.rulebook for outcome in outcomes]
     _show(first, titles if len(set(titles)) == len(titles) else names, outcomes)
+
+
+def _end(scenario: Scenario, text: str) -> int:
+    """As `limitdown run` reads it."""
+    return last_moment(read_history(end=text).scenario(scenario)[0])
 
 
 def _play_all(runs: list[Scenario], end: int) -> list[Outcome]:

@@ -60,6 +60,7 @@ End = Annotated[
     str | None,
     typer.Option(
         "--end",
+        "--until",
         metavar="TIME",
         help="End here: the close of a trade date, or a Chicago time with or without its date.",
         rich_help_panel=_PANEL,
@@ -74,6 +75,7 @@ def read(
     orders: str | None,
     start: str | None,
     end: str | None,
+    volatility: str | None = None,
 ) -> History:
     options = {}
     for each in bar_option or ():
@@ -82,4 +84,6 @@ def read(
             raise UserError(f"--bar-option {each}: write it as KEY=VALUE, like dates=dmy")
         options[key] = value
     # The commands print the warnings themselves, with the other notes.
-    return read_history(bars, timezone, options, orders, start, end, warn=lambda _: None)
+    return read_history(
+        bars, timezone, options, orders, start, end, volatility, warn=lambda _: None
+    )

@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 from exchange.model.errors import UserError
+from limitdown.cli.help import PlainCommand, PlainGroup
 
 COMMANDS = {
     "serve": "Run the exchange: FIX, MQTT, HTTP and the console.",
@@ -49,14 +50,16 @@ def _options(
 
 def build(arguments: list[str]) -> typer.Typer:
     """Only the command named in the arguments is imported, which keeps the others quick."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
     app.callback()(_options)
     chosen = next((word for word in arguments if not word.startswith("-")), None)
     for name, summary in COMMANDS.items():
         command: Any = lambda: None  # noqa: E731
         if name == chosen:
             command = importlib.import_module(f"{__package__}.{name.replace('-', '_')}").command
-        app.command(name, short_help=summary)(command)
+        app.command(name, cls=PlainCommand, short_help=summary)(command)
     return app
 
 

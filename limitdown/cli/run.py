@@ -8,11 +8,8 @@ from typing import Annotated
 import typer
 
 from exchange.model.errors import UserError
-from exchange.model.times import to_datetime
-from exchange.simulation.scenario import last_moment
 from limitdown.backtest.job import Job, make_seat, stage
 from limitdown.backtest.output import writing
-from limitdown.backtest.result import Result
 from limitdown.backtest.runner import ACCOUNT
 from limitdown.cli import history_options as history
 from limitdown.cli import run_options as shared
@@ -39,11 +36,14 @@ def command(
     latency: shared.Latency = "0",
     data_latency: shared.DataLatency = None,
     account: shared.Account = None,
+    fee: shared.Fee = None,
+    capital: shared.Capital = None,
     rulebook: Annotated[
         str | None, typer.Option(help="A name or a file, in place of the scenario's.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="In place of the scenario's.")] = None,
     crowd: shared.Crowd = None,
+    volatility: shared.Volatility = None,
     bars: history.Bars = None,
     timezone: history.Timezone = None,
     bar_option: history.BarOption = None,
@@ -76,11 +76,11 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """Run a scenario at full speed, with or without a strategy; or run a strategy over FIX."""
-    parameters = shared.pairs("--param", parameter)
+    parameters, fees = shared.pairs("--param", parameter), shared.fees(fee)
     backtest_only = {
         "a scenario": scenario, "--rulebook": rulebook, "--crowd": crowd, "--bars": bars,
         "--timezone": timezone, "--bar-option": bar_option, "--orders": orders, "--start": start,
-        "--latency": latency != "0", "--data-latency": data_latency,
+        "--latency": latency != "0", "--data-latency": data_latency, "--volatility": volatility,
     }  # fmt: skip
     if live is None and (sender or ca_file):
         raise UserError("--sender and --ca-file go with --live HOST:PORT")
@@ -93,12 +93,13 @@ def command(
     # Whatever the strategy prints must not spoil the JSON.
     with redirect_stdout(sys.stderr) if as_json else nullcontext():
         if live is None:
-            seat = make_seat(account or ACCOUNT, latency, data_latency)
-            files = history.read(bars, timezone, bar_option, orders, start, end)
+            seat = make_seat(account or ACCOUNT, latency, data_latency, fees, capital)
+            files = history.read(bars, timezone, bar_option, orders, start, end, volatility)
             staged, notes = stage(scenario, files, rulebook, seed, crowd)
             for note in notes:
                 typer.echo(note, err=True)
-            result = _backtest(Job(staged, files, notes, strategy, parameters, seat))
+            with shared.progress() as show:
+                result = Job(staged, files, notes, strategy, parameters, seat).run_showing(show)
         elif strategy is None:
             raise UserError("--live needs --strategy FILE.py")
         else:
@@ -107,7 +108,7 @@ def command(
             result = run_live(
                 live, strategy, parameters=parameters, account=account, sender=sender,
                 password=password, ca_file=ca_file, seed=1 if seed is None else seed, end=end,
-                on_line=lambda line: typer.echo(line, err=True),
+                on_line=lambda line: typer.echo(line, err=True), fees=fees, capital=capital,
             )  # fmt: skip
     if as_json:
         typer.echo(result.to_json())
@@ -116,19 +117,3 @@ def command(
     if out is not None:
         result.save(out)
         typer.echo(f"report: {out / 'report.html'}", err=as_json)
-
-
-def _backtest(job: Job) -> Result:
-    start, hint = job.scenario.setup.start, shared.speed_hint()
-    with shared.progress_bar() as bar:
-        task = bar.add_task("", total=last_moment(job.scenario) - start)
-
-        def show(now: int) -> None:
-            hint()
-            bar.update(
-                task, completed=now - start, description=f"{to_datetime(now):%Y-%m-%d %H:%M}"
-            )
-
-        result = job.run(show)
-    hint()
-    return result

@@ -3,16 +3,17 @@
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from typer import Option
 
 from exchange.engine import COMPILED
 from exchange.model.errors import UserError
+from limitdown.backtest.progress import Show, showing_progress
+from limitdown.strategy.fees import EVERY_PRODUCT
 
 SLOW_SECONDS = 10.0
 
@@ -54,6 +55,33 @@ Account = Annotated[
         rich_help_panel=_STRATEGY,
     ),
 ]
+Fee = Annotated[
+    list[str] | None,
+    Option(
+        "--fee",
+        metavar="PRODUCT=DOLLARS",
+        help="A fee for each lot and side, like YM=1.40 or options=2; a figure alone is for every "
+        "product. May be repeated.",
+        rich_help_panel=_STRATEGY,
+    ),
+]
+Capital = Annotated[
+    str | None,
+    Option(
+        "--capital",
+        metavar="DOLLARS",
+        help="Hold the account to the day's margin, and refuse orders beyond it.",
+        rich_help_panel=_STRATEGY,
+    ),
+]
+Volatility = Annotated[
+    str | None,
+    Option(
+        "--volatility",
+        metavar="ANNUAL",
+        help="Of options at the money, like 0.35 or 35%, in place of the scenario's or the bars'.",
+    ),
+]
 Crowd = Annotated[
     str | None,
     Option("--crowd", help="none, thin, normal or stressed, in place of the scenario's."),
@@ -76,6 +104,11 @@ def pairs(flag: str, words: list[str] | None) -> dict[str, str]:
     return found
 
 
+def fees(words: list[str] | None) -> dict[str, str]:
+    named = [word if "=" in word else f"{EVERY_PRODUCT}={word}" for word in words or ()]
+    return pairs("--fee", named)
+
+
 def speed_hint() -> Callable[[], None]:
     """Call what this gives as work goes on: past ten seconds uncompiled, it says so, once."""
     deadline = math.inf if COMPILED else time.monotonic() + SLOW_SECONDS
@@ -93,16 +126,14 @@ def speed_hint() -> Callable[[], None]:
     return check
 
 
-def progress_bar() -> Progress:
-    """On stderr, only where that is a terminal, and gone once the work is done."""
-    console = Console(stderr=True)
-    return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        refresh_per_second=4,
-        disable=not console.is_terminal,
-    )
+@contextmanager
+def progress() -> Iterator[Show]:
+    """A bar from the start in a terminal, and elsewhere a line now and then."""
+    hint = speed_hint()
+    with showing_progress(sys.stderr.isatty() or None) as show:
+
+        def show_with_hint(share: float, words: str) -> None:
+            hint()
+            show(share, words)
+
+        yield show_with_hint

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from rich.console import Console
@@ -19,6 +19,7 @@ MOST_LINES = 12
 MOST_RUNS = 40
 BARS = 10
 BAR_WIDTH = 40
+NO_FEES = "before fees: none were given (--fee YM=1.40)"
 
 
 def show_run(result: Result) -> None:
@@ -30,6 +31,8 @@ def show_run(result: Result) -> None:
 
     console.print(f"{result.scenario}: {result.title}".removesuffix(": "), style="bold")
     console.print(f"{result.start:%Y-%m-%d %H:%M:%S} to {when(result.end)} Chicago time")
+    if result.stopped:
+        console.print(f"ended early: {result.stopped}")
     if result.digest:
         console.print(f"rulebook {result.rulebook}, crowd {result.crowd}, seed {result.seed}")
     counts = (result.commands, "command"), (result.trades, "trade"), (len(result.halts), "halt")
@@ -46,7 +49,7 @@ def show_run(result: Result) -> None:
         lines = [
             ("Parameters", values),
             ("Latency", result.latency),
-            ("Profit", format_money(result.profit)),
+            *_money_lines(result),
             ("Largest drawdown", format_money(result.max_drawdown)),
             ("Slippage", format_money(result.slippage)),
             ("Traded", f"{count(result.volume, 'lot')}, from {count(figures['orders'], 'order')}"),
@@ -55,7 +58,8 @@ def show_run(result: Result) -> None:
         ]
         _section(console, result.strategy, lines)
         found = [(when(f.time), f.severity, f"{f.title}. {f.text}") for f in result.findings]
-        _section(console, "Around limits and halts", found or [("Nothing went wrong.",)])
+        _section(console, "Findings", found or [("Nothing went wrong.",)])
+        _section(console, "Notes", [(note,) for note in result._blotter.notes.values()])
         if result.digest:  # a live run has printed its log as it went
             _section(console, "Log", [(when(line.time), line.text) for line in result.log])
     if result.digest:
@@ -63,7 +67,19 @@ def show_run(result: Result) -> None:
     _warnings(console, result.notes)
 
 
-def show_sweep(sweep: Sweep) -> None:
+def _money_lines(result: Result) -> Iterator[tuple[str, str]]:
+    fees = f"after {format_money(result.fees)} of fees" if result.has_fees else NO_FEES
+    yield "Profit", f"{format_money(result.profit)} {fees}"
+    if result.sharpe is not None:
+        profits = [day.profit for day in result.daily]
+        extremes = f"from {format_money(min(profits))} to {format_money(max(profits))}"
+        yield "Sharpe ratio", f"{result.sharpe:.2f}, over {count(len(profits), 'day')} {extremes}"
+    if result.capital is not None and result.max_margin is not None:
+        capital = format_money(result.capital)
+        yield "Margin", f"{format_money(result.max_margin)} at most, on {capital} of capital"
+
+
+def show_sweep(sweep: Sweep, notes_shown: int = 0) -> None:
     console = _console()
     unit = (lambda value: f"{value:,.0f}") if sweep.strategy else "{:.3g}".format
     groups = sweep.groups
@@ -80,7 +96,7 @@ def show_sweep(sweep: Sweep) -> None:
             table.add_row(*map(Text, [name, str(run.seed), *cells, (run.digest or "")[:8]]))
         console.print("", table)
     if len(finished) > 1:
-        measure = "Profit in dollars" if sweep.strategy else "Halts"
+        measure = sweep.measure_text + (", in dollars" if sweep.strategy else "")
         table = _table(["runs", "mean", "deviation", "least", "median", "most"])
         rows = [(sweep.name_of(g), len(g.values), g.distribution) for g in groups]
         for name, runs, each in rows + [("all", len(finished), sweep.distribution)] * (
@@ -95,8 +111,10 @@ def show_sweep(sweep: Sweep) -> None:
             (f"{unit(low)} to {unit(high)}", bar) for low, high, bar in _histogram(sweep.values)
         ]
         _section(console, "Distribution", bars)
-    problems = Counter(code for run in finished for code in run.findings).most_common()
+    problems = sweep.problems.items()
     _section(console, "Problems", [(code, f"in {count(runs, 'run')}") for code, runs in problems])
+    _section(console, "Findings", [(f"{each.title}. {each.text}",) for each in sweep.findings])
+    _section(console, "Notes", [(note,) for note in sweep.notes[notes_shown:]])
     for run in sweep.failed[:MOST_LINES]:
         console.print(f"\nFailed: {run.label()}", style="bold red")
         console.print(run.error, soft_wrap=True)

@@ -40,6 +40,8 @@ def command(
     latency: shared.Latency = "0",
     data_latency: shared.DataLatency = None,
     account: shared.Account = None,
+    fee: shared.Fee = None,
+    capital: shared.Capital = None,
     seeds: Annotated[
         str | None, typer.Option(help="Such as 1..20 or 1,2,7; 20 alone means 1..20.")
     ] = None,
@@ -47,6 +49,7 @@ def command(
         str | None, typer.Option(help="Names or files, such as 2009,2019,2021.")
     ] = None,
     crowd: shared.Crowd = None,
+    volatility: shared.Volatility = None,
     bars: history.Bars = None,
     timezone: history.Timezone = None,
     bar_option: history.BarOption = None,
@@ -85,8 +88,8 @@ def command(
             grid,
             [None] if seeds is None else _seeds(seeds),
             [None] if rulebooks is None else _values("--rulebooks", rulebooks),
-            history.read(bars, timezone, bar_option, orders, start, end),
-            make_seat(account or ACCOUNT, latency, data_latency),
+            history.read(bars, timezone, bar_option, orders, start, end, volatility),
+            make_seat(account or ACCOUNT, latency, data_latency, shared.fees(fee), capital),
             crowd,
         )
     if out is not None:
@@ -94,19 +97,12 @@ def command(
             pass
     for note in planned.notes:
         typer.echo(note, err=True)
-    hint = shared.speed_hint()
-    with shared.progress_bar() as bar:
-        task = bar.add_task("Runs", total=sum(each is not None for _, each in planned.runs))
-
-        def advance(_: object) -> None:
-            hint()
-            bar.advance(task)
-
-        result = planned.run(workers, scheduler, timeout, advance)
+    with shared.progress() as show:
+        result = planned.run_showing(show, workers, scheduler, timeout)
     if as_json:
         typer.echo(result.to_json())
     else:
-        show_sweep(result)
+        show_sweep(result, len(planned.notes))
     if out is not None:
         result.save(out)
         typer.echo(f"report: {out / 'report.html'}", err=as_json)

@@ -64,20 +64,24 @@ class Reports:
         futures = 0 if outcome == "lapsed" else options if option[1] == "call" else -options
         quantity = options if outcome == "lapsed" else abs(options)
         text = reason_of(message[58].partition("; ")[2]).text
+        moves = [(symbol, -options, 0), (underlying, futures, option[2])]
         return [
-            self.statement([(symbol, -options, 0), (underlying, futures, option[2])]),
+            self.statement(moves, "expiry" if outcome == "lapsed" else "exercise"),
             n.Settled(symbol, outcome, quantity, underlying, futures, text),
         ]
 
-    def statement(self, moves: list[Move]) -> n.Statement:
-        blotter = self._trader.blotter
-        positions, cash = dict(blotter.positions), blotter.cash
-        for symbol, change, price in moves:
+    def statement(self, moves: list[Move], cause: n.Cause) -> n.Statement:
+        trader, made = self._trader, []
+        positions, cash = dict(trader.blotter.positions), trader.blotter.cash
+        for symbol, change, price in (move for move in moves if move[1]):
             positions[symbol] = positions.get(symbol, 0) + change
-            contract = self._trader.market(symbol)._contract
-            if contract.kind != "btic":
-                cash -= change * price * contract.multiplier
-        return n.Statement({name: size for name, size in positions.items() if size}, cash)
+            contract = trader.market(symbol)._contract
+            paid = 0 if contract.kind == "btic" else change * price * contract.multiplier
+            cash -= paid
+            final = cause == "transfer" and contract.expires_at <= trader.now
+            made.append(n.Move("final" if final else cause, symbol, change, -paid))
+        held = {name: size for name, size in positions.items() if size}
+        return n.Statement(held, cash, tuple(made))
 
     def _fill(self, message: Message) -> list[n.Item]:
         legs: tuple[Leg, ...] = ()
@@ -97,9 +101,8 @@ class Reports:
             return [n.Filled(_number(message), trade_id, symbol, side, *terms)]
         if self._btic.get(message[19], symbol) != symbol:  # it has become the future
             bought = quantity if side == "buy" else -quantity
-            return [
-                self.statement([(self._btic.pop(message[19]), -bought, 0), (symbol, bought, price)])
-            ]
+            moves = [(self._btic.pop(message[19]), -bought, 0), (symbol, bought, price)]
+            return [self.statement(moves, "btic")]
         corrected = price if kind == "G" else None
         return [
             n.Reviewed(_number(message), trade_id, corrected, legs, reason_of(message[58]).text)

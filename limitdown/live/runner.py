@@ -16,13 +16,16 @@ from limitdown.backtest.findings import count
 from limitdown.backtest.job import Moment
 from limitdown.backtest.prices import PriceHistory
 from limitdown.backtest.result import Result
-from limitdown.backtest.runner import ACCOUNT
+from limitdown.backtest.runner import ACCOUNT, strategy_notes
 from limitdown.backtest.spans import HaltSpan
 from limitdown.live.connection import Connection, SessionEndedError
 from limitdown.live.session import Session
 from limitdown.strategy import arguments, base
 from limitdown.strategy import parameters as strategy_parameters
+from limitdown.strategy.arguments import Points
 from limitdown.strategy.base import Strategy
+from limitdown.strategy.blotter import Blotter
+from limitdown.strategy.fees import FeeTable, parse_capital, parse_fees
 from limitdown.strategy.loading import StrategySource, opened
 from limitdown.strategy.trader import Trader
 
@@ -41,6 +44,8 @@ def run_live(
     seed: int = 1,
     end: Moment | None = None,
     on_line: Callable[[str], None] | None = None,
+    fees: FeeTable | None = None,
+    capital: Points | None = None,
 ) -> Result:
     """Run a strategy over FIX until it stops, the end comes, the session ends or Ctrl-C.
 
@@ -51,8 +56,9 @@ def run_live(
     if password is not None and not password.isprintable():
         raise UserError("the password must be printable text")
     say = on_line or (lambda line: None)
+    blotter = Blotter(parse_fees(fees), parse_capital(capital))
     # A ClOrdID is used up for the day, even by an earlier run.
-    trader = Trader(sender, account, seed, f"{time_ns() // 1_000_000:x}-")
+    trader = Trader(sender, account, seed, f"{time_ns() // 1_000_000:x}-", blotter)
     trader.on_log = lambda time, line: say(f"{clock_time(time)}  {line}")
     with opened(strategy) as source:
         player = strategy_parameters.build(source, parameters or {})
@@ -63,10 +69,11 @@ def run_live(
                 _join(session, player)
             except SessionEndedError as error:
                 raise UserError(f"no FIX session at {address}: {error}") from None
+            blotter.fees.check_products(trader.listing.primary)
             values, start = strategy_parameters.values_of(player), session.clock.now
             until = NEVER if end is None else time_after("--end", end, start)
             say(f"{clock_time(start)}  trading {player.symbol} as {sender}; Ctrl-C stops")
-            notes = _trade(session, player, until, say)
+            notes = _trade(session, player, until, say) + strategy_notes(player, trader)
     return _result(session, address, seed, start, notes, type(player).__name__, values)
 
 
@@ -112,7 +119,7 @@ def _follow(
     trader, clock, blotter = session.trader, session.clock, session.trader.blotter
     reconciled, fills, rejects = monotonic(), 0, 0
     while not (trader.stopped or interrupted.is_set() or clock.now >= until):
-        due = min(trader.timers.next, until)
+        due = min(trader.timers.next, trader.bars.next_end, until)
         if clock.wait(due) <= 0:
             session.ask_time()
         if monotonic() - reconciled > RECONCILE_SECONDS:
@@ -120,6 +127,7 @@ def _follow(
             session.ask_positions()
         session.pump(min(clock.wait(due), 0.2))
         if clock.now <= until:
+            trader.close_bars(clock.now)
             trader.tick(clock.now)
         for fill in map(rows.fill_row, blotter.executions[fills:]):
             way = "bought" if fill.side == "buy" else "sold"
@@ -184,6 +192,7 @@ def _result(
         account=trader.account,
         parameters=parameters,
         latency="the network's",
+        stopped=trader.stop_note,
         _prices=history,
         _blotter=trader.blotter,
     )

@@ -66,7 +66,7 @@ class Session:
         self._send_requests()
         while self._repeats and self._repeats[0][0] <= monotonic():
             self.connection.send_again(self._repeats.popleft()[1])
-        for message in self.connection.read(seconds):
+        for message in self.connection.read(0 if self._public else seconds):
             if message.type not in "WX":
                 self._publish()
             if message.type in ("8", "9", "f", "AM") and 60 in message:
@@ -141,6 +141,8 @@ class Session:
         for request in requests:
             if isinstance(request, n.Subscribe):
                 self.refresh(request.symbol, request.depth)
+            elif isinstance(request, n.Refused):
+                self._public.append(request)
             elif isinstance(request, NewOrder):
                 self.watch(request.symbol)
                 send("D", translation.new_order(request))
@@ -226,7 +228,7 @@ class Session:
             if kind == "2" and not whole and entry[279] == "0":
                 price, side = to_price(entry[270]), cast(Side | None, entry.get(58))
                 book.traded(price, int(entry[271]), side)
-                self._public.append(n.Printed(symbol, price, int(entry[271]), side))
+                self._public.append(n.Printed(symbol, price, int(entry[271]), side, time))
                 self.trades += 1
                 if charted:
                     self.history.prices.add(time, price)
@@ -267,7 +269,7 @@ class Session:
                     seen.mark = mark
                 moves.append((symbol, position - known.get(symbol, 0), seen.mark))
         if moves:
-            self._tell([self._reports.statement(moves)])
+            self._tell([self._reports.statement(moves, "transfer")])
 
     def _data_refused(self, message: Message) -> None:
         book = self.books[message[262].partition(":")[2]]

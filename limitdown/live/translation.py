@@ -1,4 +1,4 @@
-"""Between a strategy's requests and news, and the fields of FIX messages."""
+"""Translates a strategy's requests into FIX fields, and FIX fields into its updates."""
 
 import re
 from datetime import UTC, datetime
@@ -70,6 +70,8 @@ class Catalogue:
             underlying=facts.get("underlying"),
             style=None if option is None else "american" if entry[461][2] == "A" else "european",
             cabinet_tick=to_price(facts.get("cabinet", 0)),
+            product=facts.get("product", ""),
+            index=facts.get("index", ""),
         )
         if option is not None:
             listing.chains[option[0]] = Chain(contract, [option[2]] if option[1] == "call" else [])

@@ -1,25 +1,30 @@
 """The class that users extend."""
 
-from datetime import datetime, time
+import inspect
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
+from pathlib import Path
 from random import Random
-from typing import Unpack
+from typing import Any, Unpack
 
-from exchange.clearing import black76
 from exchange.model.errors import UserError
 from exchange.model.prices import DOLLAR
 from exchange.model.terms import Side
-from exchange.model.times import to_datetime
-from limitdown.strategy import arguments, requests
+from exchange.model.times import clock_time, to_datetime
+from limitdown.strategy import added_names, arguments, bar_requests, requests, rolling
 from limitdown.strategy.arguments import Points, Seconds
+from limitdown.strategy.bars import Bar
+from limitdown.strategy.option_model import Greeks
 from limitdown.strategy.requests import OMITTED, Terms
 from limitdown.strategy.trader import Trader
+from limitdown.strategy.updates import Contract
 from limitdown.strategy.views import (
     AWAITED,
     Assignment,
     Correction,
     Fill,
+    Funds,
     Market,
     Order,
     Reject,
@@ -41,6 +46,10 @@ class Strategy:
     """A symbol, or a product (YM by default) for its primary month until that expires."""
 
     _limitdown: Trader | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        added_names.give_way(cls, Strategy)
 
     def on_start(self) -> None:
         """The run begins; self.market() is ready."""
@@ -74,6 +83,9 @@ class Strategy:
 
     def on_assignment(self, assignment: Assignment) -> None:
         """Options were exercised, assigned or left to lapse."""
+
+    def on_bar(self, bar: Bar) -> None:
+        """A bar that subscribe_bars() asked for has ended."""
 
     def on_timer(self, name: str) -> None:
         """A timer set with after(), every() or at() is due."""
@@ -120,6 +132,19 @@ class Strategy:
         """Keep American options from being exercised automatically at expiry."""
         requests.instruct(_trader(self), symbol, quantity, "abandon")
 
+    def roll(self, symbol: str | None = None, price: Points = OMITTED) -> list[Order]:
+        """Move from the month that expires first to the next: the position, and self.symbol.
+
+        Orders in the old month are cancelled. The price is a limit for the calendar spread.
+        """
+        trader = _trader(self)
+        named = self.symbol if symbol is None else arguments.text("symbol", symbol)
+        old, new = rolling.months(trader, named, symbol in trader.listing.contracts)
+        orders = rolling.move_position(trader, old, new, price)
+        if self.symbol == old:
+            _switch(self, new)
+        return orders
+
     @property
     def now(self) -> datetime:
         """The simulated time in Chicago."""
@@ -140,6 +165,20 @@ class Strategy:
     def subscribe(self, symbol: str, depth: int = DEPTH) -> Market:
         """Have the market callbacks for another instrument too. Its data comes with the first."""
         return requests.subscribe(_trader(self), _symbol(self, symbol), depth)
+
+    def subscribe_bars(
+        self,
+        interval: str | timedelta = "1m",
+        symbol: str | None = None,
+        history: int | None = None,
+    ) -> list[Bar]:
+        """Have on_bar called as each bar ends. Gives the list to which each is added.
+
+        It starts with `history` bars from before the run, where a bar file has them.
+        """
+        trader = _trader(self)
+        bar_requests.bind_callback(trader, self.on_bar)
+        return bar_requests.subscribe(trader, _symbol(self, symbol), interval, history, not symbol)
 
     def primary(self, product: str = "YM") -> str:
         """The symbol of a product's primary month."""
@@ -164,21 +203,32 @@ class Strategy:
             for chain in sorted(chains, key=lambda each: (each.terms.expires_at, each.terms.symbol))
         ]
 
-    def delta(self, symbol: str, volatility: Points = "0.2") -> Decimal:
-        """An option's Black-76 delta at this annual volatility, from its future's mark."""
+    def delta(self, symbol: str, volatility: Points | None = None) -> Decimal:
+        """An option's delta, as greeks() gives it."""
+        return Strategy.greeks(self, symbol, volatility).delta
+
+    def greeks(self, symbol: str, volatility: Points | None = None) -> Greeks:
+        """Black-76 from the future's mark, at the market's annual volatility or at this one."""
         trader = _trader(self)
-        option = trader.contract(arguments.text("symbol", symbol))
-        if option.right is None or option.strike is None:
-            raise UserError(f"{symbol} is not an option")
-        if (annual := arguments.number("volatility", volatility)) <= 0:
-            raise UserError(f"volatility must be above zero, not {volatility}")
-        future = Strategy.market(self, option.underlying)._seen
-        if future.reason is AWAITED:
-            raise UserError(f"the first data for {future.symbol} has not arrived yet")
-        left = option.expires_at - trader.now
-        return black76.value(
-            option.right, future.mark, option.strike, left, annual, Decimal()
-        ).delta
+        option, future = _option(self, symbol)
+        model, market = trader.options, trader.markets.get(symbol)
+        if volatility is not None:
+            if (annual := arguments.number("volatility", volatility)) <= 0:
+                raise UserError(f"volatility must be above zero, not {volatility}")
+        else:
+            annual = model.volatility(option, future, trader.now)
+            if model.told is None and market is not None:  # over FIX, only prices tell of it
+                annual = model.implied(option, future, trader.now, market.mark) or annual
+        return model.greeks(option, future, trader.now, annual)
+
+    def implied_volatility(self, symbol: str, price: Points = OMITTED) -> Decimal | None:
+        """Of this price, or of the option's midpoint, or else its mark. None if none gives it."""
+        trader = _trader(self)
+        option, future = _option(self, symbol)
+        if price is OMITTED:
+            market = Strategy.market(self, symbol)
+            price = market.mid or market.mark
+        return trader.options.implied(option, future, trader.now, arguments.number("price", price))
 
     def index(self, name: str = "DJIA") -> Decimal:
         """The latest value of a stock index."""
@@ -195,8 +245,20 @@ class Strategy:
         return dict(_trader(self).blotter.positions)
 
     def profit(self) -> Decimal:
-        """In dollars, with open positions at their marks."""
+        """In dollars after any fees, with open positions at their marks."""
         return Decimal(_trader(self).blotter.profit) / DOLLAR
+
+    def funds(self) -> Funds | None:
+        """The account against its margin; None in a run with no capital."""
+        trader = _trader(self)
+        blotter = trader.blotter
+        if blotter.capital is None:
+            return None
+        maintenance, initial = trader.margin.held(trader.now)
+        amounts = blotter.equity, initial, maintenance, blotter.equity - initial
+        called = bool(blotter.margin_calls) and blotter.margin_calls[-1].end is None
+        equity, to_open, to_keep, available = (Decimal(each) / DOLLAR for each in amounts)
+        return Funds(equity, to_open, to_keep, available, called)
 
     def orders(self, symbol: str | None = None, side: Side | None = None) -> list[Order]:
         """Live orders, oldest first; of every instrument unless one is named."""
@@ -234,9 +296,15 @@ class Strategy:
         if trader.on_log is not None:
             trader.on_log(trader.now, line)
 
-    def stop(self) -> None:
+    def stop(self, reason: str = "") -> None:
         """End the run, once what has been sent has reached the exchange."""
-        _trader(self).stopped = True
+        trader, caller = _trader(self), inspect.stack(0)[1]
+        if not trader.stopped:
+            trader.stop_note = (
+                f"the strategy called stop() at {clock_time(trader.now)}, in {caller.function} "
+                f"({Path(caller.filename).name}, line {caller.lineno})"
+            ) + (f": {reason}" if reason else "")
+        trader.stopped = True
 
 
 # These are no methods, so that a subclass may use any name for its own.
@@ -254,6 +322,17 @@ def _symbol(strategy: Strategy, symbol: str | None) -> str:
         return symbol
     symbol = arguments.text("symbol", symbol)
     return trader.listing.primary.get(symbol, symbol)
+
+
+def _option(strategy: Strategy, symbol: str) -> tuple[Contract, int]:
+    """An option's terms, and its future's mark."""
+    option = _trader(strategy).contract(arguments.text("symbol", symbol))
+    if option.right is None or option.strike is None:
+        raise UserError(f"{symbol} is not an option")
+    future = Strategy.market(strategy, option.underlying)._seen
+    if future.reason is AWAITED:
+        raise UserError(f"the first data for {future.symbol} has not arrived yet")
+    return option, future.mark
 
 
 def _send(strategy: Strategy, side: Side, quantity: int, price: Points, terms: Terms) -> Order:
@@ -277,6 +356,12 @@ def _roll(strategy: Strategy, product: str) -> None:
     trader = _trader(strategy)
     market = trader.markets.get(strategy.symbol)
     if market is not None and market._contract.expires_at <= trader.now and not trader.stopped:
-        market._subscribed = False
-        strategy.symbol = trader.listing.primary[product]
-        requests.subscribe(trader, strategy.symbol, DEPTH)
+        _switch(strategy, trader.listing.primary[product])
+
+
+def _switch(strategy: Strategy, symbol: str) -> None:
+    trader = _trader(strategy)
+    trader.market(strategy.symbol)._subscribed = False
+    strategy.symbol = symbol
+    requests.subscribe(trader, symbol, DEPTH)
+    trader.bars.follow(symbol, trader.now)

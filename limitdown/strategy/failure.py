@@ -6,7 +6,7 @@ from exchange.model.errors import UserError
 from exchange.model.times import to_datetime
 
 # Only in a checkout is `exchange` ours. Installed, it may be the user's own.
-_OURS = (UserError.__module__.partition(".")[0] + ".", "limitdown.", "importlib")
+OURS = (UserError.__module__.partition(".")[0] + ".", "limitdown.", "importlib")
 
 
 class StrategyError(UserError):
@@ -17,7 +17,7 @@ def failure(error: BaseException, where: str, now: int | None = None) -> Strateg
     frames = [
         (frame, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if not str(frame.f_globals.get("__name__")).startswith(_OURS)
+        if not str(frame.f_globals.get("__name__")).startswith(OURS)
     ]
     when = f" at {to_datetime(now):%Y-%m-%d %H:%M:%S.%f}"[:-3] + " (simulated)" if now else ""
     if isinstance(error, UserError):

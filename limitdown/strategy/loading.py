@@ -3,6 +3,7 @@
 import inspect
 import io
 import linecache
+import pickle
 import sys
 import tokenize
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,8 @@ from limitdown.strategy.failure import failure
 
 _MODULE = "limitdown_strategy"
 
+_loading: list[str] = []  # the files whose top level is running
+
 StrategySource = str | Path | type[Strategy] | Strategy
 
 
@@ -33,6 +36,7 @@ class StrategyFile(Struct):
     main: Source
     class_name: str  # "" where the file has only one strategy
     neighbours: dict[str, Source] = {}  # modules beside it that it imports, by name
+    pickled: bytes = b""  # the class and its parameters' types, where the source must not run
 
 
 def read_strategy(source: str | Path | type[Strategy]) -> StrategyFile:
@@ -41,29 +45,33 @@ def read_strategy(source: str | Path | type[Strategy]) -> StrategyFile:
         file = inspect.getsourcefile(source) if source.__module__ in sys.modules else None
         if file is None or not Path(file).is_file() or "." in source.__qualname__:
             raise UserError(f"{source.__name__} must be at the top level of a .py file")
-        return StrategyFile(_read(Path(file)), source.__name__)
+        return StrategyFile(read_source(Path(file)), source.__name__)
     path, _, name = str(source).rpartition(":")
     if not (path and name.isidentifier()) or Path(source).exists():
         path, name = str(source), ""
-    return StrategyFile(_read(Path(path).expanduser()), name)
+    return StrategyFile(read_source(Path(path).expanduser()), name)
 
 
 @contextmanager
 def loaded(file: StrategyFile) -> Iterator[type[Strategy]]:
     """The class, from a fresh run of its file, so that no run sees another's globals."""
     finder = _Neighbours(file)
+    outer = sys.modules.get(_MODULE)  # where one strategy's file runs another
     module = sys.modules[_MODULE] = ModuleType(_MODULE)
     sys.meta_path.append(finder)
     try:
-        try:
-            _execute(file.main, module)
-        except (Exception, SystemExit) as error:
-            raise failure(error, f"to load from {file.main.path}") from error
-        yield _pick(file, module)
+        yield _load(file, module)
     finally:
         sys.meta_path.remove(finder)
         for name in [_MODULE, *finder.imported]:
             sys.modules.pop(name, None)
+        if outer is not None:
+            sys.modules[_MODULE] = outer
+
+
+def being_loaded() -> list[str]:
+    """The strategy files whose top level is running now."""
+    return list(_loading)
 
 
 @contextmanager
@@ -91,7 +99,7 @@ class _Neighbours(MetaPathFinder, Loader):
         stem = Path(self.file.main.path).parent.joinpath(*fullname.split("."))
         for place in (stem / "__init__.py", stem.with_suffix(".py")):
             if fullname not in neighbours and place.is_file():
-                neighbours[fullname] = _read(place)
+                neighbours[fullname] = read_source(place)
         if fullname not in neighbours:
             return None
         self.imported.append(fullname)
@@ -102,15 +110,40 @@ class _Neighbours(MetaPathFinder, Loader):
         _execute(self.file.neighbours[module.__name__], module)
 
 
-def _execute(source: Source, module: ModuleType) -> None:
-    # With no modification time, tracebacks take the lines from here and never from the disk.
+def _load(file: StrategyFile, module: ModuleType) -> type[Strategy]:
+    path = file.main.path
+    if path in _loading:
+        raise UserError(
+            f'{path} runs itself as it loads; put that under `if __name__ == "__main__":`'
+        )
+    _loading.append(path)
+    try:
+        if file.pickled:
+            _keep_lines(file.main)
+            carried: tuple[type[Strategy], dict[str, object]] = pickle.loads(file.pickled)
+            cls, cls.__annotations__ = carried
+            return cls
+        _execute(file.main, module)
+    except (Exception, SystemExit) as error:
+        raise failure(error, f"to load from {path}") from error
+    finally:
+        _loading.remove(path)
+    return pick(file, module)
+
+
+def _keep_lines(source: Source) -> None:
+    """With no modification time, tracebacks take the lines from here and never from the disk."""
     lines = source.text.splitlines(keepends=True)
     linecache.cache[source.path] = (len(source.text), None, lines, source.path)
+
+
+def _execute(source: Source, module: ModuleType) -> None:
+    _keep_lines(source)
     module.__file__ = source.path
     exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
 
 
-def _read(path: Path) -> Source:
+def read_source(path: Path) -> Source:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -129,7 +162,7 @@ def _read(path: Path) -> Source:
     return Source(str(path), text)
 
 
-def _pick(file: StrategyFile, module: ModuleType) -> type[Strategy]:
+def pick(file: StrategyFile, module: ModuleType) -> type[Strategy]:
     found = {
         name: value
         for name, value in vars(module).items()
@@ -142,7 +175,7 @@ def _pick(file: StrategyFile, module: ModuleType) -> type[Strategy]:
         if file.class_name not in found:
             raise UserError(f"{path} has no strategy {file.class_name}; it has {', '.join(found)}")
         return found[file.class_name]
-    own = [each for each in found.values() if each.__module__ == _MODULE] or list(found.values())
+    own = [e for e in found.values() if e.__module__ == module.__name__] or list(found.values())
     last = [a for a in dict.fromkeys(own) if not any(b is not a and issubclass(b, a) for b in own)]
     if len(last) > 1:
         names = ", ".join(each.__name__ for each in last)

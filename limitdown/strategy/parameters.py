@@ -16,7 +16,8 @@ from exchange.model.errors import UserError
 from limitdown.strategy.base import Strategy
 from limitdown.strategy.failure import failure
 
-CALLBACKS = tuple(name for name in vars(Strategy) if name.startswith("on_"))
+# on_bar is looked for only by subscribe_bars, so that a strategy may have its own use for the name.
+CALLBACKS = tuple(name for name in vars(Strategy) if name.startswith("on_") and name != "on_bar")
 
 _PLAIN = (bool, int, float, Decimal, str, date, time)
 _WANTED = {
@@ -36,6 +37,7 @@ def declared(cls: type[Strategy]) -> dict[str, Any]:
         hints = get_type_hints(cls)
     found = {}
     for name, value in _attributes(cls).items():
+        value = plain(value)
         hint = hints.get(name, type(value))
         optional = value is None and any(each in _PLAIN for each in get_args(hint))
         if isinstance(value, _PLAIN) or optional:
@@ -50,6 +52,9 @@ def convert(cls: type[Strategy], given: Mapping[str, Any]) -> dict[str, Any]:
         if name not in kinds:
             raise UserError(f"{cls.__name__} has no parameter {name}; it has {', '.join(kinds)}")
         kind = kinds[name]
+        if (number := plain(value)) is not value:
+            # arange(0.1, 0.4, 0.1) ends with 0.30000000000000004, which is on no tick.
+            value = f"{number:.12g}" if kind is Decimal and type(number) is float else number
         try:
             values[name] = msgspec.convert(value, kind, strict=False)
             if isinstance(values[name], float | Decimal) and not Decimal(values[name]).is_finite():
@@ -57,6 +62,15 @@ def convert(cls: type[Strategy], given: Mapping[str, Any]) -> dict[str, Any]:
         except (msgspec.ValidationError, TypeError):
             raise UserError(f"parameter {name} must be {_wanted(kind)}, not {value!r}") from None
     return values
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it prints as; anything else as it is."""
+    if type(value).__module__ != "numpy" or getattr(value, "ndim", None) != 0:
+        return value
+    if value.dtype.kind == "M" and isinstance(value.item(), int):  # a time in nanoseconds
+        return value.astype("datetime64[us]").item()
+    return float(str(value)) if value.dtype.kind == "f" else value.item()
 
 
 def build(source: type[Strategy] | Strategy, given: Mapping[str, Any]) -> Strategy:
@@ -106,14 +120,26 @@ def _wanted(kind: Any) -> str:
     return _WANTED.get(plain, f"a {getattr(plain, '__name__', plain)}")
 
 
-def _check_callbacks(cls: type[Strategy]) -> None:
-    """A callback with a wrong name would never be called, and nobody would say so."""
-    functions = {
+def has_idle_on_bar(cls: type[Strategy]) -> bool:
+    """Whether it has an on_bar that it does not call itself."""
+    functions = _functions(cls)
+    own = [each for each in functions.values() if each.__module__ != Strategy.__module__]
+    called = any("on_bar" in _names(each.__code__) for each in own)
+    return functions["on_bar"] in own and not called
+
+
+def _functions(cls: type[Strategy]) -> dict[str, Any]:
+    return {
         name: value
         for base in reversed(cls.__mro__)
         for name, value in vars(base).items()
         if inspect.isfunction(value)
     }
+
+
+def _check_callbacks(cls: type[Strategy]) -> None:
+    """A callback with a wrong name would never be called, and nobody would say so."""
+    functions = _functions(cls)
     used = {name for each in functions.values() for name in _names(each.__code__)}
     for name, function in functions.items():
         code = function.__code__
@@ -126,10 +152,11 @@ def _check_callbacks(cls: type[Strategy]) -> None:
                 inspect.signature(function).bind(*wanted)
             except TypeError:
                 raise UserError(f"{where} must take ({', '.join(wanted)})") from None
-        elif name.startswith("on_") and name not in used:
-            close = difflib.get_close_matches(name, CALLBACKS, 1, 0.75)
+        elif name.startswith("on_") and name not in used and name != "on_bar":
+            known = (*CALLBACKS, "on_bar")
+            close = difflib.get_close_matches(name, known, 1, 0.75)
             hint = f" (did you mean {close[0]}?)" if close else ""
-            raise UserError(f"{where} is never called{hint}; the callbacks: {', '.join(CALLBACKS)}")
+            raise UserError(f"{where} is never called{hint}; the callbacks: {', '.join(known)}")
 
 
 def _names(code: CodeType) -> Iterator[str]:

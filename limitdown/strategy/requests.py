@@ -5,11 +5,11 @@ from typing import Any, Literal, TypedDict, get_args
 
 from exchange.model.commands import CancelOrder, Exercise, NewOrder, ReplaceOrder
 from exchange.model.errors import UserError
-from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
+from exchange.model.terms import OrderType, Reason, SelfMatch, Side, TimeInForce
 from limitdown.strategy import arguments
 from limitdown.strategy.arguments import Points
 from limitdown.strategy.trader import Trader, reference_price
-from limitdown.strategy.updates import Subscribe
+from limitdown.strategy.updates import Refused, Subscribe
 from limitdown.strategy.views import Market, Order, Working
 
 MOST_LEVELS = 100
@@ -81,6 +81,10 @@ def send(trader: Trader, side: Side, quantity: int, price: Points, terms: Terms)
     order.asked = order.quantity, order.price, order.stop_price
     order.reference = reference_price(order.market._seen) if order.market else None
     order.saw_open = order.market is not None and order.market.is_open
+    if reason := _beyond_margin(trader, order, order.quantity):
+        order.unaffordable = True
+        trader.outbox.append(Refused(order.client_id, "new", symbol, reason))
+        return Order(order)
     command = NewOrder(
         trader.owner, trader.account, order.client_id, symbol, side, order.quantity, order.price,
         order.order_type, order.time_in_force, order.stop_price, expires, minimum, display,
@@ -120,6 +124,10 @@ def amend(trader: Trader, handle: Order, quantity: int, price: Points, stop_pric
         return False
     client_id = _client_id(trader)
     _expect(trader, order, client_id)
+    if asked[0] > was[0] and (reason := _beyond_margin(trader, order, asked[0] - order.filled)):
+        order.asked = was
+        trader.outbox.append(Refused(client_id, "replace", order.symbol, reason))
+        return True
     order.asked = asked
     order.replaces += 1
     if order.market is not None and asked[1] != was[1]:
@@ -150,6 +158,20 @@ def subscribe(trader: Trader, symbol: str, depth: int) -> Market:
     trader.count_action()
     trader.outbox.append(Subscribe(symbol, depth))
     return market
+
+
+def watch(trader: Trader, symbol: str, trades: bool = False) -> Market:
+    """Have a market's data, without its callbacks."""
+    market = trader.market(symbol)
+    trader.count_action()
+    trader.outbox.append(Subscribe(symbol, 1, trades))
+    return market
+
+
+def _beyond_margin(trader: Trader, order: Working, quantity: int) -> Reason | None:
+    if trader.blotter.capital is None:
+        return None
+    return trader.margin.refusal(trader.now, order, quantity, trader.live.values())
 
 
 def _order_type(order: Working, named: OrderType | None) -> OrderType:

@@ -1,4 +1,4 @@
-"""Keeps a strategy's picture up to date from the news, and calls its callbacks."""
+"""Applies updates to a strategy's markets, orders and account, and calls its callbacks."""
 
 from collections.abc import Callable
 from random import Random
@@ -9,10 +9,15 @@ from msgspec.structs import replace
 from exchange.model.errors import UserError
 from exchange.model.prices import format_price
 from exchange.model.times import to_datetime
+from exchange.rules.calendar import Calendar
 from exchange.rules.options import parse_option
+from exchange.rules.products import load_catalog
 from limitdown.strategy import updates as n
+from limitdown.strategy.bars import BarSubscriptions
 from limitdown.strategy.blotter import Blotter, Execution, Refusal
 from limitdown.strategy.failure import failure
+from limitdown.strategy.margin import Margin
+from limitdown.strategy.option_model import OptionModel
 from limitdown.strategy.timers import Timers
 from limitdown.strategy.views import (
     AWAITED,
@@ -35,7 +40,15 @@ MOST_AT_ONE_INSTANT: Final = 10_000
 class Trader:
     """Whoever drives it calls receive() and tick(), and sends on what is then in the outbox."""
 
-    def __init__(self, owner: str, account: str, seed: int, prefix: str = "") -> None:
+    def __init__(
+        self,
+        owner: str,
+        account: str,
+        seed: int,
+        prefix: str = "",
+        blotter: Blotter | None = None,
+        calendar: Calendar | None = None,
+    ) -> None:
         self.owner = owner
         self.account = account
         self.prefix = prefix  # of client IDs
@@ -45,12 +58,17 @@ class Trader:
         self.on_listing: Callable[[], None] | None = None
         self.now = 0
         self.stopped = False
+        self.stop_note = ""  # where and why the strategy ended the run
         self.outbox: list[n.Request] = []
         self.timers = Timers()
-        self.blotter = Blotter()
+        self.blotter = blotter or Blotter()
+        self.calendar = calendar or Calendar(load_catalog(None).schedule)
+        self.bars = BarSubscriptions()
+        self.options = OptionModel()
         self.listing = n.Listing({}, {}, {})
         self.indexes: dict[str, int] = {}
-        self.markets: dict[str, Market] = {}
+        self.markets = self.blotter.markets
+        self.margin = Margin(self.blotter, self.calendar, self.contract, self.indexes, self.options)
         self.live: dict[int, Working] = {}  # by the strategy's own number, oldest first
         self.unanswered: dict[str, tuple[Working, bool]] = {}  # and whether it looked open
         self.requests = 0
@@ -67,13 +85,22 @@ class Trader:
                 self.listing = item
                 if self.on_listing is not None:
                     self.on_listing()
+            elif isinstance(item, n.Volatility):
+                self.options.told = item
         befores = {seen.symbol: self._see(time, seen) for seen in news.snapshots}
         for item in news.items:
             self._take(time, item, befores)
         if self.blotter.positions:
-            self.blotter.value(time, self.markets)
+            self._value(time)
         for symbol, before in befores.items():
             self._announce(self.markets[symbol], before)
+        if self.bars.series:
+            self.close_bars(time)
+
+    def close_bars(self, time: int) -> None:
+        """Every trade from before this time must have been received."""
+        for bar in self.bars.ended(time):
+            self.call("on_bar", bar)
 
     def tick(self, now: int) -> None:
         self.now = now
@@ -172,6 +199,8 @@ class Trader:
 
     def _take(self, time: int, item: n.Item, befores: dict[str, n.Snapshot]) -> None:
         if isinstance(item, n.Printed):
+            if self.bars.series:
+                self.bars.trade(item.time or time, item.symbol, item.price, item.quantity)
             if "on_trade" in self.callbacks and self.market(item.symbol)._subscribed:
                 terms = item.symbol, exact(item.price), item.quantity, item.aggressor
                 self.call("on_trade", Trade(to_datetime(time), *terms))
@@ -186,11 +215,10 @@ class Trader:
         elif isinstance(item, n.Reviewed):
             self._review(time, item)
         elif isinstance(item, n.Statement):
-            for symbol in [*self.blotter.positions, *item.positions]:
+            for symbol in [*item.positions, *(move.symbol for move in item.moves)]:
                 self.market(symbol)
-                self.blotter.hold(time, symbol, item.positions.get(symbol, 0))
-            self.blotter.cash = item.cash
-            self.blotter.value(time, self.markets)
+            self.blotter.take_statement(time, item)
+            self._value(time)
         elif isinstance(item, n.Settled):
             self.blotter.settlements.append((time, item))
             what = item.symbol, item.outcome, item.quantity, item.underlying, item.futures
@@ -234,7 +262,8 @@ class Trader:
             reference, self.market(item.symbol)._contract.multiplier,
         )  # fmt: skip
         self.blotter.executions.append(execution)
-        self._book(time, execution, 1)
+        self._book(time, execution, "fill", 1)
+        self._value(time)
         order.remaining = item.remaining
         if item.remaining == 0:
             order.status = "filled"
@@ -266,7 +295,7 @@ class Trader:
             order = execution.order
             if execution.trade_id == item.trade_id and order.order_id == item.order_id:
                 was = _fill_view(execution)
-                self._book(time, execution, -1)
+                self._book(time, execution, "bust" if item.price is None else "adjustment", -1)
                 if item.price is None:
                     execution.review = "busted"
                     if order.ended is None:
@@ -274,29 +303,25 @@ class Trader:
                 else:
                     execution.review = "adjusted"
                     execution.price, execution.legs = item.price, item.legs
-                    self._book(time, execution, 1)
+                    self._book(time, execution, "adjustment", 1)
+                self._value(time)
                 price = None if item.price is None else exact(item.price)
                 self.call("on_correction", Correction(to_datetime(time), was, price, item.text))
                 return
 
-    def _book(self, time: int, execution: Execution, way: int) -> None:
-        """Put a fill into the account or, with -1, take it out again."""
-        order, blotter = execution.order, self.blotter
+    def _book(self, time: int, execution: Execution, cause: n.Cause, way: int) -> None:
+        """Put a fill into its order and the account or, with -1, take it out again."""
+        order = execution.order
         order.filled += way * execution.quantity
         order.value += way * execution.quantity * execution.price
-        bought = way * execution.quantity * (1 if order.side == "buy" else -1)
-        parts = [
-            (leg.symbol, bought if leg.side == "buy" else -bought, leg.price)
-            for leg in execution.legs
-        ]
-        for symbol, quantity, price in parts or [(order.symbol, bought, execution.price)]:
-            market = self.market(symbol)
-            if market._seen.reason is AWAITED:
-                market._seen.mark = price
-            if market._contract.kind != "btic":
-                blotter.cash -= quantity * price * market._contract.multiplier
-            blotter.hold(time, symbol, blotter.positions.get(symbol, 0) + quantity)
-        blotter.value(time, self.markets)
+        for leg in execution.legs:
+            self.market(leg.symbol)
+        self.blotter.book(time, execution, cause, way)
+
+    def _value(self, time: int) -> None:
+        self.blotter.value(time)
+        if self.blotter.capital is not None:
+            self.margin.review(time)
 
     def _end(self, time: int, order: Working) -> None:
         order.ended = time

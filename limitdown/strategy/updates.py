@@ -1,5 +1,6 @@
-"""All that a strategy is ever told, and what it may ask for."""
+"""The updates that a strategy is sent, and the requests that it may make."""
 
+from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
@@ -12,6 +13,9 @@ from exchange.model.terms import Kind, Reason, Right, Side, State
 Status = Literal["pending", "waiting", "working", "filled", "cancelled", "expired", "rejected"]
 RequestKind = Literal["new", "cancel", "replace", "exercise"]
 Outcome = Literal["exercised", "assigned", "lapsed"]
+Cause = Literal[
+    "fill", "bust", "adjustment", "block", "exercise", "expiry", "final", "btic", "transfer", "mark"
+]  # fmt: skip
 
 _SCHEDULED = ("pre_open", "pause")
 
@@ -32,6 +36,8 @@ class Contract(Struct, frozen=True, kw_only=True):
     strike: int | None = None
     style: Style | None = None
     cabinet_tick: int = 0
+    product: str = ""
+    index: str = ""
 
 
 class Chain(Struct, frozen=True):
@@ -70,6 +76,7 @@ class Printed(Struct, frozen=True, gc=False):
     price: int
     quantity: int
     aggressor: Side | None
+    time: int = 0  # where it is not that of the update
 
 
 class Updated(Struct, frozen=True, gc=False):
@@ -123,18 +130,39 @@ class Settled(Struct, frozen=True, gc=False):
     text: str
 
 
+class Move(Struct, frozen=True):
+    """A change to the account that no order of the strategy's made."""
+
+    cause: Cause
+    symbol: str
+    quantity: int  # the signed change in the position
+    cash: int  # as if the contracts were paid for in full
+
+
 class Statement(Struct, frozen=True):
     """The account, after clearing changed it. Profit is the cash plus positions at full value."""
 
     positions: dict[str, int]
     cash: int
+    moves: tuple[Move, ...] = ()
 
 
 class Indexes(Struct, frozen=True):
     values: dict[str, int]
 
 
-Item = Printed | Updated | Filled | Refused | Reviewed | Settled | Statement | Indexes | Listing
+class Volatility(Struct, frozen=True):
+    """The terms on which the exchange values options."""
+
+    level: Decimal  # at the money
+    skew: Decimal
+    rate: Decimal
+
+
+Item = (
+    Printed | Updated | Filled | Refused | Reviewed | Settled | Statement | Indexes | Listing
+    | Volatility
+)  # fmt: skip
 
 
 class Update(Struct):
@@ -148,6 +176,8 @@ class Update(Struct):
 class Subscribe(Struct, frozen=True):
     symbol: str
     depth: int
+    trades: bool = False  # it needs the tape, even with no on_trade
 
 
-Request = NewOrder | CancelOrder | ReplaceOrder | Exercise | Subscribe
+# A Refused is a request that the margin does not allow. It comes back as the broker's reject.
+Request = NewOrder | CancelOrder | ReplaceOrder | Exercise | Subscribe | Refused

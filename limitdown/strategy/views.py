@@ -1,4 +1,7 @@
-"""What a strategy is handed. Prices are exact decimals in index points; times are Chicago's."""
+"""The objects that a strategy is handed: markets, orders, fills and the like.
+
+Prices are exact decimals in index points, and times are Chicago's.
+"""
 
 from datetime import datetime
 from decimal import Decimal
@@ -218,6 +221,7 @@ class Working:
         "tag",
         "time_in_force",
         "triggered",
+        "unaffordable",
         "value",
     )  # fmt: skip
 
@@ -240,6 +244,7 @@ class Working:
         self.client_id = ""
         self.in_flight = 0
         self.cancelling = False
+        self.unaffordable = False  # refused for margin, and the reject is on its way
         self.asked: tuple[int, int | None, int | None] = (quantity, None, None)
         self.replaces = 0
         self.market: Market | None = None
@@ -389,6 +394,16 @@ class Assignment(Struct, frozen=True):
     underlying: str
     futures: int  # the signed change in the underlying
     text: str
+
+
+class Funds(Struct, frozen=True):
+    """The account against its margin, in dollars. Working orders are not counted."""
+
+    equity: Decimal  # the capital and the profit
+    initial_margin: Decimal
+    maintenance_margin: Decimal
+    available: Decimal  # the equity beyond the initial margin
+    margin_call: bool
 
 
 class Series(Struct, frozen=True):

@@ -69,11 +69,20 @@ class Rival:
             simulation.submit(command)
 
 
-def play(strategy, rival=(), scenario=None, latency="0", data_latency=None, **options):
+def play(
+    strategy,
+    rival=(),
+    scenario=None,
+    latency="0",
+    data_latency=None,
+    fees=None,
+    capital=None,
+    **options,
+):
     return backtest(
         scenario or empty_market(),
         strategy,
-        seat=make_seat("STRATEGY", latency, data_latency),
+        seat=make_seat("STRATEGY", latency, data_latency, fees, capital),
         prepare=lambda simulation: simulation.add(Rival(rival)),
         **options,
     )

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 import limitdown
-from limitdown.backtest import findings
+from limitdown.backtest import finding_kinds
 from tests.support.needs import ROOT
 from tests.support.strategies import cli
 
@@ -43,5 +43,7 @@ def test_python_examples(folder, code):
 
 def test_the_reference_is_whole():
     views = ("Strategy", "Market", "Order", "Fill", "Trade", "Reject", "Series", "Assignment")
+    views += ("Bar", "Greeks", "Funds")
     public = {name for view in views for name in vars(getattr(limitdown, view)) if name[0] != "_"}
-    assert {name for name in {*public, *findings._KINDS} if f"`{name}" not in REFERENCE} == set()
+    names = {*public, *finding_kinds.KINDS}
+    assert {name for name in names if f"`{name}" not in REFERENCE} == set()

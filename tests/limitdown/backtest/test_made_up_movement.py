@@ -1,0 +1,70 @@
+"""The findings that a result rests on prices which the bar file does not have."""
+
+import random
+from decimal import Decimal
+
+import pytest
+
+import limitdown
+from limitdown import Strategy
+from limitdown.backtest.outcomes import Outcome
+from limitdown.backtest.sweep_result import Sweep
+
+
+class Holder(Strategy):
+    first = 30
+    seconds = 20
+
+    def on_start(self):
+        self.after(self.first, "buy")
+        self.after(self.first + self.seconds, "sell")
+
+    def on_timer(self, name):
+        self.send(name, 1)
+
+
+def bar_file(tmp_path, seconds, drift):
+    """Four minutes of bars that rise by the drift each second."""
+    rows, chance = ["time,open,high,low,close"], random.Random(1)
+    for start in range(0, 240, seconds):
+        first, close = (46000 + round(drift * each) for each in (start, start + seconds))
+        high, low = close + chance.randint(0, seconds // 2), first - chance.randint(0, seconds // 2)
+        rows.append(
+            f"2026-03-02 09:{start // 60:02d}:{start % 60:02d},{first},{high},{low},{close}"
+        )
+    (tmp_path / "bars.csv").write_text("\n".join(rows))
+    return tmp_path / "bars.csv"
+
+
+@pytest.mark.parametrize(
+    ("bar", "drift", "parameters", "codes"),
+    [
+        (60, 0, {"seconds": 20}, {"made_up_movement"}),
+        (1, 1, {"seconds": 20}, set()),
+        (60, 1, {"seconds": 180}, set()),
+    ],
+)
+def test_holding_times(tmp_path, bar, drift, parameters, codes):
+    bars = bar_file(tmp_path, bar, drift)
+    result = limitdown.run(None, Holder, bars=bars, timezone="CT", parameters=parameters)
+    assert result.volume == 2
+    assert {each.code for each in result.findings} - {"seed_dependent"} == codes
+    assert bool(result.findings) == bool(codes)
+
+
+def test_a_long_hold_whose_profit_is_small_beside_the_ranges_of_its_bars(tmp_path):
+    options = {"bars": bar_file(tmp_path, 60, 0), "timezone": "CT", "parameters": {"seconds": 180}}
+    runs = [limitdown.run(None, Holder, seed=seed, crowd="thin", **options) for seed in (1, 2, 3)]
+    nearest = min(runs, key=lambda result: abs(result.profit))
+    assert [each.code for each in nearest.findings] == ["seed_dependent"]
+
+
+@pytest.mark.parametrize(("profits", "found"), [([900, -300, 200], True), ([900, 800, 850], False)])
+def test_a_sweep_measures_it(profits, found):
+    runs = [
+        Outcome(scenario="a", rulebook="", seed=seed, parameters={}, profit=Decimal(profit))
+        for seed, profit in enumerate(profits)
+    ]
+    sweep = Sweep("A", runs, [])
+    assert [each.code for each in sweep.findings] == ["seed_dependent"] * found
+    assert ("made from -$300.00 to $900.00" in sweep._repr_html_()) == found
