@@ -77,7 +77,10 @@ def command(
 
 def _end(scenario: Scenario, text: str) -> int:
     """As `limitdown run` reads it."""
-    return last_moment(read_history(end=text).scenario(scenario)[0])
+    try:
+        return last_moment(read_history(end=text).scenario(scenario)[0])
+    except UserError as error:
+        raise UserError(f"--end or --until: {str(error).removeprefix('--end: ')}") from None
 
 
 def _play_all(runs: list[Scenario], end: int) -> list[Outcome]:

@@ -93,7 +93,8 @@ class Margin:
         self, now: int, order: Working, quantity: int, live: Iterable[Working]
     ) -> Reason | None:
         """Why the account cannot have this much of the order working, if it cannot."""
-        others = [each for each in live if each is not order and not each.unaffordable]
+        # A cancel that was sent before this order reaches the exchange before it.
+        others = [e for e in live if not (e is order or e.unaffordable or e.cancelling)]
         sign = 1 if order.side == "buy" else -1
         alike = (e for e in others if e.symbol == order.symbol and e.side == order.side)
         position = self._blotter.positions.get(order.symbol, 0)

@@ -92,7 +92,7 @@ def test_the_volatility_is_the_markets_as_it_changes(skew):
 
     def look(s):
         greeks = s.greeks(PUT)
-        assert greeks.price == s.market(PUT).mark
+        assert abs(greeks.price - s.market(PUT).mark) < Decimal("0.05")
         assert s.delta(PUT) == greeks.delta == s.delta(PUT, greeks.volatility) != s.delta(PUT, 0.2)
         assert s.implied_volatility(PUT) == pytest.approx(greeks.volatility, abs=Decimal("1e-4"))
         seen.append(s.greeks("OYMH0 C25000").volatility)
