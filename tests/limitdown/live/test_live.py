@@ -137,6 +137,29 @@ def test_one_script_ends_alike_in_a_backtest_and_over_fix(venue):
     assert puppet.trades[:2] == [(25000, 5, "sell"), (24999, 1, "sell")]
 
 
+def test_fees_margin_and_bars_are_as_in_a_backtest(venue):
+    def enter(s):
+        s.tape = s.subscribe_bars("2s")
+        s.buy(2, 25003)
+
+    quotes = [bid(5, 25000), offer(9, 25003)]
+    plan = {"09:00:01": enter, "09:00:02": lambda s: s.buy(1, 25003)}
+    account = {"fees": {"YM": "1.40"}, "capital": 16_000}
+    expected = play(tested := Scripted(plan), [("09:00:00", *quotes)], **account)
+
+    send(venue, *quotes)
+    with live(venue, puppet := Puppet(), end="09:00:10", **account) as future:
+        for deed in plan.values():
+            do(venue, puppet, deed, lambda: puppet.trades and not puppet._limitdown.unanswered)
+        step(venue, 8)
+        result = future.result(PATIENCE)
+    assert [each.code for each in result.rejects] == ["insufficient_margin"]
+    assert (result.rejects, result.profit) == (expected.rejects, Decimal("-2.80"))
+    assert result.ledger[0] == expected.ledger[0]
+    assert puppet.tape == tested.tape
+    assert [(bar.close, bar.volume) for bar in puppet.tape] == [(25003, 2)]
+
+
 def test_a_halt_a_bust_and_the_queue(venue):
     send(venue, bid(5, 25000))
     with live(venue, puppet := Puppet()) as future:

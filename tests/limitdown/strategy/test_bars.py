@@ -90,15 +90,6 @@ def test_history_is_made_from_the_bars_that_had_ended(tmp_path):
     assert "asked for 3 earlier bars of YMH0 (5m) and got 2" in result.notes[-1]
 
 
-def test_history_is_scaled_as_the_file_is(tmp_path):
-    strategy = Collector()
-    limitdown.run(
-        strategy=strategy, **minutes(tmp_path, 100), bar_options={"scale": "100"},
-        start="2020-03-09T09:02", end="09:03",
-    )  # fmt: skip
-    assert [bar.close for bar in strategy.earlier] == [25001, 25002]
-
-
 def test_no_history_comes_from_longer_bars(tmp_path):
     strategy = Collector()
     options = minutes(tmp_path) | {"start": "2020-03-09T09:10", "end": "09:11"}

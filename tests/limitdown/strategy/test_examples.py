@@ -50,3 +50,15 @@ def test_the_hedger_buys_futures_as_its_puts_gain_delta():
     # Four days from expiry and about 2.2% in the money, at 20%, a put's delta is near -0.85.
     assert result.positions["YMH0"] in (8, 9)
     assert result.profit == result.accounts["STRATEGY"].profit
+
+
+def test_the_trend_follower_sells_a_fall_and_rolls_before_expiry():
+    options = {"parameters": {"interval": "5s", "length": 3}, "capital": 30_000}
+    result = limitdown.run(falling(25000, 24900, "09:00:40"), EXAMPLES / "bar_trend.py", **options)
+    assert result.positions == {"YMH0": -2}
+
+    start, end = "2020-03-13T09:00:00", "2020-03-13T09:00:40"
+    held = (start, "position", {"account": "STRATEGY", "symbol": "YMH0", "quantity": 2})
+    scenario = empty_market(start, end, [held], crowd="normal", controls={"options": False})
+    result = limitdown.run(scenario, EXAMPLES / "bar_trend.py", **options)
+    assert (result.fills[0].symbol, list(result.positions)) == ("YMH0-YMM0", ["YMM0"])
