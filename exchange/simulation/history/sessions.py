@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """What a reading makes of the pauses. Each is named by the row that follows it."""
+    """The pauses that are the market's under a reading, each named by the row after it."""
 
     reading: Reading
     score: int
@@ -47,6 +47,7 @@ class Sessions:
         self._pauses = pauses[:: len(pauses) // _MOST_PAUSES + 1]
         # A thin market has many pauses in a night, so they are counted by the day.
         self._days = len({walls[n] // DAY for n in self._pauses})
+        self._weekends = sum(walls[n] - walls[n - 1] > DAY + _NIGHT for n in self._pauses)
 
     def fit(self, reading: Reading) -> Fit:
         score, opened, whole, weekends = 0, [], [], 0
@@ -62,10 +63,8 @@ class Sessions:
         return Fit(reading, score, opened, whole, weekends)
 
     def decides(self, fit: Fit) -> bool:
-        """Whether most of the pauses are the market's."""
-        if fit.reading.at_end:
-            return bool(fit.whole) and 2 * len(fit.whole) >= self._days
-        return 2 * len(fit.opened) > self._days
+        """Whether most of the pauses are the market's, or every weekend is."""
+        return 2 * len(fit.opened) > self._days or fit.weekends >= max(self._weekends, 1)
 
     def differ(self, one: Reading, other: Reading) -> bool:
         """Whether they put any bar at different times."""
@@ -170,7 +169,7 @@ def _sessions(today: date, last: date, long: bool) -> list[tuple[int, list[int]]
 
 def _closing(bar: tuple[int, int], closes: int, reading: Reading) -> int:
     if reading.at_end:
-        return _HIT if bar[1] == closes else _MISS
+        return _HIT if bar[1] == closes else _CLOSE_BY if bar[0] < closes < bar[1] else _MISS
     if bar[0] < closes <= bar[1]:
         return _HIT
     return _CLOSE_BY if abs(bar[1] - closes) <= _NEAR else _MISS

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
-from itertools import islice
+from functools import cache
 from typing import NamedTuple
 
 from exchange.model.errors import UserError
@@ -80,6 +80,7 @@ class ZoneChoice:
         order = sorted(range(len(walls)), key=walls.__getitem__)
         self._walls, self._lines = [walls[n] for n in order], [lines[n] for n in order]
         self._sessions = Sessions(self._walls, interval)
+        self._fit = cache(self._sessions.fit)
         self._checked = options.sessions == "check" and interval < DAY and not self._mixed
 
     def choose(self, stated: Stated | None) -> Reading:
@@ -96,7 +97,7 @@ class ZoneChoice:
     def _written(self, given: Stated | None) -> Reading:
         epochs = self._names == [EPOCH_ZONE]
         source = "the times are epochs" if epochs else "written in each row"
-        own = self._best([UTC]) or self._sessions.fit(Reading(UTC, self._edges()[0]))
+        own = self._best([UTC]) or self._fit(Reading(UTC, self._edges()[0]))
         # Local times are often labelled as UTC, as in the epochs of MetaTrader's API.
         labelled = all(zones.written_zone(name) == UTC for name in self._names)
         if labelled and self._layout.vendor != "Databento" and (rival := self._rival(own)):
@@ -112,7 +113,7 @@ class ZoneChoice:
 
     def _stated(self, stated: Stated) -> Reading:
         own = self._best([stated.zone])
-        own = own or self._sessions.fit(Reading(stated.zone, self._edges()[0]))
+        own = own or self._fit(Reading(stated.zone, self._edges()[0]))
         if rival := self._rival(own):
             self._object(own, rival, f"{stated.zone} ({stated.why})")
         advice = "" if self._options.timezone else "; --timezone changes it"
@@ -138,20 +139,17 @@ class ZoneChoice:
     def _say_found(self, best: Fit) -> None:
         zone, line = best.reading.zone, self._lines[best.opened[0]]
         equals = [
-            fit.reading.zone
+            f"{fit.reading.zone}{' with times at the ends of bars' * fit.reading.at_end}"
             for fit in self._fits(_candidates(None))
-            if fit.score == best.score and self._sessions.differ(fit.reading, best.reading)
+            if fit.score >= best.score and self._sessions.differ(fit.reading, best.reading)
         ]
-        also = f", though {equals[0]} fits as well" if equals else ""
         self._say(
             zone,
-            f"ASSUMED, since line {line} then falls on a market's opening{also}; "
-            "--timezone changes it",
+            f"ASSUMED, since line {line} then falls on a market's opening; --timezone changes it",
         )
-        if equals and (equals[0] in _USUAL or zone not in _USUAL[:3]):
+        if equals:
             self._findings.warn(
-                f"the sessions fit both {zone} and {equals[0]}, and the first is assumed; "
-                "give --timezone"
+                f"the sessions fit {zone}, which is assumed, but also {equals[0]}; give --timezone"
             )
 
     def _edges(self) -> list[bool]:
@@ -167,19 +165,18 @@ class ZoneChoice:
         if not self._checked:
             return []
         readings = (Reading(zone, at_end) for at_end in self._edges() for zone in candidates)
-        fits = filter(self._sessions.decides, map(self._sessions.fit, readings))
-        return [fit for fit in fits if len(candidates) == 1 or self._is_more_than_chance(fit)]
+        return list(filter(self._sessions.decides, map(self._fit, readings)))
 
     def _best(self, candidates: Sequence[tzinfo]) -> Fit | None:
-        return max(self._fits(candidates), key=lambda fit: fit.score, default=None)
+        fits = sorted(self._fits(candidates), key=lambda fit: -fit.score)
+        return next((f for f in fits if len(candidates) == 1 or self._is_more_than_chance(f)), None)
 
     def _is_more_than_chance(self, fit: Fit) -> bool:
         """One missing hour is some zone's daily break."""
         if fit.weekends or len(fit.whole) > 2:
             return True
-        return fit.reading.zone in _USUAL and not list(
-            islice(self._sessions.while_shut(fit.reading), 1)
-        )
+        shut = self._sessions.while_shut(fit.reading)
+        return fit.reading.zone in _USUAL and next(shut, None) is None
 
     def _rival(self, own: Fit) -> Fit | None:
         """A reading under which whole sessions fit that do not under this one."""

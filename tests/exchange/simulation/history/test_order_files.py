@@ -14,6 +14,7 @@ from exchange.model.times import SECOND, parse_time
 from exchange.simulation.history import dbn, read_history
 from exchange.simulation.history.bars import read_bars, when
 from exchange.simulation.history.measure import exact_matches, measure_orders
+from exchange.simulation.history.options import BarOptions
 from exchange.simulation.history.replay import OWNER
 from exchange.simulation.scenario import scenario_from
 from exchange.simulation.simulation import Simulation
@@ -39,37 +40,48 @@ def extra():
 def metadata(schema, symbols):
     days = {"start_date": date(2020, 3, 3), "end_date": date(2020, 3, 5)}
     mappings = [
-        SimpleNamespace(raw_symbol=name, intervals=[SimpleNamespace(symbol=str(number), **days)])
-        for number, name in enumerate(symbols, 1)
+        SimpleNamespace(
+            raw_symbol=name,
+            intervals=[
+                SimpleNamespace(symbol=str(number), **days)
+                for number, each in enumerate(symbols, 1)
+                if each == name
+            ],
+        )
+        for name in dict.fromkeys(symbols)
     ]
     kinds = {"stype_in": vendor.SType.RAW_SYMBOL, "stype_out": vendor.SType.INSTRUMENT_ID}
     return vendor.Metadata("GLBX.MDP3", START, schema=schema, mappings=mappings, **kinds).encode()
 
 
 def mbo(events, symbols=("YMH0",)):
+    each = (records(events, instrument) for instrument in range(1, len(symbols) + 1))
+    return metadata(vendor.Schema.MBO, symbols) + b"".join(each)
+
+
+def records(events, instrument):
     """An event is "second action side price size order", with "; " before further records."""
-    data = metadata(vendor.Schema.MBO, symbols)
-    for instrument in range(1, len(symbols) + 1):
-        for event in events:
-            second, _, rest = event.removesuffix(" snapshot").partition(" ")
-            time, records = START + int(second) * SECOND, rest.split("; ")
-            for number, record in enumerate(records, 1):
-                action, side, price, size, order = record.split()
-                last = 128 if number == len(records) else 0
-                data += bytes(
-                    vendor.MBOMsg(
-                        publisher_id=1,
-                        instrument_id=instrument,
-                        ts_event=time,
-                        ts_recv=time,
-                        order_id=int(order),
-                        price=int(price) * 10**9,
-                        size=int(size),
-                        action=vendor.Action(action),
-                        side=vendor.Side(side),
-                        flags=32 if event.endswith("snapshot") else last,
-                    )
+    data = b""
+    for event in events:
+        second, _, rest = event.removesuffix(" snapshot").partition(" ")
+        time, parts = START + int(second) * SECOND, rest.split("; ")
+        for number, record in enumerate(parts, 1):
+            action, side, price, size, order = record.split()
+            last = 128 if number == len(parts) else 0
+            data += bytes(
+                vendor.MBOMsg(
+                    publisher_id=1,
+                    instrument_id=instrument,
+                    ts_event=time,
+                    ts_recv=time,
+                    order_id=int(order),
+                    price=int(price) * 10**9,
+                    size=int(size),
+                    action=vendor.Action(action),
+                    side=vendor.Side(side),
+                    flags=32 if event.endswith("snapshot") else last,
                 )
+            )
     return data
 
 
@@ -251,6 +263,56 @@ def test_databentos_binary_bars_are_bars_too(tmp_path):
 
 
 GOOD = [*BOOK, "1 C B 26000 5 1"]
+
+
+def test_a_cancel_of_part_of_an_order_leaves_the_rest_in_its_place(run):
+    played = run("1 M B 26000 10 2", "2 A B 26000 1 4", "3 C B 26000 3 2", "4 C B 26000 7 2")
+    assert [size for _, _, size in played.to(3).book()[:3]] == [5, 7, 1]
+    assert [size for _, _, size in played.to(4).book()[:2]] == [5, 1]
+
+
+def test_a_cancel_of_the_part_that_was_filled_takes_no_more(run):
+    played = run("1 T A 26000 2 9; F B 26000 2 1; C B 26000 2 1").to(1)
+    assert played.book()[0] == (False, 26000, 3)
+
+
+def mapping(instrument, asked, own):
+    kinds = vendor.SType.CONTINUOUS, asked, vendor.SType.RAW_SYMBOL, own
+    return bytes(vendor.SymbolMappingMsg(1, instrument, START, *kinds, START, START + SECOND))
+
+
+def test_symbols_that_only_mapping_records_give(tmp_path):
+    head = metadata(None, [])
+    (tmp_path / "live").write_bytes(head + mapping(1, "YM.c.1", "YMM0") + records(GOOD, 1))
+    assert Run(read_history(orders=tmp_path / "live")).to(0).engine.status("YMM0").bid_quantity == 8
+    bars = ohlcv()[len(metadata(vendor.Schema.OHLCV_1M, ["YMH0"])) :]
+    (tmp_path / "live").write_bytes(head + mapping(1, "YM.c.1", "YMM0") + bars)
+    assert list(read_bars(tmp_path / "live", BarOptions(symbol="YMM0")).volumes) == [9, 9]
+
+
+@pytest.mark.parametrize("days", [9, 17, 19])  # the usual roll, the expiry, the Sunday after
+def test_a_continuous_symbol_rolls_from_one_book_to_the_next(days, tmp_path):
+    roll = days * 86400 + 8 * 3600 - (days == 17) * 7 * 3600
+    early = roll - 3 * 86400
+    old = [f"{early}{event[1:]}" for event in BOOK] + [f"{early + 1} C B 26000 5 1"]
+    new = [f"{roll} A B 25900 6 7 snapshot", f"{roll} A A 25902 4 8 snapshot"]
+    new.append(f"{roll + 1} T A 25900 2 9; F B 25900 2 7; M B 25900 4 7")
+    head = metadata(vendor.Schema.MBO, ["YM.c.0", "YM.c.0"])
+    (tmp_path / "roll").write_bytes(head + records(old, 1) + records(new, 2))
+    played = Run(read_history(orders=tmp_path / "roll"))
+    assert played.to(early + 1).book() == [(False, 26000, 3), (False, 26002, 4)]
+    trades = [(t.symbol, t.price, t.quantity) for t in played.to(roll + 1).of(Trade)]
+    assert trades == [("YMM0", 25900_00, 2)]
+    assert {order.symbol for order in played.engine.orders(OWNER)} == {"YMM0"}
+    assert any("rolls from YMH0 to YMM0" in note for note in played.notes)
+
+
+def test_databentos_binary_quotes_give_their_midpoints(tmp_path):
+    level = vendor.BidAskPair(26000 * 10**9, 26001 * 10**9, 1, 1, 1, 1)
+    event = 25000 * 10**9, 1, vendor.Action.CANCEL, vendor.Side.BID, 0, START
+    quote = vendor.MBP1Msg(1, 1, START, *event, levels=level)
+    (tmp_path / "quotes").write_bytes(metadata(vendor.Schema.MBP_1, ["YMH0"]) + bytes(quote))
+    assert read_bars(tmp_path / "quotes").bar(0)[3] == 26000.5
 
 
 def test_one_contract_of_several(tmp_path):
