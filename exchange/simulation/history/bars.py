@@ -162,7 +162,8 @@ def _distinct(rows: Rows, timing: Timing, findings: Findings) -> list[int]:
     kept: list[int] = []
     prices, places = rows.prices, timing.places
     # The first row may be the wild one, so the level to start from is that of the first few.
-    opening = sorted(prices[4 * place] for place in places[:5])
+    first_few = bisect_right(timing.starts[:5], timing.starts[0] + _LONG_ABSENCE)
+    opening = sorted(prices[4 * place] for place in places[:first_few])
     last_close = opening[len(opening) // 2]
     for n, place in enumerate(places):
         line, day = rows.lines[place], rows.days[place]

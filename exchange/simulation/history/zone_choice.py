@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from functools import cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from exchange.model.errors import UserError
 from exchange.model.times import CHICAGO, DAY, to_datetime
@@ -251,5 +252,5 @@ class ZoneChoice:
 
 
 def _candidates(first: tzinfo | None) -> list[tzinfo]:
-    others = map(zones.given_zone, _OTHERS.split())
+    others = (ZoneInfo(n) if "/" in n else zones.given_zone(n) for n in _OTHERS.split())
     return list(dict.fromkeys([first or CHICAGO, *_USUAL, *others]))

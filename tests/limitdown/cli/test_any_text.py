@@ -10,10 +10,10 @@ TITLE = "Café à Zürich \N{CHART WITH DOWNWARDS TREND}"
 
 def run(tmp_path, *flags, **variables):
     scenario = f'title = "{TITLE}"\nstart = 2020-03-09T09:00:00\nend = 2020-03-09T09:00:01\n'
-    (tmp_path / "mine.toml").write_text(scenario, encoding="utf-8")
+    (tmp_path / f"{TITLE}.toml").write_text(scenario, encoding="utf-8")
     encoding = variables.get("PYTHONIOENCODING", "utf-8")
     done = limitdown(
-        "run", tmp_path / "mine.toml", *flags, env=os.environ | variables, encoding=encoding
+        "run", tmp_path / f"{TITLE}.toml", *flags, env=os.environ | variables, encoding=encoding
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -24,4 +24,4 @@ def test_an_accented_title_in_the_c_locale(tmp_path):
 
 
 def test_json_stays_valid_in_an_encoding_that_lacks_a_character(tmp_path):
-    assert json.loads(run(tmp_path, "--json", PYTHONIOENCODING="cp1252"))["title"] == TITLE
+    assert json.loads(run(tmp_path, "--json", PYTHONIOENCODING="cp1252"))["scenario"] == TITLE

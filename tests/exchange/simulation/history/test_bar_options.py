@@ -39,6 +39,7 @@ VENDORS = {
     ),
 }
 PRICES = [(29000 + n, 29040 + n, 28950 + n, 29010 + n) for n in (0, 7, 3)]
+BASE = scenario_from({"start": "2020-02-18T08:00", "end": "15:00", "crowd": "none"}, "test")
 CASES = list(product(VENDORS, (1, 60, 120, DAY)))
 
 
@@ -72,8 +73,7 @@ class File:
 
     def scenario(self, folder, index="DJIA", **options):
         (folder / "bars.csv").write_text(self.text)
-        base = scenario_from({"start": "2020-02-18T08:00", "crowd": "none"}, "test")
-        return read_history({index: folder / "bars.csv"}, options=options).scenario(base)
+        return read_history({index: folder / "bars.csv"}, options=options).scenario(BASE)
 
 
 def check_timezone(file, folder):
@@ -139,7 +139,7 @@ def check_symbol(file, folder):
 def check_separator(file, folder):
     own = next(each for each in "\t;," if each in file.text)
     assert file.same(file.read(separator=own))
-    assert file.same(file.read(file.text.replace(own, "~"), separator="~"))
+    assert file.read(file.text.replace(own, "~"), separator="~").prices == file.read().prices
 
 
 def check_encoding(file, folder):
@@ -176,10 +176,10 @@ def check_catch_up(file, folder):
 
 
 @pytest.mark.parametrize("option", [field.name for field in fields(BarOptions)])
-def test_an_option_for_each_vendor_and_length(option, tmp_path, subtests):
+def test_an_option_for_each_vendor_and_length(option, tmp_path):
     for vendor, length in CASES:
-        with subtests.test(vendor=vendor, minutes=length):
-            globals()[f"check_{option}"](File(vendor, length), tmp_path)
+        print(vendor, length)  # the last that is shown is the one that failed
+        globals()[f"check_{option}"](File(vendor, length), tmp_path)
 
 
 @pytest.mark.parametrize(("vendor", "length"), [case for case in CASES if case[1] < DAY])

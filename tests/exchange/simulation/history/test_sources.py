@@ -207,10 +207,10 @@ def test_a_server_follows_bars_and_restarts_without_the_file(saved, tmp_path):
     flags = "--bars", path, "--speed", 0, "--no-mqtt", "--data-dir", tmp_path / "data"
     with Served(*flags) as served:
         served.advance_to("2020-02-18T09:01:00")
-        assert served.get("/api/overview")["index"]["DJIA"] == 29010
+        assert served.get("/api/market")["index"]["DJIA"] == 29010
         served.stop()
         assert "WARNING: bars.csv" in served.log
         path.unlink()
         served.start()
         served.advance_to("2020-02-18T09:02:00")
-        assert served.get("/api/overview")["index"]["DJIA"] == 29025
+        assert served.get("/api/market")["index"]["DJIA"] == 29025

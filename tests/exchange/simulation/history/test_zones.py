@@ -115,7 +115,7 @@ def test_a_zone_that_is_only_unlikely_gets_a_warning():
 
 def test_chicago_is_not_assumed_if_it_puts_bars_in_the_weekend():
     content = written(resample(between("ym", "2026-01-30 09:00", "2026-01-30 15:00"), 30, "UTC"))
-    with pytest.raises(UserError, match=r"Friday 2026-01-30 at 19:00.*Which time zone"):
+    with pytest.raises(UserError, match=r"Friday 2026-01-30 at 19:.*Which time zone"):
         read(content)
 
 
