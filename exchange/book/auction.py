@@ -18,7 +18,10 @@ class Opening:
 def find_opening(
     book: Book, grid: Grid, anchor: int, stop_limit: Callable[[Order], int]
 ) -> Opening | None:
-    """None where the book does not cross. Stops that a price would trigger join, and stay."""
+    """The opening price and what trades at it; None where the book does not cross.
+
+    Stops that a price would trigger join the auction, and stay in it.
+    """
     stops: list[Order] = []
     joined: set[int] = set()
     while True:

@@ -5,10 +5,10 @@ from exchange.book.order import Order, resize
 
 
 class Listener:
-    """Told of each change after the book has made it."""
+    """Whoever is told of each change to a book, after the book has made it."""
 
     def traded(self, first: Order, second: Order, price: int, quantity: int, opening: bool) -> None:
-        """The first is the incoming order or, in an opening, the buyer."""
+        """Two orders traded. The first is the incoming order or, in an opening, the buyer."""
 
     def refilled(self, order: Order) -> None:
         """An iceberg went to the back of its queue."""

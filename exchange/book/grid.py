@@ -4,7 +4,7 @@ from exchange.book.ladder import BOTTOM
 
 
 class Grid:
-    """Multiples of the tick and, for options, of the cabinet tick below one tick."""
+    """The valid prices: multiples of the tick and, for options, of the cabinet tick below it."""
 
     def __init__(self, tick: int, cabinet_tick: int, signed: bool) -> None:
         self.tick = tick

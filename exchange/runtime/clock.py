@@ -20,7 +20,7 @@ def check_speed(speed: float) -> float:
 
 
 class Clock:
-    """Where simulated time should be. The sequencer makes it so, as fast as it can."""
+    """The simulated time that is due at each wall time. The sequencer keeps up with it."""
 
     def __init__(self, now: int, speed: float) -> None:
         self.speed = check_speed(speed)
@@ -31,9 +31,9 @@ class Clock:
         self._wall = monotonic()
 
     def read(self) -> int:
-        """It moves by whole microseconds, the finest that ISO 8601 times here show."""
+        """The time that is due, in whole microseconds, the finest that our ISO times show."""
         return self._time + int((monotonic() - self._wall) * self.speed * 1e6) * MICROSECOND
 
     def seconds_until(self, time: int) -> float:
-        """Of wall time; negative for a time that has passed."""
+        """The wall seconds until a simulated time; negative for one that has passed."""
         return (time - self.read()) / 1e9 / self.speed if self.speed else math.inf

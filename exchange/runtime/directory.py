@@ -34,7 +34,7 @@ class JournalFile:
         self.whole_bytes = 0  # how far reading has found whole records
 
     def opening(self) -> Opening | None:
-        """None where its first write was torn."""
+        """The snapshot that the file opens with; None where its first write was torn."""
         payload = next(self.payloads(), None)
         return None if payload is None else self._decode(msgpack.Decoder(Opening), payload)
 
@@ -78,7 +78,7 @@ def journal_path(folder: Path, number: int) -> Path:
 
 
 def journal_files(folder: Path) -> list[JournalFile]:
-    """Oldest first. The oldest may have been archived, but none may be missing in between."""
+    """The journal's files, oldest first. The oldest may be archived, but none in between."""
     paths = _journal_paths(folder)
     if not paths and not (folder / "format").is_file():
         raise UserError(f"{folder} is not a data directory; `serve --data-dir` makes one")
@@ -105,7 +105,7 @@ def latest(folder: Path) -> tuple[JournalFile, Opening] | None:
 
 
 def stored_scenario(folder: Path) -> Scenario | None:
-    """That of the run which the directory holds, if it holds one."""
+    """The scenario of the run that the directory holds, if it holds one."""
     for file in reversed(journal_files(folder) if _journal_paths(folder) else []):
         if opening := file.opening():
             return file.scenario(opening)
@@ -151,7 +151,7 @@ class Claim:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make the names in it survive a power cut. Windows has no call for that."""
+    """Make a folder's file names survive a power cut. Windows has no call for that."""
     if sys.platform != "win32":
         descriptor = os.open(folder, os.O_RDONLY)
         try:

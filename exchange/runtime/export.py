@@ -21,7 +21,10 @@ Format = Literal["csv", "jsonl"]
 
 
 def export(folder: Path, out: Path, form: Format, crowd: bool = True) -> dict[Path, int]:
-    """Returns each file with its number of rows. On any failure earlier files stay as they were."""
+    """Write a run's tables, and give each file with its number of rows.
+
+    On any failure earlier files stay as they were.
+    """
     journal_files(folder)  # refuses what is no data directory, before anything is made
     paths = {name: out / f"{name}.{form}" for name in tables.COLUMNS}
     drafts = {name: path.with_name(f".{path.name}.part") for name, path in paths.items()}

@@ -18,7 +18,7 @@ SNAPSHOT_BYTES: Final = 8 * 2**20
 
 
 class Journal:
-    """Records wait in a queue until write() has stored them, so a failed write loses nothing."""
+    """The writer of a run's records. They wait in a queue, so a failed write loses nothing."""
 
     def __init__(self, folder: Path, fsync: bool, snapshot_bytes: int) -> None:
         self.folder = folder
@@ -51,7 +51,7 @@ class Journal:
         self._queue.append((frame(self._encode(record)), isinstance(record, Opening)))
 
     def write(self) -> None:
-        """Raises OSError with the rest still queued; a later call takes it up again."""
+        """Store the queued records. After an OSError the rest stay queued for a later call."""
         queue = self._queue
         while queue:
             data, opens = queue[0]

@@ -77,6 +77,6 @@ def damaged(path: Path, what: str) -> UserError:
 
 
 def _never_written(data: bytes, start: int, end: int) -> bool:
-    """A power cut can leave a file longer than what reached the disk, ending in zeroed sectors."""
+    """Whether the file ends in zeroed sectors, as a power cut can leave it."""
     written = len(data.rstrip(b"\0"))
     return written <= start or -(-written // _SECTOR) * _SECTOR < end

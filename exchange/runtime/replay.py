@@ -26,7 +26,7 @@ class Run:
         self._saved = None if opening.cause in ("start", "load") else opening.simulation
 
     def engine(self) -> Engine:
-        """As it stood before the first step that the journal still holds."""
+        """The engine as it stood before the first step that the journal still holds."""
         return Simulation(self.scenario, self._saved).engine
 
     def steps(self) -> Iterator[Step]:
@@ -35,7 +35,7 @@ class Run:
 
 
 def read_runs(folder: Path) -> Iterator[Run]:
-    """It only reads, so it is safe on the directory of a running exchange."""
+    """The runs in a data directory. It only reads, so the exchange may be running."""
     run = None
     for file in journal_files(folder):
         opening = file.opening()
@@ -61,7 +61,7 @@ class Difference(Struct):
 
 
 class Replay(Struct):
-    """The counts are of what was the same."""
+    """The outcome of running a journal again. Its counts are of what was the same."""
 
     same: bool = True
     runs: int = 0

@@ -102,11 +102,11 @@ class Sequencer:
         return self._store.journal.written if self._store else 0
 
     def register(self, name: str, part: Part) -> None:
-        """Before start(). The name is stored, so it must never change."""
+        """Add a part, before start(). Its name is stored, so it must never change."""
         self._parts[name] = part
 
     def subscribe(self, subscriber: Callable[[list[Step]], None]) -> Callable[[], None]:
-        """It gets every step, in order, once the journal has it, and must not block."""
+        """Add a listener. It gets each step in order, once journalled, and must not block."""
         self._subscribers += (subscriber,)
 
         def unsubscribe() -> None:
@@ -131,7 +131,7 @@ class Sequencer:
         self._chores()
 
     def freeze(self) -> None:
-        """Before stop(): time passes no more, though the stored speed stays as it is."""
+        """Stop time ahead of stop(), and leave the stored speed as it is."""
         self._frozen = True
         self._interruptions += 1
 
@@ -213,7 +213,7 @@ class Sequencer:
         return True
 
     def set_speed(self, speed: float) -> None:
-        """0 stops the clock, and with it an advance_to() that is under way."""
+        """Set the clock's speed. 0 stops it, and with it an advance_to() that is under way."""
         self._clock.speed = check_speed(speed)
         if not speed:
             self._interruptions += 1
@@ -307,7 +307,7 @@ class Sequencer:
             store.add_opening("snapshot", self.run, self.speed, self.scenario, saved)
 
     def _doubt_journal(self) -> None:
-        """A fault may have changed the market with no step to tell of it; a snapshot will."""
+        """Ask for a snapshot, since a fault may have changed the market with no step."""
         if self._store is not None:
             self._store.journal.ask_for_snapshot()
             self._flush_soon()
@@ -385,7 +385,7 @@ class Sequencer:
         self._later("tick", min(max(wait, _BREATH), _TICK), self._tick)
 
     def _run_to(self, time: int) -> bool:
-        """Or to a pause, even one set on the way. False where the slice ran out first."""
+        """Run to a time or a pause, even one set on the way. False if the slice ran out."""
         simulation, deadline = self.simulation, monotonic() + _SLICE
         while (due := simulation.next_time) <= min(time, self._pause[0]):
             try:

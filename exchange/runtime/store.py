@@ -32,7 +32,7 @@ class Part(Protocol):
 
 
 class Store:
-    """Nothing is written until recover() has read all that is needed without fault."""
+    """A run in its data directory. Nothing is written until recover() has read it without fault."""
 
     def __init__(self, folder: Path, parts: dict[str, Part], fsync: bool, snapshot_bytes: int):
         self.journal = Journal(folder, fsync, snapshot_bytes)

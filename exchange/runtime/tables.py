@@ -56,7 +56,7 @@ def audit_rows(run: int, number: int, step: ev.Step) -> Iterator[Row]:
 
 
 def trade_row(run: int, trade: ev.Trade, reviewed: Reviews) -> Row:
-    """As review has left it."""
+    """A trade's row, as review has left the trade."""
     fields = plain(trade)
     row = {"run": run} | {name: fields[name] for name in _TRADE_TERMS}
     row |= {"status": "standing", "original_price": None, "legs": fields["legs"]}
@@ -84,7 +84,7 @@ class Orders:
                 self._notional[order.order_id] = 0
 
     def follow(self, step: ev.Step) -> Iterator[tuple[int, Row]]:
-        """Those that the step ended, each with its place in the order of entry."""
+        """The orders that the step ended, each with its place in the order of entry."""
         for event in step.events:
             if isinstance(event, ev.OrderRejected) and isinstance(step.command, NewOrder):
                 place, row = self._enter(plain(step.command), event.time)

@@ -30,7 +30,7 @@ def refusal(line: int, problem: str) -> str:
 def locate(
     bad_rows: list[tuple[int, str, str]], order: str, lines: Sequence[int], starts: Sequence[int]
 ) -> list[BadSpan]:
-    """By its own date or, with none, by the good rows beside it. Those have these lines."""
+    """When each bad row lies: by its own date, or by the good rows on the lines beside it."""
     good = sorted(zip(lines, starts, strict=True)) if bad_rows else []
     spans: dict[tuple[int, int], BadSpan] = {}
     for line, problem, text in bad_rows:

@@ -26,7 +26,7 @@ _LONG_ABSENCE = 180 * DAY
 
 
 class Bars(Struct, kw_only=True):
-    """Oldest first, never overlapping, and in the file's own price units."""
+    """A file's bars: oldest first, never overlapping, and in the file's own price units."""
 
     source: str
     options: BarOptions
@@ -60,7 +60,7 @@ class Bars(Struct, kw_only=True):
 
 
 def read_bars(path: str | Path, options: BarOptions | None = None) -> Bars:
-    """A file in which any bad row is an error, unless the options skip such rows."""
+    """A file's bars. Any bad row is an error, unless the options skip such rows."""
     return _without_bad_rows(load_bars(path, str(path), options or BarOptions()))
 
 
@@ -70,7 +70,7 @@ def parse_bars(data: bytes, source: str, options: BarOptions) -> Bars:
 
 
 def load_bars(given: str | PathLike[str] | bytes | Frame, source: str, options: BarOptions) -> Bars:
-    """Bad rows are left out and listed, for the caller to weigh against the run's dates."""
+    """The bars of a file or a frame. Bad rows are listed, to be weighed against a run's dates."""
     findings = Findings()
     try:
         data = read_file(Path(given).expanduser()) if isinstance(given, str | PathLike) else given
@@ -88,7 +88,7 @@ def _without_bad_rows(bars: Bars) -> Bars:
 
 
 def when(moment: int) -> str:
-    """2020-03-09 08:25 in Chicago, with the seconds where there are any."""
+    """A moment in Chicago, as 2020-03-09 08:25, with the seconds where there are any."""
     return to_datetime(moment).strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
 
 
@@ -141,7 +141,7 @@ def _check_any(kept: Sequence[int], findings: Findings) -> None:
 
 
 def _check_symbols(rows: Rows, timing: Timing, findings: Findings) -> None:
-    """Symbols may follow one another, as in a continuous contract, but not run side by side."""
+    """Refuse symbols side by side. They may follow one another, as in a continuous contract."""
     if len(rows.symbols) < 2:
         return
     firsts = [first for first, _ in rows.symbols.values()]
@@ -192,7 +192,7 @@ def _distinct(rows: Rows, timing: Timing, findings: Findings) -> list[int]:
 
 
 def _check_order(prices: Sequence[float], line: int) -> None:
-    """With no header, close-high-low-open passes for a bar too. Only the joins tell them apart."""
+    """Refuse unnamed columns that are close-high-low-open, which only the bars' joins show."""
     opens, closes = prices[0::4], prices[3::4]
     joins = sum(abs(start - close) for start, close in zip(opens[1:], closes, strict=False))
     swapped = sum(abs(close - start) for close, start in zip(closes[1:], opens, strict=False))

@@ -24,7 +24,7 @@ def trade_dates(
     stamp: str | None,
     findings: Findings,
 ) -> list[date]:
-    """The rows' usual time of day suggests a date, and the days of the week check it."""
+    """Each row's trade date: its time of day suggests one, and the days of the week check it."""
     usual = Counter(wall % DAY for wall in walls).most_common(1)[0][0]
     sample = next(n for n, wall in enumerate(walls) if wall % DAY == usual)
     ahead = _days_ahead(walls[sample], row_zones[sample], stamp)
@@ -56,7 +56,7 @@ def trade_dates(
 
 
 def _days_ahead(wall: int, zone: tzinfo | None, stamp: str | None) -> int:
-    """From a row's own date to its trade date."""
+    """The days from a row's own date to its trade date."""
     clock = wall % DAY
     if clock == 0:
         return -1 if stamp == "end" else 0

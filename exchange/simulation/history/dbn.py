@@ -37,7 +37,7 @@ def extra(module: str, name: str = "mbo") -> Any:
 
 
 def unzstd(file: io.BufferedIOBase) -> Iterator[bytes]:
-    """Frame after frame. The library's own stream reader takes a cut file for a whole one."""
+    """Unpack each frame. The library's own stream reader takes a cut file for a whole one."""
     zstandard = extra("zstandard")
     frame = None
     try:
@@ -100,7 +100,7 @@ class Symbols:
         self._own: dict[int, str] = {}
 
     def learn(self, record: Any) -> None:
-        """A recording of the live feed names its instruments only as it goes."""
+        """Take in a mapping record, which is how a recording of the live feed names things."""
         if isinstance(record, self._mapping):
             self._asked[record.instrument_id] = record.stype_in_symbol
             if record.stype_out_symbol and not record.stype_out_symbol.isdecimal():

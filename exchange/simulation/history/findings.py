@@ -21,11 +21,11 @@ class Findings:
         self._notes.append(note)
 
     def warn(self, note: str) -> None:
-        """A guess that spoils the run if it is wrong."""
+        """Note a guess that spoils the run if it is wrong."""
         self._notes.append(WARNING + note)
 
     def tally(self, what: str, line: int) -> None:
-        """Something that many lines may share, and that gets one note for all of them."""
+        """Count a line under a remark that gets one note for all its lines."""
         self._counts[what] = self._counts.get(what, 0) + 1
         if self._counts[what] <= NAMED_LINES:
             self._lines.setdefault(what, []).append(line)

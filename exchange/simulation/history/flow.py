@@ -25,7 +25,7 @@ from exchange.simulation.history.real_book import (
 
 
 class Place(Struct, gc=False):
-    """The order goes to the back of this price's queue, from wherever it was."""
+    """An order put at the back of this price's queue, from wherever it was."""
 
     order: int
     side: Side
@@ -34,7 +34,7 @@ class Place(Struct, gc=False):
 
 
 class Shrink(Struct, gc=False):
-    """The order keeps its place with at most this size."""
+    """An order cut to at most this size, in its place."""
 
     order: int
     size: int
@@ -90,7 +90,7 @@ class Flow:
             yield Place(order, resting.side, resting.price, resting.size)
 
     def _snapshot(self, event: Event) -> Iterator[Action]:
-        """A long file repeats the book each day. Orders that are as they were stay in place."""
+        """The actions for a repeat of the book. Orders that are as they were stay in place."""
         adds = [record for record in event.records if record.action == "A"]
         listed = {record.order for record in adds}
         for order in [order for order in self._book.orders if order not in listed]:
@@ -161,7 +161,7 @@ class Flow:
             yield self._place(order, side, price, queue[order].size)
 
     def _unseen_in_auction(self, auction: Aggressor) -> Iterator[Action]:
-        """Stops and reserves took part, though the book never showed them."""
+        """Stand-ins for the stops and reserves that took part, unseen in the book."""
         seen: Counter[Side] = Counter()
         prices = [auction.limit]
         for fill in auction.fills:
@@ -174,7 +174,7 @@ class Flow:
                 yield self._stand_in(side, price, auction.quantity - seen[side])
 
     def _settle(self, trade: Aggressor) -> Iterator[Action]:
-        """What really traded leaves the book, also where another's order took its fill."""
+        """Take out what really traded, also where another's order took its fill."""
         for fill in trade.fills:
             yield Shrink(fill.order, self._book.fill(fill))
         while self._hidden:

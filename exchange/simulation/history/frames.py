@@ -38,7 +38,7 @@ def frame_as_text(frame: Any) -> bytes:
 
 
 def columns_as_text(data: bytes) -> bytes:
-    """A Parquet or an Arrow file."""
+    """A Parquet or an Arrow file as CSV."""
     arrow = extra("pyarrow", "frames")
     try:
         if data.startswith(ARROW_MARK):

@@ -149,7 +149,7 @@ def read_history(
     *,
     warn: Callable[[str], object] = log.warning,
 ) -> History:
-    """Bars are "FILE", "INDEX=FILE" or a DataFrame; an order file is "FILE" or "SYMBOL=FILE"."""
+    """Read a run's files: "[INDEX=]FILE" or DataFrames of bars, and "[SYMBOL=]FILE" of orders."""
     pairs = _labelled_bars(bars)
     files = _by_index(pairs)
     if not files and (timezone or options):
@@ -199,7 +199,7 @@ def _labelled_bars(bars: BarSources | None) -> list[tuple[str, BarSource]]:
 
 
 def _by_index(pairs: list[tuple[str, BarSource]]) -> dict[str, BarSource]:
-    """The first is the one that indexes with no file follow."""
+    """Each index's bars. The first index is the one that those with no file follow."""
     files: dict[str, BarSource] = {}
     for label, path in pairs:
         # A second file with no label is the other index that the rules use.
@@ -227,7 +227,7 @@ def _moment(flag: str, value: Moment) -> date:
 
 
 def _start(value: Moment) -> int:
-    """A date is a trade date, which begins the evening before."""
+    """The moment that --start names. A date is a trade date, which begins the evening before."""
     moment = _moment("--start", value)
     if isinstance(moment, datetime):
         return from_datetime(moment)

@@ -134,7 +134,7 @@ def is_header(cells: list[str]) -> bool:
 
 
 def _header(above: list[Row], width: int) -> tuple[int, list[str], list[str]]:
-    """Its last line, its names and, where yfinance gives a row of them, each column's symbol."""
+    """The header's last line, its names and, from yfinance, each column's symbol."""
     named = [row for row in above if is_header(row[1])]
     named = named or [row for row in above if len(row[1]) == width and _has_time_name(row[1])]
     if not named:
@@ -221,7 +221,7 @@ def _named_prices(roles: dict[str, int]) -> list[tuple[int, ...]]:
 
 
 def _has_closes(roles: dict[str, int], header: list[str]) -> bool:
-    """Beside a bid and an ask, "last" is the latest trade and closes no bar."""
+    """Whether a column closes bars. Beside a bid and an ask, "last" is only the latest trade."""
     if "close" in roles and "bid" in roles and "ask" in roles:
         return not _plain(header[roles["close"]]).startswith("la")
     return "close" in roles or "bid close" in roles
@@ -327,7 +327,7 @@ def _are_bids_and_asks(rows: list[list[str]], bid: int, ask: int) -> bool:
 
 
 def _vendor(header: list[str], first_row: str) -> str:
-    """Only where the layout is the vendor's own, and the vendor's habits settle something."""
+    """The vendor whose own layout this is, among those whose habits settle something."""
     names = [_plain(name) for name in header]
     if "tsevent" in names:
         return "Databento"

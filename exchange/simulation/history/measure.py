@@ -26,7 +26,7 @@ LEVELS = 5
 
 
 class BookFigures(Struct, frozen=True, kw_only=True):
-    """From the first trade on. The book is sampled each second; depths are for one side."""
+    """A book's figures from its first trade on, sampled each second. Depths are for one side."""
 
     seconds: int
     spread: float  # in ticks

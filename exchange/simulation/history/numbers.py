@@ -25,7 +25,7 @@ _NAMES = {".": "point", ",": "comma"}
 
 
 def is_number(cell: str) -> bool:
-    """Under either decimal mark."""
+    """Whether a cell is a number, under either decimal mark."""
     bare = _DRESS.sub("", cell)
     return bool(_ROUGH.fullmatch(bare)) and any(each.fullmatch(bare) for each in _EXACT.values())
 
@@ -47,7 +47,7 @@ def to_number(cell: str, mark: str) -> float:
 def decimal_mark(
     cells: Iterable[tuple[int, str]], given: str | None, separator: str, findings: Findings
 ) -> str:
-    """The first price that can be read in one way alone decides for the file."""
+    """The file's decimal mark, from the first price that can be read in one way alone."""
     if given is not None:
         return "." if given == "point" else ","
     doubt: tuple[int, str] | None = None

@@ -17,7 +17,7 @@ _UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND}
 
 
 class BarOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, rename="kebab"):
-    """None leaves it to the file."""
+    """The values of --bar-option for one file. None leaves a matter to the file."""
 
     timezone: str | None = None
     encoding: str | None = None
@@ -44,7 +44,7 @@ class BarOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, 
 
 
 def options_for(index: str, given: Mapping[str, object], indexes: list[str]) -> BarOptions:
-    """A key such as SPX.symbol is for that index's file alone."""
+    """The options for one index's file. A key such as SPX.symbol is for that index alone."""
     common: dict[str, str] = {}
     own: dict[str, str] = {}
     for name, value in given.items():
@@ -69,7 +69,7 @@ def duration(key: str, text: str) -> int:
 
 
 def duration_text(length: int) -> str:
-    """5m, 1h 45m, 2d 1h: the two largest units."""
+    """A length in its two largest units: 5m, 1h 45m, 2d 1h."""
     parts = []
     for unit, size in _UNITS.items():
         count, length = divmod(length, size)

@@ -65,7 +65,7 @@ def _survey(path: Path, wanted: str | None) -> OrderFile:
         if not wanted or wanted.upper() in (name.upper(), known.asked(number).upper())
     ]
     asked = {known.asked(number) for number in chosen}
-    rolls = len(asked) == 1 and _CONTINUOUS.fullmatch(*asked)
+    rolls = len(asked) == 1 and _CONTINUOUS.fullmatch(asked.pop())
     if len(chosen) != 1 and not rolls:
         held = listed([f"{names[n]} ({count:,} records)" for n, count in counts.most_common()])
         raise UserError(f"it holds {held}; choose one contract with --orders SYMBOL=FILE")
@@ -124,7 +124,7 @@ def _instrument(path: Path, instrument: int, symbol: str, records: int) -> Order
 
 
 def catalog_for(file: OrderFile, catalog: Catalog) -> Catalog:
-    """After a holiday the real pre-open may begin as early as a Sunday's."""
+    """The catalog for a file, whose pre-open after a holiday may be as early as a Sunday's."""
     if file.product not in catalog.product:
         raise UserError(
             f"{file.path}: {file.product} is no product here ({', '.join(catalog.product)}); add a "
@@ -142,7 +142,7 @@ def catalog_for(file: OrderFile, catalog: Catalog) -> Catalog:
 
 
 def scenario_with_orders(scenario: Scenario, file: OrderFile) -> tuple[Scenario, list[str]]:
-    """The file's product is listed first, and its real orders take the crowd's place."""
+    """The scenario with the file's product first and no crowd, and notes on what was done."""
     setup, prior = scenario.setup, scenario.setup.prior
     if setup.start > file.last_time or (scenario.end or file.last_time) < file.first_time:
         raise UserError(

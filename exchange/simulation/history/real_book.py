@@ -50,7 +50,7 @@ class Resting(Struct, gc=False):
 
 
 def mbo_records(path: Path) -> tuple[dbn.Symbols, Iterator[Any]]:
-    """The file's symbols, which are complete once its MBO records have been read, and those."""
+    """A file's symbols and its MBO records. The symbols are complete once those are read."""
     found = dbn.records(path)
     metadata = next(found, None)
     if metadata is None:
@@ -130,7 +130,7 @@ class RealBook:
         self.levels: dict[Side, dict[int, dict[int, Resting]]] = {"buy": {}, "sell": {}}
 
     def queue(self, side: Side, price: int) -> dict[int, Resting]:
-        """By order ID, in priority."""
+        """The orders at a price, by ID and in priority."""
         return self.levels[side].get(price, {})
 
     def best(self, side: Side) -> int | None:
@@ -141,13 +141,13 @@ class RealBook:
         return bid is not None and ask is not None and bid >= ask
 
     def place(self, order: int, resting: Resting) -> None:
-        """At the back of its queue."""
+        """Put an order at the back of its queue."""
         self.shrink(order, 0)
         self.orders[order] = resting
         self.levels[resting.side].setdefault(resting.price, {})[order] = resting
 
     def shrink(self, order: int, size: int) -> None:
-        """It keeps its place, or leaves at 0."""
+        """Cut an order to a size in its place, or take it out at 0."""
         resting = self.orders.get(order)
         if resting is not None and size > 0:
             resting.size = size
@@ -159,7 +159,7 @@ class RealBook:
                 del level[resting.price]
 
     def fill(self, record: Record) -> int:
-        """What the order then shows. An iceberg leaves, and its refill joins as a new order."""
+        """Apply a fill, and give what the order then shows. An iceberg's refill is a new order."""
         resting = self.orders.get(record.order)
         left = max(resting.size - record.size, 0) if resting else 0
         self.shrink(record.order, left)
@@ -171,7 +171,7 @@ class RealBook:
         return resting is not None and resting.price == record.price and record.size <= resting.size
 
     def change(self, record: Record) -> None:
-        """Fills are not applied here: see fill()."""
+        """Apply any record but a fill, for which see fill()."""
         if record.action == "R":
             for order in list(self.orders):
                 self.shrink(order, 0)

@@ -123,7 +123,7 @@ def _dated(table: Table, layout: Layout) -> Iterator[Row]:
 
 
 def _price_cells(table: Table, layout: Layout) -> Iterator[tuple[int, str]]:
-    """Those that are more than digits."""
+    """The price cells that are more than digits, with their lines."""
     places = [place for price in layout.prices for place in price]
     for line, cells in table.rows(layout.header_line):
         marked = [cells[n] for n in places if n < len(cells) and not cells[n].isdigit()]
@@ -132,7 +132,7 @@ def _price_cells(table: Table, layout: Layout) -> Iterator[tuple[int, str]]:
 
 
 def _chosen_symbol(table: Table, layout: Layout, given: str | None) -> str | None:
-    """None for every row: there is one symbol, or each gives way to the next, as in a roll."""
+    """The symbol to keep; None if there is one, or each gives way to the next, as in a roll."""
     place = layout.symbol
     if place is None:
         return None
@@ -214,7 +214,7 @@ def _prices(
 
 
 def _midpoint(cells: list[str], layout: Layout, mark: str, standing: list[float]) -> list[float]:
-    """As four prices; none where the quote is no guide. It brings `standing` up to date."""
+    """A quote's midpoint as four prices, or none if it is no guide. Updates `standing`."""
     databento = layout.vendor == "Databento"
     for side, place in enumerate(layout.prices[0]):
         cell = _cell(cells, place)
@@ -228,7 +228,7 @@ def _midpoint(cells: list[str], layout: Layout, mark: str, standing: list[float]
 
 
 def _volume(cells: list[str], layout: Layout, mark: str) -> float:
-    """0 where there is none to read: a bar's prices are good without it."""
+    """A row's volume; 0 where there is none to read, as its prices are good without it."""
     if layout.volume is None:
         return 0.0
     try:
@@ -239,7 +239,7 @@ def _volume(cells: list[str], layout: Layout, mark: str) -> float:
 
 
 def _is_heading(cells: list[str], layout: Layout) -> bool:
-    """The header or a part of it, also where files were joined."""
+    """Whether a row is the header or a part of it, also where files were joined."""
     names = [name.lower() for name in layout.header[1:] if name]
     same = bool(names) and [cell.lower() for cell in cells[1:] if cell] == names
     alone = bool(layout.header) and cells[0] == layout.header[0] and not any(cells[1:])
@@ -252,7 +252,7 @@ def _is_remark(cells: list[str]) -> bool:
 
 
 def _is_meant_as_bar(cells: list[str], layout: Layout) -> bool:
-    """A damaged first or last bar must not pass for a title or a footer."""
+    """Whether a row is a damaged bar, which must not pass for a title or a footer."""
     text = _cell(cells, layout.stamp)
     if re.match(r"(?i)(grand |sub)?totals?\b|sum|average|mean|min|max|count", text or cells[0]):
         return False

@@ -105,7 +105,7 @@ def _is_date(text: str) -> bool:
 
 
 def to_date(text: str, order: str) -> date | None:
-    """The order matters only where the text leaves it open."""
+    """The date that a text stands for. The order matters only where the text leaves it open."""
     parts = re.findall(r"[0-9]+|[a-z]{3,}", text.lower())
     if len(parts) == 1 and len(text) == 8 and text.isascii() and text.isdigit():
         parts = [text[:4], text[4:6], text[6:]]

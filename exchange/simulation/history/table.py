@@ -53,7 +53,7 @@ class Table:
         self.bars = [row for row in bars if len(row[1]) == self.width]
 
     def rows(self, after: int) -> Iterator[Row]:
-        """Those after this line that are neither blank nor comments."""
+        """The rows after this line that are neither blank nor comments."""
         for number, line in _whole_rows(self._text):
             if number > after and not line.startswith(("# ", "//")):
                 cells = split(line, self.separator)
@@ -62,7 +62,7 @@ class Table:
 
 
 def _whole_rows(text: Text) -> Iterator[tuple[int, str]]:
-    """A quoted cell may run over several lines. A stray quote must not swallow bars."""
+    """The lines, joined where a quoted cell runs over several. A stray quote swallows no bar."""
     unclosed: list[tuple[int, str]] = []
     for number, line in text:
         odd = line.count('"') % 2 == 1
@@ -102,7 +102,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def is_bar(cells: list[str]) -> bool:
-    """Whether it has a time and, in another cell, a number."""
+    """Whether a row has a time and, in another cell, a number."""
     numbers = [place for place, cell in enumerate(cells) if is_number(cell)]
     return any(
         numbers not in ([], [place]) and (is_time(cell) or (place == numbers[0] and to_stamp(cell)))
@@ -111,7 +111,7 @@ def is_bar(cells: list[str]) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    """But for a spreadsheet's count of days, which looks like the Dow until a header names it."""
+    """Whether a cell is a time. A spreadsheet's count of days is not: it looks like the Dow."""
     return to_stamp(cell) is not None and not re.match(r"\d{5}\b", cell)
 
 

@@ -177,7 +177,7 @@ def _wide(head: bytes) -> str | None:
 
 
 def _json_as_table(text: Text) -> bytes:
-    """One object a line, as Databento writes them, with the record's header under "hd"."""
+    """JSON Lines as CSV. Databento puts each record's header under "hd"."""
     table = io.StringIO()
     writer = csv.writer(table)
     keys: list[str] = []

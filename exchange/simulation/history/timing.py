@@ -34,7 +34,7 @@ _LONGER_RUN = 8  # so many equal steps in a row are bars of another length, not 
 
 
 class Timing:
-    """`places` picks rows, oldest first; `starts` and `ends` go with it."""
+    """The times of a file's bars. `places` picks rows, oldest first, for `starts` and `ends`."""
 
     def __init__(
         self, rows: Rows, table: Table, layout: Layout, options: BarOptions, findings: Findings
@@ -91,12 +91,12 @@ class Timing:
         return places, walls
 
     def _follows_midnight(self, place: int) -> bool:
-        """Some programs leave out the time 00:00, which then stands between two dates."""
+        """Whether a row stands between two dates, where some programs leave out 00:00."""
         days = self._rows.days
         return len(set(days[max(place - 1, 0) : place + 2])) > 1
 
     def _interval(self, walls: list[int]) -> int:
-        """0 for prices that hold from their own instants."""
+        """The bars' length; 0 for prices that hold from their own instants."""
         steps = Counter(b - a for a, b in pairwise(sorted(walls)) if b > a)
         undated = all(self._rows.clocks[place] == NO_CLOCK for place in self.places)
         if self._options.interval is not None:
@@ -140,15 +140,15 @@ class Timing:
         self.ends = [day.stocks_close for day in hours]
         self.zone_name = str(CHICAGO)
         self._findings.say(
-            "time zone: none applies; each daily bar runs from the stock market's open to its "
-            "close, 08:30 to 15:00 in America/Chicago"
+            "time zone: none applies to a daily bar's hours; each runs from the stock market's "
+            "open to its close on its trade date, 08:30 to 15:00 in America/Chicago"
         )
 
     def _trade_dates(self, walls: list[int]) -> list[date]:
         rows, stamp = self._rows, self._options.stamp
         if all(rows.clocks[place] == NO_CLOCK for place in self.places):
             if stamp is not None:
-                self._findings.say(f"a date alone names its trade date, so stamp={stamp} is moot")
+                self._findings.say("a date alone names its trade date, so stamp= is not used")
             stamp = None
         stated = stated_zone(self._options, self._layout, self._table)
         default = stated.zone if stated else None
@@ -202,7 +202,7 @@ class Timing:
         self.starts, self.ends = starts, ends
 
     def _far_ends(self, stamps: Sequence[int]) -> "array[int]":
-        """One interval on, but never into the next bar."""
+        """Each bar's other edge: one interval on, but never inside the next bar."""
         distinct = [moment for moment, _ in groupby(stamps)]
         lengths = array("q")
         for step, run in groupby(b - a for a, b in pairwise(distinct)):

@@ -10,7 +10,7 @@ from exchange.simulation.history.sessions import BREAK, calendar, globex_close, 
 
 
 def trim_to_sessions(starts: "array[int]", ends: "array[int]") -> int:
-    """Changes the times in place, and gives how many it changed."""
+    """Cut the bars' times in place, and give how many were cut."""
     changed = place = 0
     while place < len(starts):
         today = to_datetime(starts[place]).date()
@@ -36,7 +36,7 @@ def trim_to_sessions(starts: "array[int]", ends: "array[int]") -> int:
 def _trim_to_stocks(
     starts: "array[int]", ends: "array[int]", first: int, last: int, day: TradingDay
 ) -> int:
-    """On a day whose every bar has a part in the stock market's hours."""
+    """Cut a day's bars to the stock market's hours, if each has a part in them."""
     if ends[first] <= day.stocks_open or not starts[last] < day.stocks_close <= ends[last]:
         return 0
     if first > 0 and starts[first] - ends[first - 1] < BREAK:  # the night has bars too

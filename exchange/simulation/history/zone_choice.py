@@ -36,7 +36,7 @@ class Stated(NamedTuple):
 
 
 def stated_zone(options: BarOptions, layout: Layout, table: Table) -> Stated | None:
-    """By --timezone, by a column's name, or by a title."""
+    """The zone that --timezone, a column's name or a title gives."""
     if options.timezone is not None:
         return Stated(zones.given_zone(options.timezone), "as given")
     for place in (layout.clock, layout.stamp):
@@ -51,7 +51,7 @@ def stated_zone(options: BarOptions, layout: Layout, table: Table) -> Stated | N
 
 
 class ZoneChoice:
-    """Reads the rows of an intraday file, given in order with their lines and written zones."""
+    """The choice for one intraday file, from its rows' clock times, lines and written zones."""
 
     def __init__(
         self,
@@ -85,7 +85,7 @@ class ZoneChoice:
         self._checked = options.sessions == "check" and interval < DAY and not self._mixed
 
     def choose(self, stated: Stated | None) -> Reading:
-        """Says what it chose and why, or asks."""
+        """The reading of the file's times, with a note on why. Raises UserError to ask."""
         if self.as_written:
             reading = self._written(stated if self._options.timezone else None)
         elif stated is not None:
@@ -162,7 +162,7 @@ class ZoneChoice:
         return [True, False] if self._layout.vendor == "NinjaTrader" else [False, True]
 
     def _fits(self, candidates: Sequence[tzinfo]) -> list[Fit]:
-        """Those under which the file's pauses are the market's."""
+        """The readings in these zones under which the file's pauses are the market's."""
         if not self._checked:
             return []
         readings = (Reading(zone, at_end) for at_end in self._edges() for zone in candidates)
@@ -173,7 +173,7 @@ class ZoneChoice:
         return next((f for f in fits if len(candidates) == 1 or self._is_more_than_chance(f)), None)
 
     def _is_more_than_chance(self, fit: Fit) -> bool:
-        """One missing hour is some zone's daily break."""
+        """Whether a fit is convincing: any one missing hour is some zone's daily break."""
         if fit.weekends or len(fit.whole) > 2:
             return True
         shut = self._sessions.while_shut(fit.reading)
@@ -203,7 +203,7 @@ class ZoneChoice:
         )
 
     def _refuse_weekends(self, reading: Reading) -> None:
-        """Unless the file has weekends in any zone, as made-up bars may."""
+        """Ask about bars in the weekend, unless every zone has some, as with made-up bars."""
         place = next(self._sessions.on_weekends(reading), None) if self._checked else None
         if place is None:
             return

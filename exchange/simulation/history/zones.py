@@ -68,7 +68,7 @@ SERVER_TIME = _ServerTime()
 
 @lru_cache(maxsize=256)
 def written_zone(text: str) -> tzinfo | None:
-    """As it stands beside a time: Z, -05:00, EST, US/Eastern."""
+    """The zone of a name as it stands beside a time: Z, -05:00, EST, US/Eastern."""
     name = text.strip().lower()
     if name in ("z", "utc", "gmt", EPOCH_ZONE):
         return UTC
@@ -101,7 +101,7 @@ def given_zone(text: str) -> tzinfo:
 
 
 def mentioned_zone(text: str) -> tzinfo | None:
-    """In a column's name or a title: time_ct, "Gmt time", "Time zone: America/New_York"."""
+    """The zone in a column's name or a title: time_ct, "Gmt time", "Time zone: US/Eastern"."""
     found = _MENTION.search(text.lower())
     if found is None:
         return None
@@ -135,7 +135,7 @@ def _nanoseconds(span: timedelta) -> int:
 
 @cache
 def _keys() -> dict[str, str]:
-    """By the whole name and by the city, in lower case."""
+    """The zones' keys, by the whole name and by the city, in lower case."""
     names = sorted(name for name in available_timezones() if "/" in name)
     cities = {name.rpartition("/")[2].lower(): name for name in names if name[:4] != "Etc/"}
     return cities | {name.lower(): name for name in names}

@@ -165,7 +165,7 @@ def check_scale(file, folder):
 
 def check_within(file, folder):
     ends, steps = (file.scenario(folder, within=way)[0].paths[0] for way in ("ends", "steps"))
-    assert 29047_00 in steps.values and 29047_00 not in ends.values
+    assert 29040_00 in steps.values and 29040_00 not in ends.values
 
 
 def check_catch_up(file, folder):

@@ -3,6 +3,7 @@
 import io
 import sys
 
+import psutil
 import pytest
 
 import limitdown
@@ -11,6 +12,7 @@ from exchange.model.times import parse_time
 from exchange.simulation.history import read_history
 from exchange.simulation.history.bars import parse_bars, read_bars, when
 from exchange.simulation.history.options import BarOptions
+from limitdown.cli.run_summary import show_run
 from tests.support.bar_files import between, resample, written
 from tests.support.needs import missing, shared
 from tests.support.server import Served
@@ -194,8 +196,6 @@ def test_a_bad_row_in_the_day_that_gives_the_prior_close_stops_the_run(saved):
 
 
 def test_a_guessed_zone_is_logged_and_ends_the_summary(saved, caplog, capsys):
-    from limitdown.cli.run_summary import show_run
-
     show_run(limitdown.run(bars=saved(CSV), crowd="none"))
     warning = "WARNING: bars.csv: nothing in the file shows its time zone"
     assert caplog.messages[0].startswith(warning)
@@ -208,6 +208,8 @@ def test_a_server_follows_bars_and_restarts_without_the_file(saved, tmp_path):
     with Served(*flags) as served:
         served.advance_to("2020-02-18T09:01:00")
         assert served.get("/api/market")["index"]["DJIA"] == 29010
+        loaded = psutil.Process(served.process.pid).memory_maps()
+        assert not any("pandas" in each.path or "pyarrow" in each.path for each in loaded)
         served.stop()
         assert "WARNING: bars.csv" in served.log
         path.unlink()
