@@ -16,7 +16,7 @@ TOP: Final = 2**60
 
 
 class Ladder:
-    """Levels outside the limits stay where they are, and are passed over.
+    """One side's price levels. Those outside the limits stay, and are passed over.
 
     A level's rank is its price times the side's sign, so the best is the highest. It takes
     O(log n) to find a new level's place, and O(1) to add an order at a price that is there.

@@ -37,8 +37,9 @@ _decode_command: Final = msgpack.Decoder(Command).decode
 
 
 class Sequencer:
-    """Use it from one event loop. A data directory that holds a run overrides the scenario.
+    """A live market: it orders commands, keeps time, and journals and publishes each step.
 
+    Use it from one event loop. A data directory that holds a run overrides the scenario.
     The speed, where not given, is that of the stored run, or else 1.
     """
 
