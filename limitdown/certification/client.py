@@ -43,6 +43,10 @@ class ClientProcess:
             return f"the client's command {SHELL_FAILURES[code]} (exit code {code})"
         return f"the client {f'died of signal {-code}' if code < 0 else f'exited with code {code}'}"
 
+    @property
+    def failed(self) -> bool:
+        return self._process is not None and bool(self._process.returncode)
+
     async def start(self) -> None:
         await self.stop()
         with self._log.open("ab") as log:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from msgspec import json
 
 from exchange.model import pages
-from limitdown.certification.results import LABELS, CaseResult, Results, count, summary
+from limitdown.certification.results import CaseResult, Results, count, summary
 
 FILES = ("report.html", "junit.xml", "results.json")
 
@@ -41,7 +41,12 @@ def printable(text: str) -> str:
 def html(results: Results) -> str:
     templates = pages.templates(__package__)
     page = templates.get_template("report.html").render(
-        run=results, suites=_suites(results), labels=LABELS, count=count, summary=summary
+        run=results,
+        suites=_suites(results),
+        labels=results.labels,
+        count=count,
+        summary=lambda counts: summary(counts, results.labels),
+        mode=getattr(results, "mode", None),
     )
     return printable(page)
 

@@ -87,6 +87,10 @@ class Results(Struct, kw_only=True):
     profile: Profile | None = None
     unclosed: list[str] = []  # instruments in which the client may still hold a position
 
+    @property
+    def labels(self) -> dict[str, str]:
+        return LABELS
+
 
 def count(cases: list[CaseResult]) -> dict[str, int]:
     found = Counter[str](case.verdict for case in cases)
@@ -98,6 +102,6 @@ def all_passed(counts: dict[str, int]) -> bool:
     return counts["passed"] > 0 and counts["failed"] == counts["inconclusive"] == 0
 
 
-def summary(counts: dict[str, int]) -> str:
+def summary(counts: dict[str, int], labels: dict[str, str] = LABELS) -> str:
     """61 passed, 2 failed"""
-    return ", ".join(f"{n} {LABELS[verdict]}" for verdict, n in counts.items() if n)
+    return ", ".join(f"{n} {labels[verdict]}" for verdict, n in counts.items() if n)

@@ -3,10 +3,7 @@
 import asyncio
 import json
 import logging
-import math
 import secrets
-import signal
-from contextlib import suppress
 from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -24,17 +21,21 @@ from gateway.settings.server import Settings, load_settings
 from limitdown.certification.case import Case
 from limitdown.certification.cases import SUITES, choose
 from limitdown.certification.market import market_day, opening
+from limitdown.certification.observed.checks import RULES, Rule
 from limitdown.certification.profile import EVERYTHING, Profile, load_profile
-from limitdown.certification.report import FILES, save_results, write_reports
-from limitdown.certification.results import Results, summary
+from limitdown.certification.report import FILES, save_results
+from limitdown.certification.results import Results
 from limitdown.certification.resume import earlier_results
 from limitdown.certification.run import Plan, Run
 from limitdown.certification.steering import add_routes
 from limitdown.certification.terminal import Terminal
-from limitdown.cli import options
+from limitdown.cli import options, verdicts
+from limitdown.cli.watch import watch_client
 from limitdown.training.part import add_training
 
 EARLIEST = date(2019, 5, 6)  # when MYM, which some cases trade, was listed
+
+_TIMEOUT_WATCHED = 30
 
 Names = list[str] | None
 
@@ -65,7 +66,9 @@ def command(
     ] = None,
     timeout: Annotated[
         float | None,
-        typer.Option(help="Seconds to wait at each step.", show_default="120; 10 if started"),
+        typer.Option(
+            help="Seconds to wait at each step.", show_default="120; 10 if started; 30 if watched"
+        ),
     ] = None,
     quiet_period: Annotated[
         float, typer.Option(help="Seconds to watch for what the client should not send.")
@@ -98,11 +101,17 @@ def command(
         bool,
         typer.Option("--resume", help="Run what has not passed in --out, into the same report."),
     ] = False,
+    watch: Annotated[
+        bool,
+        typer.Option("--watch", help="No prompts: judge the client as it trades in a live market."),
+    ] = False,
 ) -> None:
     """Certify a FIX client. Exit code 0: every case that applies passed. 1: one did not."""
+    if watch and (suite or case or skip or resume):
+        raise UserError("--watch has no cases to choose or resume: the client's own orders decide")
     cases = choose(suite or [], case or [], skip or [])
     if list_cases:
-        _list(cases, as_json)
+        _list(RULES if watch else cases, as_json)
         return
     if out is None:
         raise UserError("give --out DIR for the reports, or --list to see the cases")
@@ -126,31 +135,26 @@ def command(
         client_command=client_cmd,
         day=earlier.date if earlier else _day(day.date() if day else datetime.now(CHICAGO).date()),
         seed=secrets.randbelow(1_000_000) if seed is None else seed,
-        wait=_seconds("--wait", wait, 60 if started else 300),
-        timeout=_seconds("--timeout", timeout, 10 if started else 120),
-        quiet=_seconds("--quiet-period", quiet_period, 1),
-        folder=_folder(out),
+        wait=verdicts.seconds("--wait", wait, 60 if started else 300),
+        timeout=verdicts.seconds(
+            "--timeout", timeout, _TIMEOUT_WATCHED if watch else 10 if started else 120
+        ),
+        quiet=verdicts.seconds("--quiet-period", quiet_period, 1),
+        folder=verdicts.clear_folder(out),
         profile=supported,
         earlier=earlier,
     )
     if earlier is not None:
         save_results(earlier, plan.folder)
     logging.getLogger("limitdown").addHandler(logging.NullHandler())  # the report has it all
-    console = Console(stderr=as_json, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console = verdicts.console(as_json)
+    if watch:
+        live = replace(settings, data_dir=None, speed=1)
+        observed = asyncio.run(watch_client(live, plan, console))
+        verdicts.finish(console, observed, plan.folder, as_json)
     results = asyncio.run(_certify(replace(settings, data_dir=None), plan, console))
-    try:
-        write_reports(results, plan.folder)
-    except OSError as error:
-        raise UserError(f"--out: cannot write {error.filename or out}: {error.strerror}") from None
-    console.print(f"\n{summary(results.counts)} in {results.seconds:.1f} s", style="bold")
-    if results.left_out:
-        console.print(f"Left out by the profile: {', '.join(results.left_out)}")
-    if not (results.passed or started):
-        console.print("To try what has not passed again, into the same report, add --resume.")
-    console.print(f"Report: {(plan.folder / FILES[0]).resolve().as_uri()}")
-    if as_json:
-        typer.echo((plan.folder / FILES[2]).read_bytes(), nl=False)
-    raise typer.Exit(0 if results.passed else 1)
+    advice = "To try what has not passed again, into the same report, add --resume."
+    verdicts.finish(console, results, plan.folder, as_json, "" if started else advice)
 
 
 async def _certify(settings: Settings, plan: Plan, console: Console) -> Results:
@@ -164,16 +168,7 @@ async def _certify(settings: Settings, plan: Plan, console: Console) -> Results:
         console.print(f"Prompts  {run.prompts_url}")
         console.print(f"Cases    {run.to_do}, on {plan.day}, with seed {plan.seed}")
         terminal.start()
-        playing = asyncio.create_task(run.play())
-        loop = asyncio.get_running_loop()
-        handlers = {
-            number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(playing.cancel))
-            for number in (signal.SIGINT, signal.SIGTERM)
-        }
-        with suppress(asyncio.CancelledError):  # what was done is still reported
-            await playing
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+        await verdicts.until_stopped(run.play())
         return run.results()
 
 
@@ -192,7 +187,7 @@ def _check_resumed(
         raise UserError(f"--resume: that run was by limitdown {earlier.version}; start a new one")
 
 
-def _list(cases: list[Case], as_json: bool) -> None:
+def _list(cases: list[Case] | list[Rule], as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps([case.listing() for case in cases], indent=2))
         return
@@ -202,26 +197,7 @@ def _list(cases: list[Case], as_json: bool) -> None:
     Console(markup=False).print(table)
 
 
-def _seconds(flag: str, given: float | None, default: float) -> float:
-    if given is not None and not (math.isfinite(given) and 0 < given <= 3000):
-        raise UserError(f"{flag} must be above 0 and at most 3000 seconds, not {given:g}")
-    return given or default
-
-
 def _day(wanted: date) -> date:
     if not EARLIEST <= wanted <= date(LAST_YEAR - 2, 1, 1):
         raise UserError(f"--date must be from {EARLIEST} to {LAST_YEAR - 2}-01-01, not {wanted}")
     return market_day(wanted)
-
-
-def _folder(out: Path) -> Path:
-    """An earlier run's reports go first, lest a run that breaks off leave a pass behind."""
-    out = out.expanduser()
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        for name in FILES:
-            (out / name).touch()
-            (out / name).unlink()
-    except OSError as error:
-        raise UserError(f"--out: cannot write in {out}: {error.strerror}") from None
-    return out

@@ -21,6 +21,7 @@ COMMANDS = {
     "run": "Backtest a strategy at full speed, or run it against a live exchange.",
     "sweep": "Run many backtests over seeds, parameters, scenarios and rulebooks.",
     "certify": "Certify a FIX client.",
+    "audit": "Judge the client in an existing FIX log.",
     "fix-config": "Write a client's QuickFIX settings and dictionary.",
     "transcript": "Show a FIX session's messages.",
     "drill": "Run a graded drill.",

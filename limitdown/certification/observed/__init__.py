@@ -1,0 +1,1 @@
+"""Judging a client by its messages alone: live, under `certify --watch`, or from a log."""

@@ -1,0 +1,132 @@
+"""The exchange's FIX sessions, each with its observer, as they run."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gateway.fix.message import Message
+from gateway.fix.views import Entry
+from limitdown.certification.naming import Naming
+from limitdown.certification.observed.duties import Timing
+from limitdown.certification.observed.findings import Findings, Seen, note
+from limitdown.certification.observed.observer import REQUESTS, Observer
+from limitdown.certification.profile import Profile
+
+_TICK = 0.1  # seconds between looks at deadlines
+
+
+@dataclass
+class LiveSession:
+    name: str
+    observer: Observer
+    requests: int = 0
+    last_request: Message | None = None
+    logons: int = 0
+    faults_met: int = 0
+    logged_out: bool = False  # by the client, on its latest connection
+
+    @property
+    def logged_on(self) -> bool:
+        return self.observer.session.logged_on
+
+    @property
+    def settled(self) -> bool:
+        """It owes nothing, and misses nothing."""
+        rules = self.observer.session
+        return not (rules.duties.open or rules.delivery.waiting)
+
+
+class LiveSessions:
+    """Every session is judged. The client, to which things are done, is the first that trades."""
+
+    def __init__(
+        self,
+        findings: Findings,
+        timing: Timing,
+        profile: Profile,
+        naming: Naming,
+        drop_copies: set[str],
+    ) -> None:
+        self.all: dict[str, LiveSession] = {}
+        self.client: LiveSession | None = None
+        self.refusal = ""  # of the latest Logon that was refused
+        self.on_note: Callable[[str], None] = lambda _: None
+        self.changed = asyncio.Event()
+        self._findings = findings
+        self._timing = timing
+        self._profile = profile
+        self._naming = naming
+        self._drop_copies = drop_copies
+
+    def watch(self, entry: Entry) -> None:
+        if entry.session in self._drop_copies:
+            return
+        self.changed.set()
+        if entry.kind == "refused" and entry.note != self.refusal:
+            self.refusal = entry.note
+            self.on_note(f"a Logon of {entry.session} was refused: {entry.note}")
+        session, message = self.all.get(entry.session), entry.message
+        if session is None and entry.kind == "in" and entry.note != "refused":
+            session = self._open(entry.session)
+        # A refused Logon beside a connection that is up is not that session's.
+        if session is None or (entry.note == "refused" and session.logged_on):
+            return
+        now, observer = entry.time / 1e9, session.observer
+        if entry.kind == "disconnect":
+            observer.disconnected(note(now, f"disconnected: {entry.note}"))
+        elif entry.kind == "in" and entry.note.startswith("garbled:"):
+            why = entry.note.removeprefix("garbled: ")
+            observer.garbled(note(now, "the client sent bytes that are no message"), why)
+        elif entry.kind == "in" or entry.kind == "out":
+            self._count(session, message, entry)
+            from_client = entry.kind == "in"
+            observer.add(
+                Seen("client" if from_client else "exchange", now, message, "", entry.note)
+            )
+        elif entry.kind != "connect":
+            observer.add(note(now, entry.note))
+
+    async def until(self, done: Callable[[], object], seconds: float) -> bool:
+        """Whether it came true in time. Deadlines are kept meanwhile."""
+        deadline = time.monotonic() + seconds
+        while not done():
+            left = deadline - time.monotonic()
+            if left <= 0:
+                return False
+            self.changed.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(min(left, _TICK)):
+                    await self.changed.wait()
+            for session in self.all.values():
+                session.observer.expire(time.time())
+        return True
+
+    def _open(self, name: str) -> LiveSession:
+        dialect = self._naming.dialect(name)
+        observer = Observer(
+            self._findings,
+            self._timing,
+            self._profile,
+            live=True,
+            dialect=dialect.name,
+            resolve=lambda message: self._naming.symbol(message, name, dialect),
+        )
+        session = self.all[name] = LiveSession(name, observer)
+        self.client = self.client or session
+        return session
+
+    def _count(self, session: LiveSession, message: Message, entry: Entry) -> None:
+        session.faults_met += entry.note in ("dropped", "duplicated")
+        if entry.kind == "out" and message.type == "A":
+            session.logons += 1
+            session.logged_out = False
+            self.on_note(f"{session.name} is logged on")
+        elif entry.kind == "in" and message.type == "5":
+            session.logged_out = True
+        elif entry.kind == "in" and message.type in REQUESTS:
+            if self.client is None or not self.client.requests:
+                self.client = session
+            session.requests += 1
+            session.last_request = message

@@ -1,0 +1,177 @@
+"""What the client does with an order once it knows what became of it."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TypeVar
+
+from gateway.fix.message import Message, quoted
+from gateway.fix.protocol.names import message_name
+from limitdown.certification.inspection.orders import Orders
+from limitdown.certification.inspection.values import number
+from limitdown.certification.observed import checks
+from limitdown.certification.observed.checks import Rule
+from limitdown.certification.observed.findings import Record, Seen
+from limitdown.certification.observed.reports import ending, is_bust, is_fill, is_status
+
+K = TypeVar("K")
+V = TypeVar("V")
+Knows = Callable[[float, float], bool]
+
+MOST_KEPT = 5000  # of each table in a session
+
+_UNKNOWN_ORDER = "1"  # CxlRejReason (102)
+
+
+def keep(table: OrderedDict[K, V], key: K, value: V) -> V:
+    """The table forgets what has gone longest without a change."""
+    table[key] = value
+    table.move_to_end(key)
+    if len(table) > MOST_KEPT:
+        table.popitem(last=False)
+    return value
+
+
+@dataclass(slots=True)
+class Told:
+    """A report, and when it was handed to the client."""
+
+    report: Seen
+    since: float
+    rule: Rule
+
+
+class Events:
+    """What has happened to the client, and passes once it has traded on in the knowledge of it."""
+
+    def __init__(self, record: Record, knows: Knows) -> None:
+        self._record = record
+        self._knows = knows
+        self._waiting: dict[str, Told] = {}
+
+    def add(self, told: Told) -> Told:
+        self._waiting.setdefault(told.rule.id, told)
+        return told
+
+    def awaits(self, *rules: Rule) -> bool:
+        """Whether one of these has happened, and has no verdict yet."""
+        verdict = self._record.findings.verdict
+        return any(rule.id in self._waiting and verdict(rule) == "not_applicable" for rule in rules)
+
+    def traded_on(self, now: float) -> None:
+        for told in list(self._waiting.values()):
+            if self._knows(told.since, now):
+                self._record.passed(told.rule, told.report)
+                del self._waiting[told.rule.id]
+
+
+@dataclass(slots=True)
+class _State:
+    ended: Told | None = None
+    filled: Told | None = None  # the first fill, or the latest that the client is known to have
+    latest_fill: Told | None = None
+    cancel_asked: bool = False
+
+
+class OrderRules:
+    def __init__(self, record: Record, orders: Orders, events: Events, knows: Knows) -> None:
+        self.answered = 0  # orders that the exchange has accepted or rejected
+        self._record = record
+        self._orders = orders
+        self._events = events
+        self._knows = knows
+        self._states: OrderedDict[str, _State] = OrderedDict()
+        self._strange: OrderedDict[str, Seen] = OrderedDict()  # requests about no order seen
+        self._new: OrderedDict[str, None] = OrderedDict()  # ClOrdIDs of orders not yet answered
+        self._mass_cancel = float("-inf")
+
+    def forget(self) -> None:
+        """After a reset of the numbers, the last reports may never have arrived."""
+        self._states.clear()
+
+    def request(self, seen: Seen, ilink: bool) -> None:
+        """A message that is sent for the first time. The inspector has not yet seen it."""
+        message = seen.message
+        if message.type in ("q", "CA"):
+            self._mass_cancel = seen.seconds
+        elif message.type in ("D", "AB"):
+            keep(self._new, message.get(11) or "", None)
+            self._states.pop(f"rejected {message.get(11)}", None)
+        elif message.type in ("F", "G"):
+            order = self._orders.named(message)
+            if order is None:
+                keep(self._strange, message.get(11) or "", seen)
+            elif state := self._states.get(order.order_id or f"rejected {order.latest}"):
+                self._change(seen, state, ilink)
+
+    def report(self, seen: Seen, now: float) -> None:
+        message = seen.message
+        if message.type == "9":
+            return self._change_refused(message)
+        if message.get(442) == "2" or message.get(150) == "A":  # a leg's report, or no answer yet
+            return None
+        is_new = self._new.pop(message.get(11) or "", False) is None
+        self.answered += is_new
+        if message.get(150) == "8" and not is_status(message):
+            if is_new:
+                told = self._events.add(Told(seen, now, checks.FINISHED))
+                keep(self._states, f"rejected {message.get(11)}", _State(told))
+            return None
+        if message.get(37) in (None, "NONE", "0"):
+            return None
+        state = None if is_new else self._states.get(message[37])
+        return self._learn(seen, now, keep(self._states, message[37], state or _State()))
+
+    def _learn(self, seen: Seen, now: float, state: _State) -> None:
+        message = seen.message
+        if is_bust(message):
+            told = self._events.add(Told(seen, now, checks.BUST))
+            state.filled = state.latest_fill = None
+            # Some venues put the lots back, and then the order works again.
+            state.ended = told if state.ended and not number(message.get(151)) else None
+        elif ending(message):
+            if state.ended is None:
+                rule = checks.UNSOLICITED if self._unasked(seen, state) else checks.FINISHED
+                state.ended = self._events.add(Told(seen, now, rule))
+        elif is_fill(message):
+            state.latest_fill = self._events.add(Told(seen, now, checks.PARTIAL_FILL))
+            state.filled = state.filled or state.latest_fill
+        elif message.get(150) == "D":
+            state.ended = None
+
+    def _unasked(self, seen: Seen, state: _State) -> bool:
+        message = seen.message
+        asked = state.cancel_asked or seen.seconds - self._mass_cancel < 60
+        asked = asked or message.get(41) not in (None, "0", message.get(11))
+        asked = asked and "[operator]" not in (message.get(58) or "")
+        return message.get(150) == "4" and message.get(59) not in ("3", "4") and not asked
+
+    def _change(self, seen: Seen, state: _State, ilink: bool) -> None:
+        message, ended = seen.message, state.ended
+        state.cancel_asked |= message.type == "F"
+        if ended is not None and self._knows(ended.since, seen.seconds):
+            tag = 41 if 41 in message else 37
+            name = "OrigClOrdID (41)" if tag == 41 else "OrderID (37)"
+            text = (
+                f"{message_name(message.type)}'s {name} {quoted(message[tag])} names an order "
+                f"reported {ending(ended.report.message) or 'finished'} "
+                f"{seen.seconds - ended.since:.1f} s before"
+            )
+            self._record.failed(ended.rule, text, ended.report)
+        if state.latest_fill and self._knows(state.latest_fill.since, seen.seconds):
+            state.filled = state.latest_fill
+        fill = state.filled
+        counts_fills = message.type == "G" and (not ilink or message.get(9768) == "Y")
+        if counts_fills and fill is not None and self._knows(fill.since, seen.seconds):
+            done = number(fill.report.message.get(14)) or Decimal()
+            if 0 < (number(message.get(38)) or 0) < done:
+                text = f"OrderQty (38) is {message[38]}, but it counts the {done} already filled"
+                self._record.failed(checks.PARTIAL_FILL, text, fill.report)
+
+    def _change_refused(self, message: Message) -> None:
+        request = self._strange.pop(message.get(11) or "", None)
+        if request is not None and message.get(102) == _UNKNOWN_ORDER:
+            name = quoted(request.message.get(41) or request.message.get(37) or "")
+            text = f"OrigClOrdID (41) {name} names no order that the exchange knows [unknown_order]"
+            self._record.failed(checks.ORDER_TERMS, text, request)

@@ -1,0 +1,128 @@
+"""Live runs. They mostly wait, so they all run side by side, once."""
+
+import asyncio
+import shlex
+import signal
+import sys
+from datetime import date
+
+import pytest
+
+from gateway.server import Server
+from gateway.settings.server import load_settings
+from limitdown.certification.observed.audit import Audit
+from limitdown.certification.observed.checks import RULES
+from limitdown.certification.observed.duties import Timing
+from limitdown.certification.observed.watch import RECOVERY, TRADING, Watch, live_market
+from limitdown.certification.profile import EVERYTHING
+from limitdown.certification.run import Plan
+from tests.limitdown.certification.observed.logs import having, problems
+from tests.limitdown.certification.observed.trader import Trader
+from tests.limitdown.certification.runs import Certification
+from tests.support.needs import ROOT
+
+DAY = date(2026, 3, 13)
+EVENTS = {rule.id for rule in (*RECOVERY, *TRADING)}
+PYTHON = shlex.quote(sys.executable)
+
+SOUND = {
+    "4.4": ("4.4", "resets", "asks for status"),
+    "5.0": ("5.0",),
+    "ilink2": ("ilink2",),
+}
+# A client's faults, and the checks that they fail.
+FAULTY = {
+    ("4.2", "storms", "misses cancels", "stays away"): {"OBS-24", "OBS-33", "OBS-40", "OBS-41"},
+    ("4.4", "ignores gaps", "resets", "leaves in silence"): {"OBS-13", "OBS-20", "OBS-25"},
+}
+
+
+async def watched(folder, name, dialect=None, *habits, command=None):
+    plan = Plan(
+        cases=[],
+        folder=folder,
+        client_command=command,
+        profile=EVERYTHING,
+        day=DAY,
+        seed=1,
+        wait=5 if command is None else 60,
+        timeout=8,
+        quiet=1,
+    )
+    settings = load_settings(None, fix_port=0, http_port=0, speed=1, mqtt=False)
+    server = Server(settings, live_market(DAY, 1))
+    watch = Watch(server, plan, lambda _: None)
+    async with server, asyncio.TaskGroup() as tasks:
+        if dialect is not None:
+            engine = server.sequencer.engine
+            price = engine.fair_value(engine.primary()) // 100 - 25
+            trader = Trader(name, dialect, engine.primary(), price, habits)
+            trading = tasks.create_task(trader.run(server.fix.port))
+        await watch.play()
+        if dialect is not None:
+            trading.cancel()
+        return watch.results()
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("watch")
+    quoter = shlex.join([sys.executable, "examples/fix_quoter.py", "--log", str(folder / "log")])
+    example = f"{PYTHON} {shlex.quote(str(ROOT / 'examples/fix_client.py'))}"
+    clients = {**SOUND, **{terms: terms for terms in FAULTY}}
+
+    async def side_by_side():
+        started = [watched(folder, f"T{n}", *terms) for n, terms in enumerate(clients.values())]
+        command = f"{example} --port $LIMITDOWN_FIX_PORT; exit 3"
+        started.append(watched(folder, "", command=command))
+        return dict(zip([*clients, "example"], await asyncio.gather(*started), strict=True))
+
+    with Certification(folder / "quoter", "--watch", "--quiet-period", 1, client=quoter) as run:
+        found = asyncio.run(side_by_side())
+        return found | {"quoter": run.finish(), "log": folder / "log"}
+
+
+def test_a_quickfix_quoter_with_no_hooks_passes_every_event(runs):
+    run = runs["quoter"]
+    assert run.code == 0, run.output
+    assert EVENTS | {"OBS-13", "OBS-14", "OBS-25"} <= set(run.having("passed"))
+    assert "event 10 of 10" in run.output and run.results["mode"] == "watch"
+    assert {path.name for path in run.folder.iterdir()} >= {"report.html", "junit.xml"}
+
+
+def test_the_quoters_own_quickfix_log_passes_an_audit(runs):
+    (log,) = runs["log"].glob("FIX*messages*")
+    results = Audit(Timing(grace=2, patience=10), EVERYTHING).read([log])
+    assert problems(results) == {} and results.client == "QUOTER"
+    assert {"OBS-20", "OBS-21", "OBS-24", "OBS-34", "OBS-41"} <= set(having(results, "passed"))
+
+
+@pytest.mark.parametrize("dialect", SOUND)
+def test_a_plain_client_passes_every_event_in_each_dialect(runs, dialect):
+    assert problems(runs[dialect]) == {} and runs[dialect].passed
+    assert set(having(runs[dialect], "passed")) >= EVENTS
+
+
+@pytest.mark.parametrize("terms", FAULTY)
+def test_a_faulty_client_fails_for_its_faults_alone(runs, terms):
+    assert set(having(runs[terms], "failed")) == FAULTY[terms], problems(runs[terms])
+
+
+def test_a_client_that_ends_early_gets_no_certificate(runs):
+    found = problems(runs["example"])
+    assert "exited with code 3" in found["OBS-14"] and "a whole run" in found["OBS-51"]
+    assert "TransactTime (60) is required" in found.pop("OBS-02")
+
+
+def test_ctrl_c_ends_a_run_with_a_report_that_is_no_certificate(tmp_path):
+    with Certification(tmp_path, "--watch") as run:
+        run.read_until("Trade as you always do")
+        run.process.send_signal(signal.SIGINT)
+        run.finish()
+    assert run.code == 1 and "the run was stopped" in run.having("inconclusive")["OBS-51"]
+    assert run.having("passed") == {}
+
+
+def test_the_manual_lists_each_check():
+    manual = (ROOT / "docs/certification-watch.md").read_text(encoding="utf-8")
+    assert [rule.id for rule in RULES if f"| {rule.id} | {rule.title} |" not in manual] == []
