@@ -115,7 +115,7 @@ def ledger_rows(blotter: Blotter, end: int) -> list[LedgerRow]:
     return table
 
 
-def round_trips(blotter: Blotter, end: int) -> list[RoundTrip]:
+def round_trips(blotter: Blotter, end: int, latest_first: bool = False) -> list[RoundTrip]:
     """In the order of their closing. A busted fill is left out, and an adjusted one repriced."""
     held: dict[str, deque[Lots]] = {}
     trips: dict[tuple[str, object, object], RoundTrip] = {}
@@ -139,7 +139,7 @@ def round_trips(blotter: Blotter, end: int) -> list[RoundTrip]:
             if first.quantity == 0:
                 queue.popleft()
         if lots.quantity:
-            queue.append(lots)
+            queue.insert(0 if latest_first else len(queue), lots)
     return sorted(trips.values(), key=lambda trip: trip.closing.time)
 
 

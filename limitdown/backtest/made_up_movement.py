@@ -7,7 +7,7 @@ from math import log, sqrt
 
 from exchange.model.prices import DOLLAR, POINT
 from limitdown.backtest.findings import Case, count, format_span
-from limitdown.backtest.ledger import RoundTrip
+from limitdown.backtest.ledger import RoundTrip, round_trips
 from limitdown.backtest.rows import format_money, money
 from limitdown.strategy.bars import FileBars
 from limitdown.strategy.blotter import Blotter
@@ -22,24 +22,23 @@ _RANGE_TO_VARIANCE = 4 * log(2)
 _LEFT_BY_RANGE = 0.6
 
 
-def movement_cases(
-    blotter: Blotter, trips: list[RoundTrip], files: Mapping[str, FileBars]
-) -> Iterator[Case]:
+def movement_cases(blotter: Blotter, end: int, files: Mapping[str, FileBars]) -> Iterator[Case]:
     files = {index: bars for index, bars in files.items() if bars.interval}
-    yield from _short_holds(trips, files)
-    yield from _seed(blotter, files)
+    if files:
+        # Last in, first out, or quick trades on top of a lasting position would look slow.
+        trips = round_trips(blotter, end, latest_first=True)
+        yield from _short_holds([trip for trip in trips if trip.opening.execution], files)
+        yield from _seed(blotter, files)
 
 
 def _short_holds(trips: list[RoundTrip], files: Mapping[str, FileBars]) -> Iterator[Case]:
-    if not files:
-        return
     # An index with no file of its own follows the first one.
     usual = next(iter(files.values()))
     lengths = [files.get(trip.opening.contract.index, usual).interval for trip in trips]
     short = [
         (trip, length)
         for trip, length in zip(trips, lengths, strict=True)
-        if trip.closing.cause != "mark" and trip.length <= SHORT_BARS * length
+        if trip.length <= SHORT_BARS * length
     ]
     lots, all_lots = sum(trip.quantity for trip, _ in short), sum(t.quantity for t in trips)
     moved, all_moved = sum(abs(t.profit) for t, _ in short), sum(abs(t.profit) for t in trips)

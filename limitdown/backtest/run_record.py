@@ -16,7 +16,6 @@ from limitdown.backtest.ledger import (
     DayRow,
     EquityRow,
     LedgerRow,
-    RoundTrip,
     RoundTripRow,
     day_rows,
     equity_rows,
@@ -131,8 +130,7 @@ class RunRecord:
     @cached_property
     def findings(self) -> list[Finding]:
         blotter, end = self._blotter, self._span[1]
-        trips = self._round_trips if self._bars else []
-        more = [*account_cases(blotter, end), *movement_cases(blotter, trips, self._bars)]
+        more = [*account_cases(blotter, end), *movement_cases(blotter, end, self._bars)]
         return find(blotter, end, more)
 
     @cached_property
@@ -141,7 +139,7 @@ class RunRecord:
 
     @cached_property
     def round_trips(self) -> list[RoundTripRow]:
-        return [round_trip_row(trip) for trip in self._round_trips]
+        return [round_trip_row(trip) for trip in round_trips(self._blotter, self._span[1])]
 
     @cached_property
     def equity(self) -> list[EquityRow]:
@@ -175,7 +173,3 @@ class RunRecord:
     @property
     def _span(self) -> tuple[int, int]:
         return from_datetime(self.start), from_datetime(self.end)
-
-    @cached_property
-    def _round_trips(self) -> list[RoundTrip]:
-        return round_trips(self._blotter, self._span[1])

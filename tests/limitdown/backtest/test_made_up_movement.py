@@ -52,6 +52,22 @@ def test_holding_times(tmp_path, bar, drift, parameters, codes):
     assert bool(result.findings) == bool(codes)
 
 
+def test_quick_trades_on_top_of_a_lasting_position(tmp_path):
+    class Scalper(Strategy):
+        def on_start(self):
+            self.after(1, "enter")
+            self.every(5)
+
+        def on_timer(self, name):
+            if name == "enter":
+                self.buy(20)
+            else:
+                self.send("buy" if self.position() <= 20 else "sell", 1)
+
+    result = limitdown.run(None, Scalper, bars=bar_file(tmp_path, 10, 0), timezone="CT")
+    assert "made_up_movement" in [each.code for each in result.findings]
+
+
 def test_a_long_hold_whose_profit_is_small_beside_the_ranges_of_its_bars(tmp_path):
     options = {"bars": bar_file(tmp_path, 60, 0), "timezone": "CT", "parameters": {"seconds": 180}}
     runs = [limitdown.run(None, Holder, seed=seed, crowd="thin", **options) for seed in (1, 2, 3)]
