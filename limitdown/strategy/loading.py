@@ -8,6 +8,7 @@ import sys
 import tokenize
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -22,7 +23,7 @@ from limitdown.strategy.failure import failure
 
 _MODULE = "limitdown_strategy"
 
-_loading: list[str] = []  # the files whose top level is running
+_loading: ContextVar[tuple[str, ...]] = ContextVar("loading", default=())
 
 StrategySource = str | Path | type[Strategy] | Strategy
 
@@ -69,9 +70,9 @@ def loaded(file: StrategyFile) -> Iterator[type[Strategy]]:
             sys.modules[_MODULE] = outer
 
 
-def being_loaded() -> list[str]:
-    """The strategy files whose top level is running now."""
-    return list(_loading)
+def being_loaded() -> tuple[str, ...]:
+    """The strategy files whose top level is running now, on this thread."""
+    return _loading.get()
 
 
 @contextmanager
@@ -112,11 +113,11 @@ class _Neighbours(MetaPathFinder, Loader):
 
 def _load(file: StrategyFile, module: ModuleType) -> type[Strategy]:
     path = file.main.path
-    if path in _loading:
+    if path in being_loaded():
         raise UserError(
             f'{path} runs itself as it loads; put that under `if __name__ == "__main__":`'
         )
-    _loading.append(path)
+    before = _loading.set((*being_loaded(), path))
     try:
         if file.pickled:
             _keep_lines(file.main)
@@ -127,7 +128,7 @@ def _load(file: StrategyFile, module: ModuleType) -> type[Strategy]:
     except (Exception, SystemExit) as error:
         raise failure(error, f"to load from {path}") from error
     finally:
-        _loading.remove(path)
+        _loading.reset(before)
     return pick(file, module)
 
 

@@ -185,6 +185,16 @@ def test_the_report_draws_offline_and_keeps_text_as_text(saved, browser):  # noq
         assert page.locator("img").count() == 0
 
 
+def test_a_large_profit_stays_on_one_line(tmp_path, browser):  # noqa: F811
+    loss = {"account": "STRATEGY", "symbol": "YMH0", "quantity": 9000, "price": 30000}
+    play(Scripted({}), (), empty_market(events=[("09:00:00", "position", loss)])).save(tmp_path)
+    with browser.page((tmp_path / "report.html").as_uri()) as page:
+        page.set_viewport_size({"width": 1000, "height": 800})
+        profit = page.locator(".tile b").first
+        expect(profit).to_contain_text("-$1")
+        assert profit.evaluate("b => b.offsetHeight < 40 && b.scrollWidth <= b.clientWidth")
+
+
 def test_a_track_is_bounded_and_keeps_the_extremes():
     chance, track, points = random.Random(1), SampledSeries(), []
     for second in range(40_000):

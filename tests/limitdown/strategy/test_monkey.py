@@ -70,6 +70,9 @@ def test_the_picture_matches_the_engine(seed, latency):
     assert any(fill.review for fill in result.fills)
     account = result.accounts["STRATEGY"]
     assert (result.positions, result.profit) == (account.positions, account.profit)
+    assert sum(row.cash for row in result.ledger) == account.profit
+    assert sum(trip.profit for trip in result.round_trips) == account.profit
+    assert {row.cause for row in result.ledger} <= {"fill", "bust", "mark"}
     assert [
         (o.symbol, float(o.price), o.quantity, o.filled, o.remaining, o.ahead, o.in_flight)
         for o in monkey.orders()
