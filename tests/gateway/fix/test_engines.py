@@ -90,6 +90,7 @@ def tour(exchange, client):
         ask(client, "AN", {710: "p", 724: kind})
     ask(client, "R", {131: "quote"})
 
+    ask(client, "F", {11: new_id(), 41: client.order("YMH0", "buy", 1, 24100)})
     client.order("YMH0", "buy", 1, 24100)
     client.drain()
     exchange.command("halt", minutes=1)
