@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from limitdown.strategy.bars import Bar
     from limitdown.strategy.base import Strategy
     from limitdown.strategy.failure import StrategyError
+    from limitdown.strategy.margin import Funds
     from limitdown.strategy.option_model import Greeks
     from limitdown.strategy.views import (
         Assignment,
         Correction,
         Fill,
-        Funds,
         Level,
         Market,
         Order,
@@ -39,6 +39,7 @@ __all__ = [
 _VIEWS = "limitdown.strategy.views"
 _HOMES = {
     "Bar": "limitdown.strategy.bars",
+    "Funds": "limitdown.strategy.margin",
     "Greeks": "limitdown.strategy.option_model",
     "Result": "limitdown.backtest.result",
     "Strategy": "limitdown.strategy.base",

@@ -16,7 +16,7 @@ _FLICKER = MINUTE
 
 
 class Outcome(Struct, kw_only=True):
-    """Of the first product's primary month."""
+    """The limits, halts and prices of the first product's primary month, under one rulebook."""
 
     rulebook: str
     symbol: str
@@ -84,7 +84,7 @@ class _Watcher:
             timeline.append(line)
 
     def _is_flicker(self, line: Headline) -> bool:
-        """If so, takes back the line that said that the same lock had ended."""
+        """Whether a lock only resumes; if so, the line that said it had ended is taken back."""
         timeline = self.outcome.timeline
         locks = [place for place, each in enumerate(timeline) if each.kind == line.kind][-2:]
         if len(locks) < 2 or line.code == "unlocked":
@@ -109,7 +109,7 @@ def _seconds(start: int | None, end: int) -> float:
 
 
 def with_room_for_checks(runs: list[Scenario]) -> list[Scenario]:
-    """A start between a rulebook's two checks before the open would spare it the halt.
+    """The runs, started earlier if they would begin between the two checks before the open.
 
     Then every run starts a minute before the first check, with its paths at their first values.
     """

@@ -28,7 +28,7 @@ class DeliveryTimes:
 
 
 class SimulatedConnection:
-    """Within an instant the strategy comes last, so it never beats what it is reacting to."""
+    """Carries requests and updates. Within an instant the strategy acts after all others."""
 
     def __init__(
         self, simulation: Simulation, trader: Trader, out: DeliveryTimes, back: DeliveryTimes
@@ -56,7 +56,7 @@ class SimulatedConnection:
         self.trader.receive(now, self.feed.news())
 
     def run_until(self, end: int) -> bool:
-        """False once the strategy has stopped the run and its last request has arrived."""
+        """Run to this time. False once the strategy has stopped and its last request arrived."""
         simulation, trader, feed = self.simulation, self.trader, self.feed
         timers, bars = trader.timers, trader.bars
         self._send(simulation.now)

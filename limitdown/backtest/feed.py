@@ -1,4 +1,4 @@
-"""Turns the engine's events into news for one strategy: the public market, and its own orders."""
+"""Turns the engine's events into updates for one strategy: the market, and its own orders."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class Feed:
         return symbol in self._watches
 
     def refresh(self) -> None:
-        """Have the next news carry every market afresh."""
+        """Have the next update carry every market afresh."""
         for watch in self._watches.values():
             watch.mark_due = 0
             self._touch(watch)
@@ -125,7 +125,7 @@ class Feed:
             self._changed.append(watch)
 
     def _revalue(self, now: int) -> None:
-        """Until a market has traded today, its mark moves with the index."""
+        """Refresh the marks that move with the index: options, and what has not traded today."""
         self.pending = True
         for watch in self._watches.values():
             if watch.market.is_option:

@@ -35,7 +35,7 @@ Case = tuple[str, int, str]  # code, time, text
 
 
 def find(blotter: Blotter, end: int, more: Iterable[Case] = ()) -> list[Finding]:
-    """Problems first, each kind in order of time."""
+    """The run's findings: problems first, then notes, each in order of time."""
     cases = [
         *_rejects(blotter),
         *_storms(blotter),
@@ -146,7 +146,7 @@ def _stops(blotter: Blotter, end: int) -> Iterator[Case]:
 
 
 def _traps(blotter: Blotter, end: int) -> Iterator[Case]:
-    """A market touches and leaves a limit many times, so each limit makes one finding."""
+    """Positions held against a lock: one finding for each limit, however often it was touched."""
     traps: dict[tuple[str, str, int], list[tuple[int, int, int]]] = {}
     for restriction in blotter.restrictions:
         if restriction.kind != "halt":

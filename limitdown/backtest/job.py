@@ -1,4 +1,4 @@
-"""From what a user names (a scenario, bars, a seed, an end) to a run."""
+"""`limitdown.run`: turns a user's scenario, bars, seed and end into a job, and runs it."""
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext

@@ -14,7 +14,7 @@ _RANGE = re.compile(rf"{_TIME}(?: *(?:-|\.\.) *{_TIME})?")
 
 
 class Latency(Struct, frozen=True):
-    """One way. Each message's delay is drawn evenly from the range."""
+    """The delay in one direction. Each message's is drawn evenly from the range."""
 
     least: int = 0
     most: int = 0
@@ -25,7 +25,7 @@ class Latency(Struct, frozen=True):
 
 
 def parse_latency(value: object, name: str = "latency") -> Latency:
-    """From "5ms", "250us" or a range such as "2-10ms"."""
+    """Read a latency such as "5ms", "250us" or "2-10ms"."""
     if str(value).strip() == "0":
         return Latency()
     match = _RANGE.fullmatch(str(value).strip().casefold())

@@ -43,7 +43,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
 
 
 class Distribution(Struct, frozen=True):
-    """Quantiles are interpolated between the runs."""
+    """The spread of a figure over runs. Quantiles are interpolated between them."""
 
     mean: float
     deviation: float
@@ -96,7 +96,7 @@ class SweepRecord:
 
     @property
     def problems(self) -> dict[str, int]:
-        """The number of runs with each, commonest first."""
+        """The number of runs with each problem, commonest first."""
         return dict(Counter(code for run in self.runs for code in run.findings).most_common())
 
     @property
@@ -144,7 +144,7 @@ class SweepRecord:
         return sorted(self.groups, key=lambda g: -g.distribution.mean if g.distribution else 1e300)
 
     def name_of(self, group: Group) -> str:
-        """Only what sets it apart from the other groups."""
+        """A group's name: only what sets it apart from the other groups."""
         first = self.runs[0]
         parts = [group.scenario] if any(r.scenario != first.scenario for r in self.runs) else []
         if len({(run.scenario, run.rulebook) for run in self.runs}) > len(

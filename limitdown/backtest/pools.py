@@ -1,7 +1,7 @@
 """Where a sweep's jobs run: child processes here, or a Dask cluster."""
 
 import os
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import islice
@@ -10,12 +10,13 @@ from typing import Any
 
 from exchange.model.errors import UserError
 from limitdown.backtest.job import Job
-from limitdown.backtest.worker import Figures, Worker, run_on_this_thread
+from limitdown.backtest.worker import SHARE_SECONDS, Figures, Worker, run_on_this_thread
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 
 Jobs = Iterable[tuple[int, Job]]
+OnWait = Callable[[float], None]
 Answers = Generator[tuple[int, Figures], None, None]
 
 
@@ -25,7 +26,10 @@ def processors() -> int:
     return os.cpu_count() or 1
 
 
-def on_processes(jobs: Jobs, count: int, timeout: float | None) -> Answers:
+def on_processes(
+    jobs: Jobs, count: int, timeout: float | None, on_wait: OnWait | None = None
+) -> Answers:
+    """Run jobs in child processes. `on_wait` is told the sum of the running jobs' shares."""
     workers = [Worker() for _ in range(count)]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for each in workers:
@@ -38,9 +42,13 @@ def on_processes(jobs: Jobs, count: int, timeout: float | None) -> Answers:
         finally:
             idle.put(worker)
 
+    def report() -> None:
+        if on_wait is not None:
+            on_wait(sum(each.share for each in workers))
+
     threads = ThreadPoolExecutor(count)
     try:
-        yield from _answers(threads, run, jobs, count)
+        yield from _answers(threads, run, jobs, count, report)
     finally:
         for each in workers:
             each.kill()
@@ -50,7 +58,7 @@ def on_processes(jobs: Jobs, count: int, timeout: float | None) -> Answers:
 
 
 def on_cluster(jobs: Jobs, scheduler: str, timeout: float | None) -> Answers:
-    """The workers need limitdown installed, and none of the user's files."""
+    """Run jobs on Dask workers, which need limitdown installed and none of the user's files."""
     try:
         import distributed
     except ImportError:
@@ -70,8 +78,14 @@ def on_cluster(jobs: Jobs, scheduler: str, timeout: float | None) -> Answers:
         yield from _answers(client.get_executor(pure=False), task, jobs, window)
 
 
-def _answers(executor: Executor, task: Any, jobs: Jobs, window: int) -> Answers:
-    """Only a window of jobs is out at once, since each may carry a month of bars."""
+def _answers(
+    executor: Executor,
+    task: Any,
+    jobs: Jobs,
+    window: int,
+    report: Callable[[], None] = lambda: None,
+) -> Answers:
+    """Each job's figures as it ends. Few are out at once, since each may carry many bars."""
     waiting = iter(jobs)
     running: dict[Future[Figures], int] = {}
     while True:
@@ -79,7 +93,9 @@ def _answers(executor: Executor, task: Any, jobs: Jobs, window: int) -> Answers:
             running[executor.submit(task, job)] = number
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        while not (done := wait(running, SHARE_SECONDS, FIRST_COMPLETED).done):
+            report()
+        for future in done:
             try:
                 figures = future.result()
             except Exception as error:  # the cluster lost the job, or could not load it

@@ -20,7 +20,7 @@ from limitdown.strategy.updates import is_halt
 
 
 class PriceHistory:
-    """Its memory is bounded, but for a few entries a day."""
+    """A market's chart data, in memory that is bounded but for a few entries a day."""
 
     # A compiled class can be copied only if it can be made with no arguments.
     def __init__(self, symbol: str = "", index: str = "", start: int = 0) -> None:
@@ -60,7 +60,7 @@ class PriceHistory:
         self.set_state(engine.now, market.state, market.reason)
 
     def record(self, step: Step) -> None:
-        """As a listener of a Simulation."""
+        """Note a step's events, as a listener of a Simulation."""
         events: list[Any] = step.events
         for event in events:
             self.note(event)
@@ -85,7 +85,7 @@ class PriceHistory:
 
 
 def price_history(engine: Engine, symbol: str) -> PriceHistory:
-    """Starts from the market as it stands. For an option it follows the future."""
+    """A new history of a market as it stands; of its future, for an option."""
     market = engine.market(symbol)
     if market.is_option:
         market = engine.market(market.instrument.underlying or "")

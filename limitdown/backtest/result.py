@@ -31,7 +31,7 @@ TABLES: dict[str, type[msgspec.Struct]] = {
 
 
 class Result(RunRecord):
-    """Prices are in index points and money in dollars. A live run has no digest."""
+    """A finished run. Prices are in index points and money in dollars. A live one has no digest."""
 
     def to_json(self) -> str:
         keys = "scenario rulebook seed crowd start end digest commands trades halts accounts"

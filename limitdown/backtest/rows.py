@@ -78,7 +78,7 @@ class AccountRow(Struct, frozen=True):
 
 
 class Line(Struct, frozen=True):
-    """Of the timeline, or of the strategy's log."""
+    """A line of the timeline, or of the strategy's log."""
 
     time: datetime
     subject: str

@@ -63,12 +63,12 @@ class RunRecord:
 
     @property
     def profit(self) -> Decimal:
-        """The strategy's, after any fees, with open positions at their marks."""
+        """The strategy's profit after any fees, with open positions at their marks."""
         return rows.money(self._blotter.profit)
 
     @property
     def has_fees(self) -> bool:
-        """Whether any were given, even as zero."""
+        """Whether any fee was given, even one of zero."""
         return bool(self._blotter.fees.rates)
 
     @property

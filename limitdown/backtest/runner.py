@@ -61,7 +61,7 @@ def backtest(
     on_log: Callable[[int, str], None] | None = None,
     bars: Mapping[str, FileBars] | None = None,
 ) -> Result:
-    """prepare may add participants. on_progress gets the time after each simulated minute."""
+    """Run a scenario. `prepare` may add participants; `on_progress` gets each minute's time."""
     seat, setup, end = seat or ClientSettings(), scenario.setup, last_moment(scenario)
     simulation = Simulation(scenario)
     engine = simulation.engine

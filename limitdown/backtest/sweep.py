@@ -6,7 +6,7 @@ from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from itertools import count, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ Staging = Callable[[int], tuple[Scenario, list[str]]]  # given a seed
 
 @dataclass(frozen=True)
 class Plan:
-    """Each run's place in the table, and what it needs. One with an error cannot be started."""
+    """A sweep's runs, each with its row and its scenario. One with an error is not started."""
 
     runs: list[tuple[Outcome, Staging | None]]
     strategy: StrategyFile | None
@@ -60,6 +60,7 @@ class Plan:
         scheduler: str | None = None,
         timeout: float | None = None,
         on_outcome: Callable[[Outcome], None] | None = None,
+        on_wait: pools.OnWait | None = None,
     ) -> Sweep:
         if workers is not None and (workers < 1 or scheduler):
             raise UserError("workers must be at least 1, and do not go with a scheduler")
@@ -70,7 +71,7 @@ class Plan:
             answers = pools.on_cluster(self._jobs(), scheduler, timeout)
         else:
             size = min(workers or pools.processors(), len(outcomes))
-            answers = pools.on_processes(self._jobs(), size, timeout)
+            answers = pools.on_processes(self._jobs(), size, timeout, on_wait)
         notes: dict[str, str] = {}
         with closing(answers):
             for number, figures in answers:
@@ -84,14 +85,18 @@ class Plan:
     def run_showing(
         self, show: Show, workers: int | None, scheduler: str | None, timeout: float | None
     ) -> Sweep:
-        total, finished = sum(staging is not None for _, staging in self.runs), count(1)
+        total = sum(staging is not None for _, staging in self.runs)
+        done: list[Outcome] = []
 
-        def advance(_: Outcome) -> None:
-            done = next(finished)
-            show(done / total, f"{done:,} of {total:,} runs")
+        def report(running: float = 0) -> None:
+            show((len(done) + running) / total, f"{len(done):,} of {total:,} runs")
 
-        show(0, f"0 of {total:,} runs")
-        return self.run(workers, scheduler, timeout, advance)
+        def advance(outcome: Outcome) -> None:
+            done.append(outcome)
+            report()
+
+        report()
+        return self.run(workers, scheduler, timeout, advance, report)
 
     def _jobs(self) -> Iterator[tuple[int, Job]]:
         history = replace(self.history, bars={})  # they are in the scenario by now
@@ -160,7 +165,7 @@ def plan(
     seat: ClientSettings,
     crowd: str | None,
 ) -> Plan:
-    """Whatever would fail every run is refused here, before any has started."""
+    """List a sweep's runs, and refuse whatever would fail them all before any has started."""
     if worker.is_worker() and (files := being_loaded()):
         raise UserError(
             f"{files[0]} starts a sweep as it loads, and every worker would do so too; put that "

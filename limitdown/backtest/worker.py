@@ -8,10 +8,14 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
+from time import monotonic
 from typing import Any
 
 from exchange.model.errors import UserError
 from limitdown.backtest.job import Job
+from limitdown.backtest.progress import Show
+
+SHARE_SECONDS = 0.5  # between a child's reports of its progress
 
 Figures = dict[str, Any]  # of a run; of a failed one, only "error"
 
@@ -25,6 +29,7 @@ class Worker:
     def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None
         self._late = False
+        self.share = 0.0  # how much of its present job is done
 
     def run(self, job: Job, timeout: float | None) -> Figures:
         if self._child is None or self._child.poll() is not None:
@@ -43,7 +48,9 @@ class Worker:
             pickle.load(child.stdout)  # it has the job, so the time that it took to start is over
             if timeout:
                 alarm.start()
-            figures: Figures = pickle.load(child.stdout)
+            while isinstance(answer := pickle.load(child.stdout), float):
+                self.share = answer
+            figures: Figures = answer
             return figures
         except (EOFError, OSError, pickle.UnpicklingError):
             code = child.wait()
@@ -53,6 +60,7 @@ class Worker:
             return {"error": f"the run's process {how}"}
         finally:
             alarm.cancel()
+            self.share = 0.0
 
     def kill(self) -> None:
         if self._child is not None:
@@ -91,16 +99,24 @@ def serve() -> None:
         os.dup2(nowhere.fileno(), 0)
         os.dup2(nowhere.fileno(), 1)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    due = 0.0
+
+    def show(share: float, _: str) -> None:
+        nonlocal due
+        if monotonic() >= due:
+            due = monotonic() + SHARE_SECONDS
+            answers.write(pickle.dumps(share))
+
     with suppress(EOFError, BrokenPipeError):
         while True:
             job = pickle.load(jobs)
             answers.write(pickle.dumps(None))
-            answers.write(pickle.dumps(_figures(job)))
+            answers.write(pickle.dumps(_figures(job, show)))
 
 
-def _figures(job: Job) -> Figures:
+def _figures(job: Job, show: Show) -> Figures:
     try:
-        result = job.run()
+        result = job.run_showing(show)
     except UserError as error:
         return {"error": str(error)}
     except Exception:
@@ -112,7 +128,7 @@ def _figures(job: Job) -> Figures:
 
 
 def _end_with(parent: int) -> None:
-    """A strategy in an endless loop would otherwise outlive a parent that was killed."""
+    """Exit when the parent does, even if a strategy is in an endless loop."""
     pause = threading.Event()
     while os.getppid() == parent:
         pause.wait(1)

@@ -76,7 +76,7 @@ def command(
 
 
 def _end(scenario: Scenario, text: str) -> int:
-    """As `limitdown run` reads it."""
+    """The time to stop at, read as `limitdown run` reads it."""
     try:
         return last_moment(read_history(end=text).scenario(scenario)[0])
     except UserError as error:

@@ -110,7 +110,7 @@ def fees(words: list[str] | None) -> dict[str, str]:
 
 
 def speed_hint() -> Callable[[], None]:
-    """Call what this gives as work goes on: past ten seconds uncompiled, it says so, once."""
+    """A function to call as work goes on. After ten seconds uncompiled, it says so once."""
     deadline = math.inf if COMPILED else time.monotonic() + SLOW_SECONDS
 
     def check() -> None:

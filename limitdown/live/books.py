@@ -86,7 +86,7 @@ class Book:
         )  # fmt: skip
 
     def mark(self) -> int:
-        """As the exchange marks a future. An option trades seldom, so its quotes count."""
+        """The price for valuing a position: as the exchange has it, or an option's midpoint."""
         if self.state == "expired":
             return self.settlement
         price = self.settlement if self.last is None else self.last
@@ -103,7 +103,7 @@ class Book:
         return price
 
     def _bound_places(self, side: Side, price: int) -> None:
-        """No more can be ahead of an order than the rest of its level."""
+        """Cap the quantity ahead of each of our orders at the rest of its level."""
         rest = self.levels[side][price][0]
         for place in reversed(self.places.values()):
             if (place.side, place.price) == (side, price):

@@ -20,7 +20,7 @@ Fields = list[tuple[int, object]]
 
 
 class SessionEndedError(Exception):
-    """The message says why."""
+    """The FIX session is over; the message says why."""
 
 
 class Connection:
@@ -49,7 +49,7 @@ class Connection:
             self.read(0.5)
 
     def close(self) -> None:
-        """With a Logout, if the session is still up."""
+        """Close the socket, after a Logout if the session is still up."""
         try:
             if self._logged_on:
                 self._logged_on = False
@@ -72,14 +72,14 @@ class Connection:
         self._write(raw)
 
     def send_again(self, message: Message) -> None:
-        """As a new message."""
+        """Send a message's body again, under a new sequence number."""
         self.send(message.type, [field for field in message.fields if field[0] not in _FRAME])
 
     def sent(self, number: int) -> Message | None:
         return Message(self._sent[number]) if number in self._sent else None
 
     def read(self, seconds: float) -> list[Message]:
-        """What has come, after waiting at most this long for the first of it."""
+        """The messages that have come, after waiting at most this long for the first."""
         if self._ended is not None:
             raise SessionEndedError(self._ended)
         if monotonic() - self._wrote > HEARTBEAT:

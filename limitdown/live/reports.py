@@ -1,4 +1,4 @@
-"""Execution reports, rejects and position reports, as a strategy's news."""
+"""Turns execution reports, rejects and position reports into a strategy's updates."""
 
 from exchange.model.events import Leg
 from exchange.model.prices import to_price
@@ -127,7 +127,7 @@ class Reports:
 
 
 def _number(message: Message) -> int:
-    """An OrderID is the engine's number, after a prefix for the run. A block trade has none."""
+    """The engine's number for an order, from the end of its OrderID; 0 for a block trade."""
     number = message[37].rpartition("-")[2]
     return int(number) if number.isdigit() else 0
 

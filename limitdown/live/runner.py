@@ -139,7 +139,7 @@ def _follow(
 
 @contextmanager
 def _interruptible() -> Iterator[threading.Event]:
-    """The first Ctrl-C ends the run between callbacks. A second interrupts as usual."""
+    """An event that the first Ctrl-C sets, to end the run between callbacks. A second raises."""
     interrupted = threading.Event()
     main = threading.current_thread() is threading.main_thread()
     handlers = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM) if main}

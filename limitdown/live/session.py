@@ -80,7 +80,7 @@ class Session:
                 self._subscribe(book)
 
     def settle(self) -> None:
-        """Until every question has its answer, and every market its first data."""
+        """Wait until every question has its answer, and every market its first data."""
         deadline = monotonic() + PATIENCE
         while self._awaited or any(book.reason is AWAITED for book in self.books.values()):
             if monotonic() > deadline:
@@ -93,7 +93,7 @@ class Session:
             self.connection.send("x", [(320, next(self._ids)), (559, 4)])
 
     def ask_positions(self) -> None:
-        """Some changes come with no report: a final settlement, or the operator's doing."""
+        """Ask for positions, since a final settlement or a transfer comes with no report."""
         self._awaited.add("AP")
         self.connection.send("AN", [(710, next(self._ids)), (724, 0), (1, self.trader.account)])
 
@@ -163,7 +163,7 @@ class Session:
         self._send_requests()
 
     def _publish(self) -> None:
-        """Books are conflated over what arrives together, so a slow strategy keeps up."""
+        """Tell the strategy of the changed books, conflated so that a slow one keeps up."""
         if self._changed or self._public:
             ready = [
                 book.snapshot() for book in self._changed.values() if book.reason is not AWAITED
@@ -256,7 +256,7 @@ class Session:
             self._reconcile(message)
 
     def _reconcile(self, message: Message) -> None:
-        """Whatever differs is taken in at its mark, so that profit counts from then on."""
+        """Take in at their marks the reported positions that differ from ours."""
         if len(self._held) < int(message[727]):
             return
         self._awaited.discard("AP")
@@ -279,7 +279,7 @@ class Session:
             self._changed[book.contract.symbol] = book
 
     def _not_taken(self, message: Message) -> None:
-        """The strategy hears of its own requests. Ours are repeated, as after a throttle."""
+        """Pass the reject of a strategy's request on to it; repeat a request of our own."""
         sent = self.connection.sent(int(message.get(45) or 0))
         if sent is None or sent.get(324) == _CLOCK:
             return

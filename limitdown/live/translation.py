@@ -28,7 +28,7 @@ def price_of(text: str | None) -> int | None:
 
 
 def reason_of(text: str, otherwise: str = "rejected") -> Reason:
-    """From "price 24500 is below ..., Rule 27102.D.2 [outside_limits]"."""
+    """The reason in a text like "price 24500 is below ..., Rule 27102.D.2 [outside_limits]"."""
     explained = _EXPLAINED.fullmatch(text)
     assert explained is not None
     rule = _RULE.search(explained[1])
@@ -37,7 +37,7 @@ def reason_of(text: str, otherwise: str = "rejected") -> Reason:
 
 
 def standing_of(text: str) -> tuple[str, int | None, Reason]:
-    """From "pre_open: halted ...; until 2020-03-09T08:30:00-05:00 [locked_before_open]"."""
+    """The state, its end and its reason, from "pre_open: halted ...; until TIME [code]"."""
     state, _, rest = text.partition(": ")
     whole = reason_of(rest)
     until = _UNTIL.search(whole.text)
@@ -104,7 +104,7 @@ def new_order(order: NewOrder) -> Fields:
 
 
 def change(request: CancelOrder | ReplaceOrder, order: Working) -> Fields:
-    """FIX restates the terms that a replace leaves as they are."""
+    """The fields of a cancel or a replace. FIX restates the terms that do not change."""
     fields: Fields = [(11, request.client_id), (41, request.original_client_id)]
     fields += [(55, order.symbol), (54, CODE_OF[order.side])]
     if isinstance(request, ReplaceOrder):

@@ -18,7 +18,7 @@ _LONGEST: Final = 3660 * DAY
 
 
 def number(name: str, value: Any) -> Decimal:
-    """A float is read as it prints, less the noise of binary arithmetic."""
+    """A number as a Decimal. A float is read as it prints, less binary noise."""
     if value is None:
         raise UserError(f"{name} is None; a market can be without a bid, an offer or a limit")
     if type(value) is Decimal:
@@ -86,7 +86,7 @@ def duration(value: Any) -> int:
 
 
 def moment(value: Any, earliest: int) -> int:
-    """A datetime as it is; a time of day at its next coming, Chicago time."""
+    """The instant of a datetime, or of a time of day's next coming in Chicago."""
     found = value
     if isinstance(value, str):
         try:

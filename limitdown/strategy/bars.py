@@ -110,7 +110,7 @@ class BarSeries:
             start, end = self._bounds(begins)
             if not start <= begins < end:
                 continue  # the market was closed
-            if ends > start + self.length:
+            if ends > max(start + self.length, end):
                 break  # the file's bars do not fit inside these
             first, high, low, close = (
                 round_nearest(round(price * past.scale * POINT) + basis, contract.tick)
@@ -139,7 +139,7 @@ class BarSeries:
         if self.length == DAY:
             return day.opens, day.closes
         start = time - (time - day.opens // HOUR * HOUR) % self.length
-        return (start if time >= day.opens else day.opens), min(start + self.length, day.closes)
+        return max(start, day.opens), min(start + self.length, day.closes)
 
     def _bar(self, period: _Period) -> Bar:
         return Bar(

@@ -15,6 +15,7 @@ from exchange.model.times import clock_time, to_datetime
 from limitdown.strategy import added_names, arguments, bar_requests, requests, rolling
 from limitdown.strategy.arguments import Points, Seconds
 from limitdown.strategy.bars import Bar
+from limitdown.strategy.margin import Funds
 from limitdown.strategy.option_model import Greeks
 from limitdown.strategy.requests import OMITTED, Terms
 from limitdown.strategy.trader import Trader
@@ -24,7 +25,6 @@ from limitdown.strategy.views import (
     Assignment,
     Correction,
     Fill,
-    Funds,
     Market,
     Order,
     Reject,
@@ -113,11 +113,11 @@ class Strategy:
         price: Points = OMITTED,
         stop_price: Points = OMITTED,
     ) -> bool:
-        """The quantity counts what has filled. False if there was nothing to change or send."""
+        """Change an order; the quantity counts what has filled. False if nothing was sent."""
         return requests.amend(_trader(self), order, quantity, price, stop_price)
 
     def cancel(self, order: Order) -> bool:
-        """False, with nothing sent, if the order is done or is already being cancelled."""
+        """Cancel an order. False, with nothing sent, if it is done or being cancelled."""
         return requests.cancel(_trader(self), order)
 
     def cancel_all(self, symbol: str | None = None, side: Side | None = None) -> None:
@@ -152,7 +152,7 @@ class Strategy:
 
     @property
     def random(self) -> Random:
-        """Seeded from the run's seed. Any other source of chance makes a run unrepeatable."""
+        """A generator seeded from the run's seed. Any other makes a run unrepeatable."""
         return _trader(self).random
 
     def market(self, symbol: str | None = None) -> Market:
@@ -222,7 +222,7 @@ class Strategy:
         return model.greeks(option, future, trader.now, annual)
 
     def implied_volatility(self, symbol: str, price: Points = OMITTED) -> Decimal | None:
-        """Of this price, or of the option's midpoint, or else its mark. None if none gives it."""
+        """The volatility that gives this price (by default the midpoint or the mark), or None."""
         trader = _trader(self)
         option, future = _option(self, symbol)
         if price is OMITTED:
@@ -237,28 +237,21 @@ class Strategy:
         return exact(indexes[name])
 
     def position(self, symbol: str | None = None) -> int:
-        """Negative when short."""
+        """The contracts held in one instrument; negative when short."""
         return _trader(self).blotter.positions.get(_symbol(self, symbol), 0)
 
     def positions(self) -> dict[str, int]:
-        """Those that are not flat."""
+        """The positions that are not flat, by symbol."""
         return dict(_trader(self).blotter.positions)
 
     def profit(self) -> Decimal:
-        """In dollars after any fees, with open positions at their marks."""
+        """The profit in dollars after any fees, with open positions at their marks."""
         return Decimal(_trader(self).blotter.profit) / DOLLAR
 
     def funds(self) -> Funds | None:
         """The account against its margin; None in a run with no capital."""
         trader = _trader(self)
-        blotter = trader.blotter
-        if blotter.capital is None:
-            return None
-        maintenance, initial = trader.margin.held(trader.now)
-        amounts = blotter.equity, initial, maintenance, blotter.equity - initial
-        called = bool(blotter.margin_calls) and blotter.margin_calls[-1].end is None
-        equity, to_open, to_keep, available = (Decimal(each) / DOLLAR for each in amounts)
-        return Funds(equity, to_open, to_keep, available, called)
+        return None if trader.blotter.capital is None else trader.margin.funds(trader.now)
 
     def orders(self, symbol: str | None = None, side: Side | None = None) -> list[Order]:
         """Live orders, oldest first; of every instrument unless one is named."""
@@ -281,7 +274,7 @@ class Strategy:
         trader.timers.add(trader.now + period, arguments.text("name", name), period)
 
     def at(self, when: str | time | datetime, name: str = "timer") -> None:
-        """At the next "08:30" in Chicago, or at a datetime: at once if that has passed."""
+        """Set a timer for the next "08:30" in Chicago, or for a datetime (at once if past)."""
         trader = _trader(self)
         moment = arguments.moment(when, max(trader.now, trader.timers.last_fired + 1))
         trader.timers.add(max(moment, trader.now), arguments.text("name", name))
@@ -315,7 +308,7 @@ def _trader(strategy: Strategy) -> Trader:
 
 
 def _symbol(strategy: Strategy, symbol: str | None) -> str:
-    """A product stands for its primary month."""
+    """The symbol that is meant: the strategy's own for None, the primary month for a product."""
     trader = _trader(strategy)
     symbol = strategy.symbol if symbol is None else symbol
     if type(symbol) is str and symbol in trader.markets:
@@ -352,7 +345,7 @@ def attach(strategy: Strategy, trader: Trader) -> str:
 
 
 def _roll(strategy: Strategy, product: str) -> None:
-    """Only at expiry: until then there may be a position and orders in the old month."""
+    """Move to the product's primary month, once the strategy's own has expired."""
     trader = _trader(strategy)
     market = trader.markets.get(strategy.symbol)
     if market is not None and market._contract.expires_at <= trader.now and not trader.stopped:

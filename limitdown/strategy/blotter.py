@@ -139,7 +139,7 @@ class Blotter:
             self._enter(Entry(time, "transfer", contract, 0, statement.cash - self.cash))
 
     def value_of(self, symbol: str, quantity: int) -> int:
-        """At the mark. A BTIC has no price until the close."""
+        """The value of this many contracts at the mark. A BTIC has none until the close."""
         market = self.markets[symbol]
         contract = market._contract
         return 0 if contract.kind == "btic" else quantity * market._seen.mark * contract.multiplier

@@ -41,7 +41,7 @@ class StrategyFile(Struct):
 
 
 def read_strategy(source: str | Path | type[Strategy]) -> StrategyFile:
-    """From "file.py", "file.py:Class" or a class that was defined in a file."""
+    """Read "file.py", "file.py:Class", or the file in which a class was defined."""
     if isinstance(source, type):
         file = inspect.getsourcefile(source) if source.__module__ in sys.modules else None
         if file is None or not Path(file).is_file() or "." in source.__qualname__:
@@ -133,7 +133,7 @@ def _load(file: StrategyFile, module: ModuleType) -> type[Strategy]:
 
 
 def _keep_lines(source: Source) -> None:
-    """With no modification time, tracebacks take the lines from here and never from the disk."""
+    """Have tracebacks quote this text, and never the file on disk."""
     lines = source.text.splitlines(keepends=True)
     linecache.cache[source.path] = (len(source.text), None, lines, source.path)
 

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Final, NamedTuple
 
+from msgspec import Struct
+
 from exchange.clearing import black76
 from exchange.model.errors import UserError
 from exchange.model.prices import DOLLAR
@@ -31,6 +33,16 @@ _MOVES: Final = [
 ]
 
 Lots = tuple[Contract, int]  # negative when short, or to sell
+
+
+class Funds(Struct, frozen=True):
+    """The account against its margin, in dollars. Working orders are not counted."""
+
+    equity: Decimal  # the capital and the profit
+    initial_margin: Decimal
+    maintenance_margin: Decimal
+    available: Decimal  # the equity beyond the initial margin
+    margin_call: bool
 
 
 class Requirement(NamedTuple):
@@ -73,11 +85,14 @@ class Margin:
             self._held_for, self._held = key, self._requirement(self._positions(), [])
         return self._held
 
+    def funds(self, now: int) -> Funds:
+        equity, (maintenance, initial) = self._blotter.equity, self.held(now)
+        worth, to_open, to_keep = (Decimal(e) / DOLLAR for e in (equity, initial, maintenance))
+        return Funds(worth, to_open, to_keep, worth - to_open, self._standing_call() is not None)
+
     def review(self, now: int) -> None:
         """A call starts below the maintenance margin, and stands until the initial is met."""
-        blotter = self._blotter
-        calls = blotter.margin_calls
-        call = calls[-1] if calls and calls[-1].end is None else None
+        blotter, call = self._blotter, self._standing_call()
         if not blotter.positions and call is None:
             return
         needed, equity = self.held(now), blotter.equity
@@ -87,7 +102,7 @@ class Margin:
             if equity >= needed.initial or not blotter.positions:
                 call.end = now
         elif equity < needed.maintenance:
-            calls.append(MarginCall(now, equity, needed.maintenance, equity))
+            blotter.margin_calls.append(MarginCall(now, equity, needed.maintenance, equity))
 
     def refusal(
         self, now: int, order: Working, quantity: int, live: Iterable[Working]
@@ -116,6 +131,10 @@ class Margin:
             f"is worth {'-' * (equity < 0)}${abs(equity) / DOLLAR:,.2f}"
         )
         return Reason(REFUSAL, "", text)
+
+    def _standing_call(self) -> MarginCall | None:
+        calls = self._blotter.margin_calls
+        return calls[-1] if calls and calls[-1].end is None else None
 
     def _set_time(self, now: int) -> None:
         self._now = now

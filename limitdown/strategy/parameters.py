@@ -99,7 +99,7 @@ def values_of(strategy: Strategy) -> dict[str, Any]:
 
 
 def callbacks(strategy: Strategy) -> dict[str, Callable[..., Any]]:
-    """Those that the strategy overrides; the rest cost nothing."""
+    """The callbacks that the strategy overrides; the rest cost nothing."""
     found = {name: getattr(strategy, name) for name in CALLBACKS}
     return {
         name: method
@@ -138,7 +138,7 @@ def _functions(cls: type[Strategy]) -> dict[str, Any]:
 
 
 def _check_callbacks(cls: type[Strategy]) -> None:
-    """A callback with a wrong name would never be called, and nobody would say so."""
+    """Refuse a callback whose name or signature is wrong, since it would never be called."""
     functions = _functions(cls)
     used = {name for each in functions.values() for name in _names(each.__code__)}
     for name, function in functions.items():

@@ -38,7 +38,7 @@ MOST_AT_ONE_INSTANT: Final = 10_000
 
 
 class Trader:
-    """Whoever drives it calls receive() and tick(), and sends on what is then in the outbox."""
+    """A strategy's side of a run. Call receive() and tick(), then send on what is in the outbox."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class Trader:
         self._by_order_id: dict[int, Working] = {}
 
     def receive(self, now: int, news: n.Update) -> None:
-        """Markets move first, so that a callback for an order or a fill sees them as they are."""
+        """Apply an update: markets first, so that an order's callback sees them as they are."""
         self.now = now
         time = news.time
         for item in news.items:
@@ -98,7 +98,7 @@ class Trader:
             self.close_bars(time)
 
     def close_bars(self, time: int) -> None:
-        """Every trade from before this time must have been received."""
+        """Call on_bar for bars that ended by this time. Their trades must all be in."""
         for bar in self.bars.ended(time):
             self.call("on_bar", bar)
 
@@ -109,7 +109,7 @@ class Trader:
             self.call("on_timer", self.timers.pop(now))
 
     def start(self, callbacks: dict[str, Callable[..., Any]]) -> None:
-        """Once the first news is in. The strategy then hears how its markets stand."""
+        """Call on_start, then say how the markets stand. The first update must be in."""
         self.callbacks = callbacks
         self.call("on_start")
         for market in list(self.markets.values()):

@@ -21,7 +21,7 @@ _SCHEDULED = ("pre_open", "pause")
 
 
 def is_halt(state: State, code: str) -> bool:
-    """Most halts are pre-opens; only the reason tells one from a scheduled pre-open."""
+    """Whether a state is a halt. Most are pre-opens, which only their reason sets apart."""
     return state == "halted" or (state == "pre_open" and code not in _SCHEDULED)
 
 

@@ -144,13 +144,13 @@ class Market:
 
     @property
     def mid(self) -> Decimal | None:
-        """None unless there is a bid below an offer."""
+        """The midpoint; None unless there is a bid below an offer."""
         bids, asks = self._seen.bids, self._seen.asks
         return exact(bids[0] + asks[0]) / 2 if bids and asks and bids[0] < asks[0] else None
 
     @property
     def bids(self) -> list[Level]:
-        """Best first, the strategy's own orders included."""
+        """The bid levels, best first, the strategy's own orders included."""
         return _levels(self._seen.bids)
 
     @property
@@ -394,16 +394,6 @@ class Assignment(Struct, frozen=True):
     underlying: str
     futures: int  # the signed change in the underlying
     text: str
-
-
-class Funds(Struct, frozen=True):
-    """The account against its margin, in dollars. Working orders are not counted."""
-
-    equity: Decimal  # the capital and the profit
-    initial_margin: Decimal
-    maintenance_margin: Decimal
-    available: Decimal  # the equity beyond the initial margin
-    margin_call: bool
 
 
 class Series(Struct, frozen=True):

@@ -82,10 +82,12 @@ def eventful():
         return f"2020-03-{day}T{clock}"
 
     gift = {"account": "STRATEGY", "symbol": "YMH0", "quantity": 5, "price": 25100}
+    block = {"symbol": "YMTM0", "buyer": "BANK", "seller": "STRATEGY", "quantity": 500, "price": -4}
     events = [
         (on(19, "09:00:00"), "position", gift),
         (on(19, "09:01:00"), "bust", {"trade": 1, "force": True}),
         (on(19, "09:01:01"), "adjust", {"trade": 2, "price": 25005, "force": True}),
+        (on(19, "09:02:00"), "block_trade", block),
         (on(20, "08:29:30"), "opening_quotation", {"index": "DJIA", "value": 25200}),
     ]
     quotes = [
@@ -109,6 +111,7 @@ def test_profit_can_be_rebuilt_from_each_csv_file(eventful, tmp_path):
     ledger = table(tmp_path / "ledger.csv")
     assert {row["cause"] for row in ledger} == {
         "transfer", "fill", "bust", "adjustment", "exercise", "expiry", "btic", "final", "mark",
+        "block",
     }  # fmt: skip
     fees = (2 + 2 + 2) * Decimal("1.40") + 4 * 2  # YM, the spread's legs, the BTIC; the options
     profit = eventful.accounts["STRATEGY"].profit - fees  # as the exchange's own clearing has it

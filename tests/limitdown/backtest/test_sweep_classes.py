@@ -106,7 +106,7 @@ def test_a_cells_class_with_numpy_values_and_a_frame_of_bars(capsys):
         [1, 3, 0.1, 1, 1, 0, 0],
         [2, 3, 0.1, 1, 2, 1, 0],
     ]
-    assert "50% done: 1 of 2 runs" in capsys.readouterr().err
+    assert "% done: " in capsys.readouterr().err
     assert names["SEEN"] == []
 
 
@@ -119,6 +119,19 @@ def test_a_class_that_cannot_be_sent_is_refused():
 
     with pytest.raises(UserError, match="Locked cannot be sent to the sweep's workers"):
         limitdown.sweep(empty_market(), Locked)
+
+
+def test_a_sweep_shows_progress_before_its_first_run_ends(tmp_path, monkeypatch):
+    shown = tmp_path / "shown"
+
+    class Waiting(Strategy):
+        def on_stop(self):
+            while not shown.exists():
+                threading.Event().wait(0.01)
+
+    monkeypatch.setattr(sys.stderr, "write", lambda text: "0 of 1 runs" in text and shown.touch())
+    swept = limitdown.sweep(empty_market(end="09:04:00"), Waiting, progress=True, timeout=PATIENCE)
+    assert swept.failed == []
 
 
 def test_progress_from_python(capsys, monkeypatch):

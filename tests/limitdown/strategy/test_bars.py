@@ -90,6 +90,21 @@ def test_history_is_made_from_the_bars_that_had_ended(tmp_path):
     assert "asked for 3 earlier bars of YMH0 (5m) and got 2" in result.notes[-1]
 
 
+def test_daily_history_takes_in_a_holiday_session(tmp_path):
+    rows = [f"2020-01-{day},{day}000,{day}100,{day - 1}900,{day}050" for day in (17, 21, 22, 23)]
+    (tmp_path / "daily.csv").write_text("\n".join(["date,open,high,low,close", *rows]))
+    strategy = Collector()
+    limitdown.run(
+        strategy=strategy, parameters={"interval": "1d"}, bars=tmp_path / "daily.csv", crowd="none",
+        start="2020-01-23T08:30", end="08:31", bar_options={"scale": "1"},
+    )  # fmt: skip
+    assert [(bar.end.day, bar.close) for bar in strategy.earlier] == [
+        (17, 17050),
+        (21, 21050),
+        (22, 22050),
+    ]
+
+
 def test_no_history_comes_from_longer_bars(tmp_path):
     strategy = Collector()
     options = minutes(tmp_path) | {"start": "2020-03-09T09:10", "end": "09:11"}
