@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from msgspec.structs import replace
 
+from exchange.model.errors import UserError
 from exchange.model.times import CHICAGO
 from exchange.runtime.clock import check_speed
 from exchange.runtime.directory import stored_scenario
@@ -142,6 +143,8 @@ def run_server(
 
 def _choose(name: str | None, rulebook: str | None, seed: int | None, files: History) -> Scenario:
     """The scenario of a new run. What was understood of any bars goes to standard error."""
+    if name is None and files and not files.bars:
+        raise UserError("--start and --end go with --scenario or --bars")
     if name is not None or files:
         base = None if name is None else load_scenario(name, rulebook=rulebook, seed=seed)
         scenario, notes = files.scenario(base, rulebook=rulebook, seed=seed)

@@ -36,6 +36,7 @@ class Fit(NamedTuple):
     opened: list[int]  # those that end as a market opens
     whole: list[int]  # those of them that also begin as it closes
     weekends: int  # how many of the whole ones are weekends
+    firm: bool  # it is more than where a file, or each day of it, happens to be cut
 
 
 class Sessions:
@@ -60,7 +61,9 @@ class Sessions:
                 if closing:
                     whole.append(place)
                     weekends += self._is_sunday(place, reading)
-        return Fit(reading, score, opened, whole, weekends)
+        firm = any(place > 0 or self._tells_alone(0, reading) for place in opened)
+        firm = firm and (bool(whole) or self._days < 2)
+        return Fit(reading, score, opened, whole, weekends, firm or weekends > 0)
 
     def decides(self, fit: Fit) -> bool:
         """Whether most of the pauses are the market's, or every weekend is."""
@@ -102,19 +105,24 @@ class Sessions:
         """How well the bar after a pause meets an opening, and the bar before it that close."""
         before, after = self._bar(place - 1, reading), self._bar(place, reading)
         wall = self._walls[place]
-        if place == 0 and self._interval > HOUR and wall_time(wall).weekday() != SUNDAY:
-            return _MISS, _MISS  # a long bar holds an opening in many zones
+        today, last = to_datetime(after[0]).date(), to_datetime(before[0]).date()
+        # A long bar holds an opening in many zones, so it counts only at the start of a week.
+        loose = self._interval > HOUR and not wall_time(wall).minute
+        week = (today.weekday(), last.weekday()) == (SUNDAY, FRIDAY)
+        if loose and place == 0 and not (week and wall_time(wall).weekday() == SUNDAY):
+            return _MISS, _MISS
         # Bars are counted either from the opening, or from midnight.
         from_midnight = self._interval > 0 and wall % self._interval == 0
-        long = place == 0 or after[0] - before[1] >= _NIGHT
-        today, last = to_datetime(after[0]).date(), to_datetime(before[0]).date()
+        long = not loose and (place == 0 or after[0] - before[1] >= _NIGHT)
         best = _MISS, _MISS
         for opens, closes in _sessions(today, last, long):
+            kind = to_datetime(opens).time()
             inside = from_midnight and after[0] < opens < after[1]
-            late = 0 < after[0] - opens <= _NEAR
+            late = 0 < after[0] - opens <= (_NEAR if kind == _GLOBEX_OPEN else _NEAR // 3)
             opening = _HIT if after[0] == opens or inside else _CLOSE_BY if late else _MISS
             closing = max((_closing(before, each, reading) for each in closes), default=_MISS)
-            best = max(best, (opening, closing))
+            if closing or kind != _EXTENDED_OPEN:
+                best = max(best, (opening, closing))
         return best
 
     def _tells_alone(self, place: int, reading: Reading) -> bool:

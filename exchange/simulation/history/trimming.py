@@ -2,45 +2,68 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
-from datetime import time
+from collections.abc import Iterator, Sequence
+from datetime import date, time
 
-from exchange.model.times import at, to_datetime
-from exchange.rules.calendar import ONE_DAY, TradingDay
-from exchange.simulation.history.sessions import BREAK, calendar, globex_close, trading_day
+from exchange.model.times import HOUR, at, to_datetime
+from exchange.rules.calendar import ONE_DAY
+from exchange.simulation.history.sessions import calendar, globex_close, trading_day
 
 
 def trim_to_sessions(starts: "array[int]", ends: "array[int]") -> int:
     """Cut the bars' times in place, and give how many were cut."""
-    changed = place = 0
-    while place < len(starts):
-        today = to_datetime(starts[place]).date()
-        following = bisect_left(starts, at(today, time(23, 59, 59, 999_999)), place + 1)
-        closes, reopens = globex_close(today), at(today, calendar().schedule.opens)
-        if day := trading_day(today):
-            changed += _trim_to_stocks(starts, ends, place, following - 1, day)
-        trades_tonight = globex_close(today + ONE_DAY) is not None
-        if closes is not None:
-            last = bisect_left(starts, closes) - 1
-            if last >= 0 and closes < ends[last] and (ends[last] <= reopens or not trades_tonight):
-                ends[last] = closes
-                changed += 1
-        first = bisect_right(ends, reopens)
-        shut = closes or at(today, time())
-        if trades_tonight and first < len(starts) and shut <= starts[first] < reopens:
-            starts[first] = reopens
-            changed += 1
-        place = following
-    return changed
+    days = list(_days(starts))
+    changed = _trim_to_stocks(starts, ends, days)
+    return changed + sum(_trim_to_globex(starts, ends, today) for today, _, _ in days)
+
+
+def _days(starts: Sequence[int]) -> Iterator[tuple[date, int, int]]:
+    """Each date in Chicago on which bars start, with the first and the last of them."""
+    first = 0
+    while first < len(starts):
+        today = to_datetime(starts[first]).date()
+        following = bisect_right(starts, at(today, time.max), first + 1)
+        yield today, first, following - 1
+        first = following
 
 
 def _trim_to_stocks(
-    starts: "array[int]", ends: "array[int]", first: int, last: int, day: TradingDay
+    starts: "array[int]", ends: "array[int]", days: list[tuple[date, int, int]]
 ) -> int:
-    """Cut a day's bars to the stock market's hours, if each has a part in them."""
-    if ends[first] <= day.stocks_open or not starts[last] < day.stocks_close <= ends[last]:
+    """Cut to the stock market's hours, in a file that keeps to them."""
+    business = [(day, a, b) for today, a, b in days if (day := trading_day(today))]
+    within = [
+        (day, first, last)
+        for day, first, last in business
+        if ends[first] > day.stocks_open and starts[last] <= day.stocks_close
+    ]
+    if 10 * len(within) < 9 * len(days):
         return 0
-    if first > 0 and starts[first] - ends[first - 1] < BREAK:  # the night has bars too
-        return 0
-    changed = (starts[first] < day.stocks_open) + (ends[last] > day.stocks_close)
-    starts[first], ends[last] = max(starts[first], day.stocks_open), day.stocks_close
+    changed = 0
+    for day, first, last in within:
+        # One day's long bars may as well be a piece of the futures' day.
+        unsure = len(days) == 1 and ends[last] - starts[last] > HOUR
+        if unsure and starts[first] != day.stocks_open:
+            continue
+        if starts[last] < day.stocks_close <= ends[last]:
+            changed += (starts[first] < day.stocks_open) + (ends[last] > day.stocks_close)
+            starts[first], ends[last] = max(starts[first], day.stocks_open), day.stocks_close
+    return changed
+
+
+def _trim_to_globex(starts: "array[int]", ends: "array[int]", today: date) -> int:
+    """Cut a bar that ends, or one that starts, while the market is shut on this date."""
+    changed = 0
+    closes, reopens = globex_close(today), at(today, calendar().schedule.opens)
+    trades_tonight = globex_close(today + ONE_DAY) is not None
+    if closes is not None:
+        last = bisect_left(starts, closes) - 1
+        if last >= 0 and closes < ends[last] and (ends[last] <= reopens or not trades_tonight):
+            ends[last] = closes
+            changed += 1
+    first = bisect_right(ends, reopens)
+    shut = closes or at(today, time())
+    if trades_tonight and first < len(starts) and shut <= starts[first] < reopens:
+        starts[first] = reopens
+        changed += 1
     return changed

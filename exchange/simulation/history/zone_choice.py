@@ -152,6 +152,8 @@ class ZoneChoice:
             self._findings.warn(
                 f"the sessions fit {zone}, which is assumed, but also {equals[0]}; give --timezone"
             )
+        elif not best.firm or not (best.weekends or zone in _USUAL):
+            self._findings.warn(f"the sessions suggest {zone}, but only weakly; give --timezone")
 
     def _edges(self) -> list[bool]:
         """Whether a row's time may be its bar's end, the likelier first."""
@@ -174,6 +176,8 @@ class ZoneChoice:
 
     def _is_more_than_chance(self, fit: Fit) -> bool:
         """Whether a fit is convincing: any one missing hour is some zone's daily break."""
+        if fit.reading.at_end != self._edges()[0] and not (fit.weekends or len(fit.whole) > 1):
+            return False
         if fit.weekends or len(fit.whole) > 2:
             return True
         shut = self._sessions.while_shut(fit.reading)
@@ -182,7 +186,7 @@ class ZoneChoice:
     def _rival(self, own: Fit) -> Fit | None:
         """A reading under which whole sessions fit that do not under this one."""
         best = self._best(_candidates(None))
-        better = best and best.score > own.score and set(best.whole) - set(own.opened)
+        better = best and best.firm and best.score > own.score and set(best.whole) - set(own.opened)
         return best if better else None
 
     def _object(self, own: Fit, rival: Fit, choice: str) -> None:

@@ -136,6 +136,20 @@ def test_bars_round_the_clock_with_a_missing_hour_show_no_zone():
     assert "Chicago is assumed" in warnings(bars)
 
 
+@pytest.mark.parametrize(
+    ("length", "first", "last"), [(15, "04:00", "09:00"), (240, "04:00", "12:00")]
+)
+def test_the_same_few_hours_of_each_day_show_no_zone(length, first, last):
+    real = resample(between(*HOLIDAY_WEEKEND), length, CHICAGO)
+    bars = read(written([bar for bar in real if first <= f"{bar.wall:%H:%M}" < last]))
+    assert "Chicago is assumed" in warnings(bars)
+
+
+def test_a_file_of_futures_that_begins_in_the_morning_is_not_cut_to_stock_hours():
+    real = resample(between("ym", "2026-01-30 10:00", "2026-02-02 02:00"), 240, "UTC")
+    assert hold(read(written(real)), real)
+
+
 def test_server_time_that_is_labelled_as_utc():
     real = resample(between(*WEEKEND), 15, SERVER)
     content = "".join(f"{bar.wall.isoformat()}Z,10,11,9,10\n" for bar in real)
