@@ -2,7 +2,7 @@
 
 from typing import assert_never
 
-from exchange.engine import trading_days
+from exchange.engine import stock_close, trading_days
 from exchange.engine.core import EngineCore
 from exchange.engine.initial_state import check_volatility
 from exchange.engine.limits import halts, stock_halts
@@ -11,7 +11,8 @@ from exchange.engine.listings import listing, option_chain
 from exchange.engine.orders import accounts, btic, review
 from exchange.engine.orders.entry import OrderEntry
 from exchange.engine.refusal import RefusedError
-from exchange.engine.settlement import daily_settlement, exercise, final_settlement, fixing
+from exchange.engine.settlement import daily_settlement, exercise, final_settlement, fixing, notices
+from exchange.engine.settlement.restatement import restate
 from exchange.engine.state import Timer
 from exchange.model import commands as cmd
 from exchange.model.errors import UserError
@@ -98,7 +99,7 @@ class Control:
             case "stocks_check":
                 self._check_stocks()
             case "stocks_close":
-                trading_days.close_stocks(core)
+                stock_close.close_stocks(core)
             case "settle":
                 final_settlement.settle_expired(core)
                 daily_settlement.settle(core)
@@ -123,7 +124,7 @@ class Control:
         match command:
             case cmd.RegulatoryHalt():
                 stock_halts.check_declarable(core, command.level)
-                self._halt_stocks(command.level)
+                stock_close.halt_stocks(core, command.level)
             case cmd.Halt():
                 halts.discretionary_halt(core, command)
             case cmd.Resume():
@@ -131,15 +132,15 @@ class Control:
             case cmd.SetLimits():
                 halts.set_limits(core, command)
             case cmd.EarlyClose():
-                trading_days.close_stocks_early(core)
+                stock_close.close_stocks_early(core)
             case cmd.Holiday():
                 trading_days.declare_holiday(core, self.matcher, command)
             case cmd.OpeningQuotation():
                 final_settlement.take_quotation(core, command)
             case cmd.Bust():
-                review.bust(core, command)
+                restate(core, review.bust(core, command))
             case cmd.Adjust():
-                review.adjust(core, command)
+                restate(core, review.adjust(core, command))
             case cmd.BlockTrade():
                 btic.block_trade(core, command)
             case cmd.CancelOrders():
@@ -153,9 +154,9 @@ class Control:
             case cmd.Aggregate():
                 accounts.aggregate(core, command)
             case cmd.Exercise():
-                exercise.take_notice(core, command)
+                notices.take(core, command)
             case cmd.CorrectExercise():
-                exercise.correct(core, command)
+                notices.correct(core, command)
             case cmd.SetVolatility():
                 check_volatility("value", command.value)
                 core.state.volatility = command.value
@@ -172,16 +173,13 @@ class Control:
         core.events.append(IndexMoved(core.now, values))
         if self._check_stocks():
             self.update()
+            self.run_timers(core.now)
 
     def _check_stocks(self) -> bool:
         level = stock_halts.level_reached(self.core)
         if level:
-            self._halt_stocks(level)
+            stock_close.halt_stocks(self.core, level)
         return level > 0
-
-    def _halt_stocks(self, level: int) -> None:
-        stock_halts.declare(self.core, level)
-        fixing.stocks_halted(self.core)
 
     def _cancel_orders(self, command: cmd.CancelOrders) -> None:
         orders = [

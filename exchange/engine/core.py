@@ -1,4 +1,4 @@
-"""Everything that one engine holds. The rules are functions over it."""
+"""The markets, accounts, timers and rule state of one engine. The rules are functions of it."""
 
 from datetime import date
 from typing import Any, Final, get_args
@@ -58,7 +58,8 @@ class EngineCore:
         self.state = state
         self.rulebook = next(book for book in self.setup.rulebooks if book.name == state.rulebook)
         undeclared = [day for day, declared in state.closures.items() if not declared]
-        self.calendar = Calendar(self.setup.catalog.schedule, state.closures, undeclared)
+        schedule = self.setup.catalog.schedule
+        self.calendar = Calendar(schedule, state.closures, undeclared, state.ended_early)
         self.special_accounts = {*state.exemptions, *state.outside, *state.persons}
         self._timers: SortedKeyList[Timer, Any] = SortedKeyList(state.timers, key=_timer_order)
         self._store_timers()

@@ -1,4 +1,4 @@
-"""The engine's public face."""
+"""The Engine class: how the rest of the program gives commands and asks about the market."""
 
 from __future__ import annotations
 
@@ -126,6 +126,10 @@ class Engine:
             found.append(
                 ev.StateChanged(core.now, group, "group", standing[0], standing[1], standing[2])
             )
+        for symbol, listed in core.state.series.items():
+            own = listed.status
+            if own is not None:
+                found.append(ev.StateChanged(core.now, symbol, "series", own[0], own[1], own[2]))
         return found
 
     @property

@@ -1,11 +1,13 @@
 """An engine's first state: the figures of the day before, with whatever was left out derived."""
 
+import re
 from collections.abc import Iterable
 from datetime import date, time
 from decimal import Decimal
 
 from exchange.clearing.black76 import MOST_SKEW
 from exchange.engine.core import EngineCore
+from exchange.engine.limits.month_average import month_before_quarter
 from exchange.engine.listings import listing
 from exchange.engine.state import Figures, RulesState
 from exchange.model.errors import UserError
@@ -88,7 +90,7 @@ def _fill_figures(core: EngineCore, futures: list[Instrument]) -> None:
         _check_keys(f"primary.{name}", [symbol], [f.symbol for f in futures if f.product == name])
 
     index = _prices("prior.index", given.index, setup.catalog.index)
-    average = _prices("prior.month_average", given.month_average, setup.catalog.index)
+    average = _month_average(core)
     for future in futures:
         if known := reference.get(future.symbol) or settlement.get(future.symbol):
             index.setdefault(future.index, known)
@@ -104,6 +106,7 @@ def _fill_figures(core: EngineCore, futures: list[Instrument]) -> None:
         for name, level in typical.items()
     }
     state.month_average = state.prior.index | average
+    state.assumed_averages = [name for name in state.prior.index if name not in average]
     state.published_overnight = _prices("prior.overnight_limit", given.overnight_limit, leaders)
 
     for future in futures:
@@ -142,6 +145,20 @@ def _fill_figures(core: EngineCore, futures: list[Instrument]) -> None:
                 else _price("prior.exercise_price_reference", stated)
             )
             state.exercise_price_reference[name] = round_down(level, POINT)
+
+
+def _month_average(core: EngineCore) -> dict[str, int]:
+    """What is stated for the first quarter. What is stated for the others is only checked."""
+    given, indexes = core.setup.prior, core.setup.catalog.index
+    months = {}
+    for month, values in given.month_averages.items():
+        if not re.fullmatch(r"\d{4}-(03|06|09|12)", month):
+            raise UserError(
+                f'prior.month_averages: {month} is not the last month of a quarter, like "2008-09"'
+            )
+        months[month] = _prices(f"prior.month_averages.{month}", values, indexes)
+    first = months.get(f"{month_before_quarter(core.trade_date()):%Y-%m}", {})
+    return first | _prices("prior.month_average", given.month_average, indexes)
 
 
 def _months(future: Instrument) -> int:

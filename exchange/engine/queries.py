@@ -227,6 +227,8 @@ def _upcoming(core: EngineCore, timer: Timer) -> Upcoming | None:
             f"the lower limit moves to {percent_text(percent)}%" if percent else "the limits change"
         )
         return Upcoming(timer.time, timer.kind, text)
+    if timer.kind == "halt_end" and any(h.pre_opens == timer.time for h in core.state.halts):
+        return Upcoming(timer.time, "pre_open", _SESSION["pre_open"])
     stale = timer.kind == "halt_end" and all(halt.until != timer.time for halt in core.state.halts)
     if stale or timer.kind == "stocks_check" or (timer.kind == "future_end" and not timer.key):
         return None

@@ -54,12 +54,46 @@ class Figures(Struct):
     settlement: dict[str, int] = {}
 
 
+class Observed(Struct, frozen=True, array_like=True):
+    """One market in an interval, and as it stood at the end. What is missing is BOTTOM or TOP."""
+
+    first_trade: int  # the lowest ID of the trade date
+    volume: int
+    value: int
+    quotes: list[tuple[int, int]]  # the latest narrow ones: bid plus offer, and when it last stood
+    bid: int
+    ask: int
+    lower: int
+    upper: int
+    gives_basis: bool
+    basis: int
+    prior_settlement: int
+
+
+class Interval(Struct, frozen=True):
+    """What a Reference Price, a settlement or a fixing is worked out from, besides the tapes."""
+
+    day: date
+    start: int
+    end: int
+    earliest: int  # it never widens past this
+    next_trade: int  # trades from this ID on came after it
+    index: dict[str, int]
+    index_moved_at: dict[str, int]
+    primaries: dict[str, str]  # by family
+    markets: dict[str, Observed]
+    offered_in_halt: tuple[
+        str, ...
+    ] = ()  # families that were limit offered as halted stocks closed
+
+
 class ActiveHalt(Struct):
     family: str
     symbol: str | None  # where one month halts alone
     until: int | None
     cancel_only: bool
     reason: Reason
+    pre_opens: int | None = None  # when a halt that allows only cancels becomes a pre-open
 
 
 class Family(Struct):
@@ -75,7 +109,7 @@ class StockMarket(Struct):
     level: int = 0  # the deepest declared today
     until: int | None = None  # None in a halt that ends the day
     at_open: dict[str, int] = {}
-    halted_at: int = 0
+    before_halt: Interval | None = None  # the last seconds of trading before the latest halt
 
 
 class Instruction(Struct, frozen=True):
@@ -83,6 +117,16 @@ class Instruction(Struct, frozen=True):
 
     exercise: int = 0
     abandon: int = 0
+
+
+class EarlyExercise(Struct, frozen=True):
+    """Lots that were exercised by notice and assigned to one account."""
+
+    day: date
+    option: str
+    holder: str
+    writer: str
+    quantity: int
 
 
 class SeriesState(Struct):
@@ -93,10 +137,13 @@ class SeriesState(Struct):
         "trading", "terminated", "deferred", "awaiting_lift", "replacing", "awaiting_final", "done"
     ] = "trading"
     fixing: FixingPriceSet | None = None
-    deferred: bool = False
     interval_start: int = 0  # of a replacement interval
     instructions: dict[str, dict[str, Instruction]] = {}  # by option, then account
     final_before: dict[str, int] = {}  # by option: its trades below this ID preceded an exercise
+    exercised_early: list[EarlyExercise] = []  # on the latest day that had any
+    interval: Interval | None = None  # of the fixing, while that can be restated
+    held_at_expiry: dict[str, dict[str, int]] = {}  # by option, then account; kept as long
+    status: tuple[State, int | None, Reason] | None = None  # as announced, if not its group's
 
 
 class Quotation(Struct):
@@ -140,3 +187,8 @@ class RulesState(Struct, kw_only=True):
     exemptions: dict[str, dict[str, int]] = {}  # by account, then family
     outside: dict[str, dict[str, int]] = {}  # by account, then contract
     persons: dict[str, tuple[str, ...]] = {}  # by account: all that are aggregated with it
+
+    reference_interval: Interval | None = None  # of the latest stock close
+    settlement_interval: Interval | None = None  # of the latest daily settlement
+    ended_early: dict[date, int] = {}  # when stocks stopped for the day, ahead of their schedule
+    assumed_averages: list[str] = []  # the indexes whose month_average nobody stated or saw

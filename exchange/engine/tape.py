@@ -100,13 +100,6 @@ class Tape:
                 value += sums[1]
         return volume, value
 
-    def latest_before(self, end: int) -> int:
-        """When today's last trade before this time was, or BOTTOM."""
-        for trade in reversed(self.trades):
-            if trade.time < end and trade.id >= self.first_today:
-                return trade.time
-        return max([second * SECOND for second in self.seconds if second * SECOND < end] + [BOTTOM])
-
     def _fold(self, trade: Trade) -> None:
         self.count -= 1
         if trade.id < self.first_today:

@@ -1,21 +1,20 @@
-"""One trading day after another: the schedule of each, its close, and unscheduled changes."""
+"""One trading day after another: the schedule of each, its close, and unscheduled holidays."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 from exchange.engine.core import EngineCore
-from exchange.engine.limits import halts, stock_halts, trading_status
+from exchange.engine.limits import halts, month_average, stock_halts, trading_status
 from exchange.engine.limits.transitions import refresh
 from exchange.engine.listings import listing, option_chain
 from exchange.engine.orders.matcher import Matcher
-from exchange.engine.settlement import daily_settlement, fixing
 from exchange.engine.state import Figures, StockMarket, TimerKind
 from exchange.model.commands import Holiday
 from exchange.model.errors import UserError
 from exchange.model.events import Listed, Notice, TradeDateChanged
 from exchange.model.terms import Reason, because
 from exchange.model.times import MINUTE, at, clock_time, to_datetime
-from exchange.rules.calendar import ONE_DAY
+from exchange.rules import futures
 from exchange.rules.rulebook import rulebook_for
 
 _KEPT_CLOSES = timedelta(days=45)  # enough for a month's average
@@ -93,34 +92,20 @@ def close_day(core: EngineCore, matcher: Matcher) -> None:
     state.today, state.stocks, state.overrides = Figures(), StockMarket(), {}
     for family in state.families.values():
         family.at_least, family.locked_at_check = Decimal(0), False
-    if (following.month - 1) // 3 != (ended.month - 1) // 3:
-        state.month_average, state.published_overnight = _month_average(core, following), {}
-    state.closes = {day: each for day, each in state.closes.items() if day > ended - _KEPT_CLOSES}
+    oldest = min(ended - _KEPT_CLOSES, max(state.closes))
+    state.closes = {day: each for day, each in state.closes.items() if day >= oldest}
+    state.ended_early = {day: end for day, end in state.ended_early.items() if day >= oldest}
     state.day = core.calendar.day(following)
     for later in state.day.breaks:
         if state.day.opens < core.now:  # a holiday was declared in or after a holiday session
             state.day.begin_at(later.pre_opens, later.opens)
     state.rulebook = rulebook_for(core.setup.rulebooks, following).name
     core.adopt(state)
+    if (following.month - 1) // 3 != (ended.month - 1) // 3:
+        month_average.start_quarter(core)
     if delay:
         _delay_open(core, delay)
     start_day(core)
-
-
-def close_stocks(core: EngineCore) -> None:
-    stock_halts.close_stocks(core)
-    fixing.stocks_closed(core)
-    daily_settlement.set_reference_prices(core)
-
-
-def close_stocks_early(core: EngineCore) -> None:
-    if core.state.stocks.state == "closed":
-        raise UserError("the stock market is not open, so it cannot close early")
-    core.events.append(Notice(core.now, Reason("early_close", "", "the stock market closes early")))
-    fixing.fix_early(core)
-    core.unschedule("stocks_close")
-    core.state.day.stocks_close = core.now
-    close_stocks(core)
 
 
 def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> None:
@@ -136,10 +121,7 @@ def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> Non
         else f"the markets will not open on {day}"
     )
     core.events.append(Notice(core.now, Reason("holiday", "", text)))
-    for halt in state.halts:
-        if halt.cancel_only and halt.until == at(day, core.calendar.schedule.stocks_open):
-            halt.until = core.calendar.day(core.calendar.next(day)).stocks_open
-            core.schedule(halt.until, "halt_end")
+    stock_halts.put_off_reopening(core, day)
     if day == core.trade_date():
         core.unschedule("btic", day.isoformat())
         state.quotations = {
@@ -151,17 +133,23 @@ def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> Non
             min(state.day.opens, core.now),
         )
         state.day.pause, state.day.breaks, state.day.closes = None, (), core.now
-    for instrument in listing.scheduled_instruments(core):
-        listed = state.instruments.get(instrument.symbol)
-        if listed and listed.expires_at > core.now:
-            state.instruments[instrument.symbol] = instrument
-    option_chain.date_series(core)
-    listing.sync_markets(core)
+    if day < futures.final_settlement_day(core.calendar, option_chain.expiring_month(core)):
+        option_chain.set_exercise_price_reference(core)
+    move_expiries(core)
     if day == core.trade_date():
         close_day(core, matcher)
-    else:
-        _schedule_expiries(core)
-        listing.choose_primaries(core)
+
+
+def move_expiries(core: EngineCore) -> None:
+    """After a change to the calendar. Whatever should have ended by now ends at once."""
+    for instrument in listing.scheduled_instruments(core):
+        listed = core.state.instruments.get(instrument.symbol)
+        if listed and listed.expires_at > core.now:
+            core.state.instruments[instrument.symbol] = instrument
+    option_chain.date_series(core)
+    listing.sync_markets(core)
+    _schedule_expiries(core)
+    listing.choose_primaries(core)
 
 
 def _schedule_phases(core: EngineCore) -> None:
@@ -187,7 +175,8 @@ def _schedule_expiries(core: EngineCore) -> None:
 def _opening_delay(core: EngineCore) -> str | None:
     if core.rulebook.stocks.delayed_open is None:
         return None
-    ruled = [name for name in core.state.families if name in core.rulebook.limits.rules]
+    families = list(core.state.families)
+    ruled = [name for name in families if name in core.rulebook.limits.rules] or families
     if any(halt.family in ruled for halt in core.state.halts):
         return "a halt was in effect at the close"
     locked = [name for name in ruled if core.primary(name).lock]
@@ -208,15 +197,3 @@ def _delay_open(core: EngineCore, cause: str) -> None:
         day.begin_at(opens - (at(eve, schedule.opens) - at(eve, schedule.pre_open)), opens)
         text = f"the next open is delayed until {clock_time(day.opens)}: {cause}"
         core.events.append(Notice(core.now, because("delayed_open", core.rulebook.cite(""), text)))
-
-
-def _month_average(core: EngineCore, day: date) -> dict[str, int]:
-    """Of the month before this day's. Days before the run began count at its first close."""
-    closes = core.state.closes
-    last = day.replace(day=1) - ONE_DAY
-    month = (last.replace(day=number) for number in range(1, last.day + 1))
-    days = [each for each in month if core.calendar.is_business_day(each)]
-    first = closes[min(closes)]
-    return {
-        name: sum(closes.get(each, first)[name] for each in days) // len(days) for name in first
-    }

@@ -9,10 +9,10 @@ from exchange.model.instruments import Instrument
 from exchange.model.times import MINUTE
 
 
-def settled_value(core: EngineCore, option: Instrument) -> black76.Valuation:
-    """As of the latest daily settlement."""
+def settled_value(core: EngineCore, option: Instrument, future: int = 0) -> black76.Valuation:
+    """As of the latest daily settlement, with the future at its settlement or at this price."""
     state = core.state
-    future = core.markets[option.underlying or ""].settlement
+    future = future or core.markets[option.underlying or ""].settlement
     assert option.right is not None and option.strike is not None
     left, rate = option.expires_at - state.settled_at, core.setup.controls.interest_rate
     level, skew = state.settled_volatility, core.setup.controls.skew
@@ -25,11 +25,19 @@ def mark(core: EngineCore, market: Market) -> int:
     if not market.is_option:
         if market.symbol in core.state.finals:
             return market.settlement
-        return (market.band_reference if market.is_open else market.last_price)(core.index)
+        return _latest_price(core, market, market.last_price(core.index))
     option = market.instrument
     fixing = core.state.series[option.series or ""].fixing
-    future = fixing.price if fixing else mark(core, core.markets[option.underlying or ""])
-    return _value_now(core, option, future)
+    if fixing:
+        return _value_now(core, option, fixing.price)
+    future = core.markets[option.underlying or ""]
+    traded = future.tape.today.last_time
+    left_behind = core.now - traded > MINUTE and core.index_moved_at.get(future.index, 0) > traded
+    if left_behind and future.symbol not in core.state.finals:
+        return _value_now(
+            core, option, _latest_price(core, future, future.implied_price(core.index))
+        )
+    return _value_now(core, option, mark(core, future))
 
 
 def review_value(core: EngineCore, market: Market) -> int:
@@ -59,6 +67,18 @@ def option_volatility(core: EngineCore, option: Instrument, future: int) -> Deci
     assert option.strike is not None
     left, skew = option.expires_at - core.now, core.setup.controls.skew
     return black76.skewed(core.state.volatility, skew, future, option.strike, left)
+
+
+def _latest_price(core: EngineCore, market: Market, price: int) -> int:
+    """A market's own price, unless the primary month or its own quotes have left that behind."""
+    primary = core.primary(market.instrument.family)
+    if market.is_future and market.instrument.month != primary.instrument.month:
+        traded = market.tape.today.last_time
+        behind = primary.tape.today.last_time > traded and core.now - traded > MINUTE
+        if behind and market.state != "expired":
+            carry = core.state.basis[market.symbol] - core.state.basis[primary.symbol]
+            price = market.book.held_to_limits(market.grid.nearest(mark(core, primary) + carry))
+    return min(max(price, market.bid), market.ask) if market.is_open else price
 
 
 def _value_now(core: EngineCore, option: Instrument, future: int) -> int:

@@ -230,7 +230,7 @@ class Aggregate(_Command, frozen=True):
 
 
 class CorrectExercise(_Command, frozen=True):
-    """Replaces an account's instruction after the cut-off. A quantity of 0 withdraws it."""
+    """Replaces an account's notices of the day in one option. A quantity of 0 withdraws them."""
 
     account: str
     symbol: str

@@ -162,7 +162,10 @@ class TradeAdjusted(BaseEvent, frozen=True):
 
 
 class StateChanged(BaseEvent, frozen=True):
-    """Options change by group (symbol C9 or OL) and expire by series, never one by one."""
+    """Options change by group (symbol C9 or OL) and expire by series, never one by one.
+
+    A series that does not follow its group is announced straight after it.
+    """
 
     symbol: str
     scope: Literal["instrument", "series", "group"]
@@ -257,11 +260,14 @@ class ReferencePriceSet(BaseEvent, frozen=True):
     reason: Reason
 
 
-class SettlementPriceSet(BaseEvent, frozen=True):
+class SettlementPriceSet(BaseEvent, frozen=True, omit_defaults=True):
+    """A daily or final settlement. One that a trade review restates is announced again."""
+
     symbol: str
     price: Price
     final: bool
     reason: Reason
+    index: Price | None = None  # the index value that goes with it, if not the present one
 
 
 class FixingPriceSet(BaseEvent, frozen=True):
@@ -313,12 +319,15 @@ class InstructionAccepted(BaseEvent, frozen=True):
 
 
 class OptionsSettled(BaseEvent, frozen=True):
-    """An account's options were exercised, assigned or left to lapse."""
+    """An account's options were exercised, assigned or left to lapse.
+
+    A correction takes an outcome back with the same event, its quantity and futures negated.
+    """
 
     account: str
     symbol: str
     outcome: Literal["exercised", "assigned", "lapsed"]
-    quantity: int  # negative only for a short position that lapsed
+    quantity: int  # negative for a short position that lapsed
     underlying: str
     futures: int  # the signed change in the underlying, at the strike
     strike: Price

@@ -1,6 +1,6 @@
 """Business days, and the times of one trading day."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, time, timedelta
 from functools import cache
 
@@ -75,11 +75,16 @@ class Calendar:
     """The NYSE's days, less any closures that were not scheduled."""
 
     def __init__(
-        self, schedule: Schedule, closures: Iterable[date] = (), undeclared: Iterable[date] = ()
+        self,
+        schedule: Schedule,
+        closures: Iterable[date] = (),
+        undeclared: Iterable[date] = (),
+        ended_early: Mapping[date, int] | None = None,
     ) -> None:
         self.schedule = schedule
         self.closures = frozenset(closures)
         self.undeclared = frozenset(undeclared)  # closures for which no holiday was declared
+        self._ended_early = dict(ended_early or {})
 
     def is_scheduled(self, day: date) -> bool:
         return day.weekday() < SATURDAY and day not in _nyse(day.year, "public")
@@ -164,6 +169,10 @@ class Calendar:
             closes=closes,
             breaks=breaks,
         )
+
+    def stock_close(self, day: date) -> int:
+        """When stocks stop for the day, taking in an unscheduled early close or halt."""
+        return self._ended_early.get(day) or self.day(day).stocks_close
 
     def _openings(self, day: date, hours: Hours) -> tuple[int, int, tuple[Break, ...]]:
         """A trade date's first pre-open and open, and its breaks."""

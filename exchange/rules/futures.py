@@ -73,7 +73,7 @@ def expiry(calendar: Calendar, rulebook: Rulebook, month: Month) -> Expiry:
     if rulebook.futures.holiday_expiry == "next_open" or day in calendar.undeclared:
         return Expiry(day, opens, calendar.next(day), False)
     before = calendar.previous(day)
-    return Expiry(day, calendar.day(before).stocks_close, before, True)
+    return Expiry(day, calendar.stock_close(before), before, True)
 
 
 def quarters(calendar: Calendar, day: date) -> Iterator[Month]:

@@ -50,33 +50,19 @@ def scheduled_series(
 
 
 def termination(
-    calendar: Calendar,
-    rules: Options,
-    series: Series,
-    scheduled: date,
-    future: Instrument,
-    now: int,
+    calendar: Calendar, rules: Options, series: Series, scheduled: date, future: Instrument
 ) -> int:
-    """When trading ends (Rule 27A01.I)."""
+    """When trading ends (Rule 27A01.I). A holiday that is declared late can put it in the past."""
     day = scheduled
     if not calendar.is_business_day(day):
-        day = calendar.previous(scheduled)
-        ends = calendar.day(day)
-        # A holiday that is declared after the day before has closed cannot move an expiry back.
-        in_time = ends.stocks_close > now or series.expires_at in (ends.stocks_close, ends.closes)
-        if (
-            rules.holiday_expiry == "prior_close"
-            and scheduled not in calendar.undeclared
-            and in_time
-        ):
-            return min(
-                future.expires_at, ends.stocks_close if series.style == "european" else ends.closes
-            )
+        if rules.holiday_expiry == "prior_close" and scheduled not in calendar.undeclared:
+            return min(future.expires_at, _last_moment(calendar, series, calendar.previous(day)))
         day = calendar.next(scheduled)
-    if series.cycle == "quarterly":
-        return future.expires_at
-    times = calendar.day(day)
-    return times.stocks_close if series.style == "european" else times.closes
+    return future.expires_at if series.cycle == "quarterly" else _last_moment(calendar, series, day)
+
+
+def _last_moment(calendar: Calendar, series: Series, day: date) -> int:
+    return calendar.stock_close(day) if series.style == "european" else calendar.day(day).closes
 
 
 def _expiries(

@@ -137,6 +137,7 @@ class Stocks(Section, frozen=True):
     futures_resume_minutes: Minutes | None = None  # with the stocks where left out
     day_ending_halt: Literal["until_stocks_open", "rest_of_session"] = "until_stocks_open"
     delayed_open: time | None = None  # after a close in a halt or locked at a limit
+    pre_open_minutes: Minutes = 15  # before futures reopen with the stocks' next open
 
     def __post_init__(self) -> None:
         rising = all(a.percent < b.percent for a, b in pairwise(self.level))
@@ -149,6 +150,10 @@ class Interval(Section, frozen=True):
     seconds: Annotated[int, Meta(ge=1, le=600)] = 30
     widest_quote_ticks: Annotated[int, Meta(ge=1)] = 2
     stale_minutes: Minutes = 60  # Tier 3 takes no older price that the index has since left behind
+    stale_percent: Decimal = Decimal("0.1")  # nor one that is further from the index plus basis
+
+    def __post_init__(self) -> None:
+        require_percent("stale_percent", self.stale_percent)
 
 
 class Futures(Section, frozen=True):

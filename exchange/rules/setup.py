@@ -20,6 +20,7 @@ class Prior(Struct, frozen=True, forbid_unknown_fields=True):
     month_average: dict[str, Decimal] = {}  # by index, for quarterly thresholds
     overnight_limit: dict[str, Decimal] = {}  # by product: a published figure, for this quarter
     exercise_price_reference: Decimal | None = None
+    month_averages: dict[str, dict[str, Decimal]] = {}  # by month ("2008-09"), then index
 
 
 class Controls(Struct, frozen=True, forbid_unknown_fields=True):

@@ -17,9 +17,14 @@ from exchange.rules.limits import percent_text
 
 def declare(core: EngineCore, halt: ActiveHalt) -> None:
     core.state.halts.append(halt)
-    if halt.until is not None:
-        core.schedule(halt.until, "halt_end")
+    schedule_end(core, halt)
     core.events.append(TradingHalted(core.now, halt.family, halt.symbol, halt.until, halt.reason))
+
+
+def schedule_end(core: EngineCore, halt: ActiveHalt) -> None:
+    for time in (halt.pre_opens, halt.until):
+        if time is not None:
+            core.schedule(time, "halt_end")
 
 
 def lift(core: EngineCore, lifted: list[ActiveHalt]) -> None:
@@ -35,6 +40,10 @@ def lift(core: EngineCore, lifted: list[ActiveHalt]) -> None:
 
 
 def end_halts(core: EngineCore) -> None:
+    """Lift those whose time is up, and start the pre-opens that are due."""
+    for halt in core.state.halts:
+        if halt.pre_opens is not None and halt.pre_opens <= core.now:
+            halt.cancel_only, halt.pre_opens = False, None
     lift(core, [h for h in core.state.halts if h.until is not None and h.until <= core.now])
 
 
@@ -65,9 +74,10 @@ def react(core: EngineCore, market: Market) -> bool:
         _halt_for_breach(core, market, market.breach)
         return True
     name = market.instrument.family
-    if market is not core.primary(name):
+    if market is core.primary(name):
+        start_observation(core, name)
+    elif market.instrument.product != name:
         return False
-    start_observation(core, name)
     return trading_status.phase_at(core, core.now).options_stop_at_limit
 
 

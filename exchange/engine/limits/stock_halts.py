@@ -1,5 +1,7 @@
 """The stock market: its hours, and the market-wide halts that stop the futures with it."""
 
+from datetime import date
+
 from exchange.engine.core import EngineCore
 from exchange.engine.limits import halts
 from exchange.engine.state import ActiveHalt
@@ -31,9 +33,8 @@ def resume_stocks(core: EngineCore) -> None:
 
 def close_stocks(core: EngineCore) -> None:
     core.unschedule("stocks_resume")
-    core.state.today.index = dict(core.index)
-    core.state.closes[core.trade_date()] = dict(core.index)
-    closes = ", ".join(f"{name} {format_price(value)}" for name, value in core.index.items())
+    official = core.state.today.index
+    closes = ", ".join(f"{name} {format_price(value)}" for name, value in official.items())
     _change(core, "closed", None, Reason("stocks_closed", "", f"the stock market closed: {closes}"))
 
 
@@ -76,7 +77,7 @@ def declare(core: EngineCore, number: int) -> None:
     until = None if window.minutes is None else core.now + window.minutes * MINUTE
     if core.state.stocks.state == "halted" and core.state.stocks.until is None:
         until = None
-    core.state.stocks.level, core.state.stocks.halted_at = number, core.now
+    core.state.stocks.level = number
     core.unschedule("stocks_resume")
     if until is not None and until < day.stocks_close:
         core.schedule(until, "stocks_resume")
@@ -89,12 +90,13 @@ def declare(core: EngineCore, number: int) -> None:
         because("regulatory_halt", rules.rule, f"stocks halt {span}: {cause}"),
     )
 
-    resumes = until
+    resumes, pre_opens = until, None
     if until is not None and rules.futures_resume_minutes:
         resumes = core.now + rules.futures_resume_minutes * MINUTE
     elif until is None:
         ends_today = rules.day_ending_halt == "rest_of_session"
         resumes = day.closes if ends_today else next_stock_open(core)
+        pre_opens = None if ends_today else resumes - rules.pre_open_minutes * MINUTE
         span = "for the rest of the session" if ends_today else "until stocks next open"
     assert resumes is not None
     text = (
@@ -112,7 +114,19 @@ def declare(core: EngineCore, number: int) -> None:
             and rules.day_ending_halt != "rest_of_session"
         )
         reason = because("regulatory_halt", core.rulebook.cite(name, "4" if late else "3.a"), text)
-        halts.declare(core, ActiveHalt(name, None, resumes, until is None, reason))
+        halts.declare(core, ActiveHalt(name, None, resumes, until is None, reason, pre_opens))
+
+
+def put_off_reopening(core: EngineCore, holiday: date) -> None:
+    """A halt that was to end as stocks opened on this day lasts until they do open."""
+    for halt in core.state.halts:
+        if halt.until != at(holiday, core.calendar.schedule.stocks_open):
+            continue
+        if halt.reason.code == "regulatory_halt":
+            halt.until = core.calendar.day(core.calendar.next(holiday)).stocks_open
+            halt.cancel_only = True
+            halt.pre_opens = halt.until - core.rulebook.stocks.pre_open_minutes * MINUTE
+            halts.schedule_end(core, halt)
 
 
 def next_stock_open(core: EngineCore) -> int:

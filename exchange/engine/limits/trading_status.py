@@ -6,6 +6,7 @@ from typing import NamedTuple
 from exchange.engine.core import EngineCore
 from exchange.engine.market import Market
 from exchange.engine.state import ActiveHalt, Figures
+from exchange.engine.valuation import settled_value
 from exchange.model.events import LimitsChanged
 from exchange.model.instruments import Instrument
 from exchange.model.prices import format_price, round_down
@@ -73,7 +74,7 @@ def standing(core: EngineCore, instrument: Instrument, scheduled: TradingStatus)
         rule = "27A01.I" if instrument.series else product.rules.termination
         return expired(rule, instrument.expires_at)
     if instrument.series:
-        return option_status(core, instrument.family, scheduled)
+        return option_status(core, core.markets[instrument.underlying or ""], scheduled)
     return _halted(halts_on(core, instrument), scheduled)
 
 
@@ -82,12 +83,12 @@ def expired(rule: str, time: int) -> TradingStatus:
     return TradingStatus("expired", None, because("expired", rule, text))
 
 
-def option_status(core: EngineCore, family: str, scheduled: TradingStatus) -> TradingStatus:
-    """Options trade only while the primary future does (Rule 27A01.A)."""
-    primary = core.primary(family)
+def option_status(core: EngineCore, underlying: Market, scheduled: TradingStatus) -> TradingStatus:
+    """Options halt with the primary month (27A01.A). Older texts stop them with their own, too."""
+    primary, lock = core.primary(underlying.instrument.family), underlying.lock
     result = _halted(halts_on(core, primary.instrument), scheduled)
-    if result.state == "open" and primary.lock and phase_at(core, core.now).options_stop_at_limit:
-        text = f"options stop while {primary.symbol} is {primary.lock.replace('_', ' ')}"
+    if result.state == "open" and lock and phase_at(core, core.now).options_stop_at_limit:
+        text = f"options stop while {underlying.symbol} is {lock.replace('_', ' ')}"
         return TradingStatus("pre_open", None, because("future_at_limit", "27A04", text))
     return result
 
@@ -167,12 +168,7 @@ def limits_for(core: EngineCore, market: Market) -> LimitsChanged:
         phase = phase_for(core, instrument)
         code, rule = phase.name, core.rulebook.cite(instrument.product, phase.section)
         lower, upper, width = _future_limits(core, instrument, phase)
-        overrides = core.state.overrides
-        if prices := overrides.get(market.symbol) or overrides.get(leader_of(instrument)):
-            low, high = (_limit(price, "the discretionary limit") for price in prices)
-            lower, upper = low or lower, high or upper
-            if lower and upper and lower.price > upper.price:
-                lower = upper = low or high
+        if _override(core, instrument):
             code, rule = "discretionary_limits", core.rulebook.cite(instrument.product, "3.b")
     elif market.is_spread:
         near, far = (core.markets[leg].limits for leg in instrument.legs)
@@ -186,6 +182,10 @@ def limits_for(core: EngineCore, market: Market) -> LimitsChanged:
     parts = [f"not below {lower.text}"] if lower else []
     parts += [f"not above {upper.text}"] if upper else []
     parts += [f"dynamic limits {format_price(width)} wide"] if width else []
+    quarterly = core.rulebook.limits.basis == "quarterly"
+    if market.is_future and parts and quarterly and market.index in core.state.assumed_averages:
+        average = format_price(core.state.month_average[market.index])
+        parts.append(f"the month's average close, {average}, is assumed")
     return LimitsChanged(
         core.now,
         market.symbol,
@@ -206,6 +206,23 @@ def is_primary_month(core: EngineCore, future: Instrument) -> bool:
 def _future_limits(
     core: EngineCore, future: Instrument, phase: Phase
 ) -> tuple[Limit | None, Limit | None, int]:
+    """The lower and upper limits in force, and the width of any dynamic limits."""
+    lower, upper, width = _limits_by_rule(core, future, phase)
+    if prices := _override(core, future):
+        low, high = (_limit(price, "the discretionary limit") for price in prices)
+        lower, upper = low or lower, high or upper
+        if lower and upper and lower.price > upper.price:
+            lower = upper = low or high
+    return lower, upper, width
+
+
+def _override(core: EngineCore, future: Instrument) -> tuple[int | None, int | None] | None:
+    return core.state.overrides.get(future.symbol) or core.state.overrides.get(leader_of(future))
+
+
+def _limits_by_rule(
+    core: EngineCore, future: Instrument, phase: Phase
+) -> tuple[Limit | None, Limit | None, int]:
     if phase.primary_only and not is_primary_month(core, future):
         return None, None, 0
     table = phase_table(core, future, phase)
@@ -223,15 +240,21 @@ def _future_limits(
 
 
 def _premium_limits(core: EngineCore, option: Market) -> tuple[Limit | None, Limit | None]:
-    """A premium may move from its settlement as far as its future may move from its own."""
+    """A premium may move as far as its future's limits lie from their centre."""
     future = core.markets[option.instrument.underlying or ""]
     if future.state == "expired":
         return None, None
-    lower, upper, _ = _future_limits(core, future.instrument, phase_for(core, future.instrument))
+    phase = phase_for(core, future.instrument)
+    lower, upper, _ = _future_limits(core, future.instrument, phase)
+    centre, premium = phase_table(core, future.instrument, phase).base, option.settlement
+    if abs(centre - future.settlement) > future.non_reviewable:
+        premium = option.grid.nearest(settled_value(core, option.instrument, centre).price)
+    fall = max(centre - lower.price, 0) if lower else None
+    rise = max(upper.price - centre, 0) if upper else None
     if option.instrument.right == "put":
-        lower, upper = upper, lower
-    lowest = option.grid.up(option.settlement - lower.offset) if lower else 0
-    highest = option.grid.down(option.settlement + upper.offset) if upper else None
+        fall, rise = rise, fall
+    lowest = 0 if fall is None else option.grid.up(premium - fall)
+    highest = None if rise is None else option.grid.down(premium + rise)
     return _limit(lowest if lowest > 0 else None, "the premium limit"), _limit(
         highest, "the premium limit"
     )

@@ -71,12 +71,28 @@ def _set_state(core: EngineCore, market: Market, due: trading_status.TradingStat
 
 
 def _announce_groups(core: EngineCore, scheduled: trading_status.TradingStatus) -> None:
-    families = {each.series.group: each.series.product for each in core.state.series.values()}
+    """A group goes by the primary month. A series that differs from it is announced after it."""
+    state = core.state
+    families = {each.series.group: each.series.product for each in state.series.values()}
+    moved = set()
     for group, product in sorted(families.items()):
-        due = trading_status.option_status(core, core.setup.catalog.family(product), scheduled)
-        if core.state.groups.get(group) != due:
-            core.state.groups[group] = (due.state, due.until, due.reason)
+        primary = core.primary(core.setup.catalog.family(product))
+        due = trading_status.option_status(core, primary, scheduled)
+        if state.groups.get(group) != due:
+            state.groups[group] = (due.state, due.until, due.reason)
             core.events.append(StateChanged(core.now, group, "group", *due))
+            moved.add(group)
+    if not any(phase.options_stop_at_limit for phase in core.rulebook.phase):
+        return
+    for symbol, listed in state.series.items():
+        series, of_group = listed.series, state.groups[listed.series.group]
+        if series.expires_at <= core.now:
+            listed.status = None
+            continue
+        due = trading_status.option_status(core, core.markets[series.underlying], scheduled)
+        if due != (of_group if series.group in moved else listed.status or of_group):
+            core.events.append(StateChanged(core.now, symbol, "series", *due))
+        listed.status = None if due == of_group else (due.state, due.until, due.reason)
 
 
 def _terms(limits: LimitsChanged) -> object:

@@ -35,9 +35,11 @@ def block_trade(core: EngineCore, command: BlockTrade) -> None:
         raise RefusedError(because("block_size", "526", text))
     if not command.buyer or not command.seller or command.buyer == command.seller:
         raise UserError("a block trade needs two different accounts")
-    # Blocks are struck off the screen, so the last one may be made on the stroke of the close.
-    on_the_stroke = market.state == "expired" and core.now == market.instrument.expires_at
-    if not (market.is_open or on_the_stroke) or halts_on(core, market.instrument):
+    # Blocks are agreed off the screen, so they may be made in the pause, or at the very close.
+    at_the_close = market.state == "expired" and core.now == market.instrument.expires_at
+    pause = core.state.day.pause
+    in_pause = market.is_pre_open and pause is not None and pause[0] <= core.now < pause[1]
+    if not (market.is_open or at_the_close or in_pause) or halts_on(core, market.instrument):
         raise RefusedError(
             because("not_open", "526", f"{market.symbol} is not open: it is {market.state}")
         )

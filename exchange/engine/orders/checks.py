@@ -26,8 +26,10 @@ def check_state(market: Market, request: str) -> Reason | None:
     return Reason(code, market.reason.rule, f"{market.symbol} is {state}: {market.reason.text}")
 
 
-def check_terms(core: EngineCore, market: Market, order: Order, minimum: int) -> Reason | None:
-    """Everything but the prices."""
+def check_terms(
+    core: EngineCore, market: Market, order: Order, minimum: int, keeps_display: bool = False
+) -> Reason | None:
+    """Everything but the prices. A replace may keep a display quantity above its new size."""
     size = order.remaining
     if order.sign < 0 and order.side != "sell":
         return refuse("bad_side", "", f"the side must be buy or sell, not {order.side}")
@@ -39,6 +41,9 @@ def check_terms(core: EngineCore, market: Market, order: Order, minimum: int) ->
     plain = order.order_type == "limit" and order.time_in_force == "day"
     if plain and minimum == 0 and order.display == 0 and order.expire_date is None:
         return None
+    if order.display > order.quantity and not keeps_display:
+        text = f"display quantity {order.display} is above the quantity, {order.quantity}"
+        return refuse("bad_display_quantity", "", text)
     return _check_qualifiers(core, market, order, minimum)
 
 
@@ -64,7 +69,9 @@ def check_prices(
         return refuse("bad_price", "", f"a {kind} order needs a price")
     order.price = price
     refusal = _check_price(core, market, order, "price", price)
-    if refusal is None and market.band > 0 and market.is_open and not order.waiting:
+    if refusal is None and order.waiting:
+        return _check_stop_limit(order)
+    if refusal is None and market.band > 0 and market.is_open:
         return _check_band(core, market, order)
     return refusal
 
@@ -164,6 +171,15 @@ def _check_stop(
     order.stop_price = stop_price
     order.price = market.protected(order.sign, stop_price)
     return None
+
+
+def _check_stop_limit(order: Order) -> Reason | None:
+    if order.sign * (order.price - order.stop_price) >= 0:
+        return None
+    way = "below" if order.sign > 0 else "above"
+    text = f"a {order.side} stop's limit may not be {way} its trigger, "
+    text += f"{format_price(order.stop_price)}, and {format_price(order.price)} is"
+    return refuse("bad_buy_stop_limit" if order.sign > 0 else "bad_sell_stop_limit", "", text)
 
 
 def _check_band(core: EngineCore, market: Market, order: Order) -> Reason | None:

@@ -137,7 +137,7 @@ class OrderEntry:
             and stop_price == (old.stop_price if old.waiting else None)
         )
         kept_place = same_prices and new.remaining <= old.remaining and new.account == old.account
-        refusal = check_terms(core, market, new, 0)
+        refusal = check_terms(core, market, new, 0, command.display_quantity is None)
         if refusal is None and new.is_immediate():
             refusal = refuse("bad_qualifier", "", "a working order cannot become FAK or FOK")
         if refusal is None and not (kept_place and new.time_in_force == old.time_in_force):

@@ -14,7 +14,7 @@ from exchange.model.terms import because
 from exchange.model.times import MINUTE, clock_time
 
 
-def bust(core: EngineCore, command: Bust) -> None:
+def bust(core: EngineCore, command: Bust) -> TradeBusted:
     _, trade, _, grounds = _review(core, command)
     text = (
         f"trade {trade.id} ({trade.quantity} at {format_price(trade.price)}) is busted: {grounds}"
@@ -23,9 +23,10 @@ def bust(core: EngineCore, command: Bust) -> None:
     core.events.append(event)
     apply_review(core, event)
     core.state.btic = [each for each in core.state.btic if each[1].id != trade.id]
+    return event
 
 
-def adjust(core: EngineCore, command: Adjust) -> None:
+def adjust(core: EngineCore, command: Adjust) -> TradeAdjusted:
     market, trade, fair, grounds = _review(core, command)
     if command.price is not None:
         price = to_price(command.price)
@@ -53,6 +54,7 @@ def adjust(core: EngineCore, command: Adjust) -> None:
         (day, replace(each, price=price) if each.id == trade.id else each)
         for day, each in core.state.btic
     ]
+    return event
 
 
 def apply_review(core: EngineCore, event: TradeBusted | TradeAdjusted) -> None:

@@ -1,93 +1,65 @@
-"""The Reference Price, daily settlement and variation."""
+"""Daily settlement and variation."""
 
-from exchange.book.ladder import BOTTOM, TOP
+from typing import NamedTuple
+
 from exchange.engine.core import EngineCore
-from exchange.engine.limits import trading_status
 from exchange.engine.limits.transitions import used_options
 from exchange.engine.listings.listing import derived_settlement
 from exchange.engine.market import Market
 from exchange.engine.orders.booking import post
 from exchange.engine.orders.position_limits import report_positions
-from exchange.engine.settlement.interval_prices import sample
-from exchange.engine.valuation import fair_value
-from exchange.model.events import ReferencePriceSet, SettlementPriceSet
-from exchange.model.prices import format_price, round_down, round_nearest
+from exchange.engine.settlement import intervals
+from exchange.engine.settlement.interval_prices import midpoint, quoted_spread
+from exchange.engine.state import Interval
+from exchange.model.events import SettlementPriceSet
+from exchange.model.prices import format_price, round_nearest
 from exchange.model.terms import Reason, because
-from exchange.model.times import SECOND, clock_time
+from exchange.model.times import clock_time
 from exchange.rules.futures import leader_of
 
 
-def set_reference_prices(core: EngineCore) -> None:
-    """At the stock market's close, for the limits that follow it and those of the next day."""
-    state = core.state
-    daily = core.rulebook.limits.basis == "daily"
-    tiers: dict[str, int] = {}
-    for market in core.futures():
-        future, leader = market.instrument, leader_of(market.instrument)
-        if leader == market.symbol:
-            step = (
-                trading_status.limit_table(core, future, state.prior).step if daily else future.tick
-            )
-            found = sample(core, market, core.now)
-            price, tier = max(step, round_down(found.value, step, found.divisor)), found.tier
-            text = f"Tier {tier}, {found.text}"
-            # A future that is held at a limit says nothing about its distance from the index.
-            if tier < 3 and market.is_open and not market.lock:
-                state.basis[market.symbol] = price - core.index[market.index]
-        else:
-            price, tier, text = state.today.reference[leader], tiers[leader], f"that of {leader}"
-            state.basis[market.symbol] = state.basis[leader]
-        state.today.reference[market.symbol], tiers[market.symbol] = price, tier
-        if daily:
-            rule = core.rulebook.cite(future.product, "1.a")
-            reason = because(
-                "reference_price", rule, f"Reference Price {format_price(price)}: {text}"
-            )
-            core.events.append(ReferencePriceSet(core.now, market.symbol, price, tier, reason))
+class _Settlement(NamedTuple):
+    price: int
+    index_value: int  # that goes with the price
+    text: str
 
 
 def settle(core: EngineCore) -> None:
     state = core.state
     state.settled_at, state.settled_volatility = core.now, state.volatility
-    primaries = {name: _primary_price(core, core.primary(name)) for name in state.families}
-    for market in core.futures():
-        primary, leader = (
-            core.primary(market.instrument.family),
-            leader_of(market.instrument),
-        )
-        price, text = primaries[market.instrument.family]
-        if leader != market.symbol:
-            price, text = state.today.settlement[leader], f"that of {leader}"
-        elif market.instrument.month < primary.instrument.month and (own := _traded(core, market)):
-            price, text = own  # after the roll, the expiring month still has a market of its own
-        elif market is not primary:
-            spread = _spread(core, primary, market)
-            price = max(price + spread, market.grid.lowest)
-            text = f"that of {primary.symbol} plus the spread {format_price(spread)}"
-        state.today.settlement[market.symbol] = price
-        announce(
-            core,
-            market,
-            price,
-            False,
-            because("settlement", "813", f"settled at {format_price(price)}: {text}"),
-        )
-        mark_to_market(core, market, False)
-    others = [
-        core.markets[symbol] for symbol, each in state.instruments.items() if each.kind != "future"
-    ]
-    for market in others + used_options(core):
-        if market.instrument.expires_at > core.now:
-            price = derived_settlement(core, market)
-            basis = "Black-76" if market.is_option else "its futures"
-            reason = because("settlement", "813", f"settled at {format_price(price)}, from {basis}")
-            announce(core, market, price, False, reason)
+    state.settlement_interval = intervals.record(core, core.now)
+    set_prices(core, state.settlement_interval)
     report_positions(core)
 
 
-def announce(core: EngineCore, market: Market, price: int, final: bool, reason: Reason) -> None:
-    market.settlement, market.settled_index = price, core.index[market.index]
-    core.events.append(SettlementPriceSet(core.now, market.symbol, price, final, reason))
+def set_prices(core: EngineCore, interval: Interval, again: bool = False) -> list[str]:
+    """Also pays variation. Set again, only what changes is announced, and described."""
+    prices, changes = intervals.figures_of(core, interval).settlement, []
+    for market in core.futures():
+        leader = core.markets[leader_of(market.instrument)]
+        if leader.symbol not in interval.markets:
+            continue  # listed since
+        price, index, grounds = _price(core, leader, interval)
+        prices[market.symbol] = price
+        if not again or price != market.settlement:
+            grounds = grounds if market is leader else f"that of {leader.symbol}"
+            reason = because("settlement", "813", f"{_settled_at(market, price, again)}: {grounds}")
+            announce(core, market, price, False, reason, index)
+            if again and market is leader:
+                changes.append(f"{market.symbol} settlement {format_price(price)}")
+        mark_to_market(core, market, False)
+    _settle_derived(core, again)
+    return changes
+
+
+def announce(
+    core: EngineCore, market: Market, price: int, final: bool, reason: Reason, index: int = 0
+) -> None:
+    """The index is the value that goes with the price: the present one, unless given."""
+    present = core.index[market.index]
+    market.settlement, market.settled_index = price, index or present
+    earlier = None if market.settled_index == present else index
+    core.events.append(SettlementPriceSet(core.now, market.symbol, price, final, reason, earlier))
 
 
 def mark_to_market(core: EngineCore, market: Market, final: bool) -> None:
@@ -101,37 +73,44 @@ def mark_to_market(core: EngineCore, market: Market, final: bool) -> None:
             post(core, account, market.symbol, "variation", 0, gain, gain * market.multiplier)
 
 
-def _traded(core: EngineCore, market: Market) -> tuple[int, str] | None:
-    start = core.now - core.rulebook.interval.seconds * SECOND
-    volume, value = market.tape.totals(start, core.now)
-    if not volume:
-        return None
-    text = f"the volume-weighted price of {volume} traded from {clock_time(start)}"
-    return round_nearest(value, market.grid.tick, volume), text
+def _price(core: EngineCore, market: Market, interval: Interval) -> _Settlement:
+    """Of a future of a leading product."""
+    seen, index = interval.markets[market.symbol], interval.index[market.index]
+    primary = core.markets[interval.primaries[market.instrument.family]]
+    # After the roll, the expiring month still has a market of its own.
+    if seen.volume and market.instrument.month <= primary.instrument.month:
+        text = (
+            f"the volume-weighted price of {seen.volume} traded from {clock_time(interval.start)}"
+        )
+        return _Settlement(round_nearest(seen.value, market.grid.tick, seen.volume), index, text)
+    if market is not primary:
+        lead, spread = _price(core, primary, interval), quoted_spread(core, market, interval)
+        if spread is None:
+            spread = seen.prior_settlement - interval.markets[primary.symbol].prior_settlement
+        text = f"that of {primary.symbol} plus the spread {format_price(spread)}"
+        return _Settlement(max(lead.price + spread, market.grid.lowest), lead.index_value, text)
+    if (price := midpoint(market, seen)) is not None:
+        return _Settlement(price, index, "the midpoint of the best bid and offer")
+    if interval.day in core.state.ended_early:
+        index = core.state.closes[interval.day][market.index]
+    price = market.grid.nearest(index + core.state.basis[market.symbol])
+    price = min(max(price, seen.lower), seen.upper)
+    return _Settlement(price, index, "the index plus carry, within the limits")
 
 
-def _primary_price(core: EngineCore, market: Market) -> tuple[int, str]:
-    if traded := _traded(core, market):
-        return traded
-    midpoint = _midpoint(market)
-    if midpoint is not None:
-        return midpoint, "the midpoint of the best bid and offer"
-    price = market.grid.nearest(fair_value(core, market))
-    return market.book.held_to_limits(price), "the index plus carry, within the limits"
+def _settle_derived(core: EngineCore, again: bool) -> None:
+    """Spreads, BTICs and the options in use."""
+    listed = core.state.instruments.items()
+    others = [core.markets[symbol] for symbol, each in listed if each.kind != "future"]
+    for market in others + used_options(core):
+        if market.instrument.expires_at > core.now:
+            price = derived_settlement(core, market)
+            if not again or price != market.settlement:
+                basis = "Black-76" if market.is_option else "its futures"
+                text = f"{_settled_at(market, price, again)}, from {basis}"
+                announce(core, market, price, False, because("settlement", "813", text))
 
 
-def _spread(core: EngineCore, primary: Market, other: Market) -> int:
-    """The other month less the primary: the spread's last trade, its midpoint, or yesterday's."""
-    for sign, near, far in ((1, primary, other), (-1, other, primary)):
-        if spread := core.markets.get(f"{near.symbol}-{far.symbol}"):
-            price = spread.tape.today.last if spread.tape.today.volume else _midpoint(spread)
-            if price is not None:
-                return sign * price
-    prior = core.state.prior.settlement
-    return prior[other.symbol] - prior[primary.symbol]
-
-
-def _midpoint(market: Market) -> int | None:
-    if market.is_open and market.bid != BOTTOM and market.ask != TOP:
-        return round_nearest(market.bid + market.ask, market.grid.tick, 2)
-    return None
+def _settled_at(market: Market, price: int, again: bool) -> str:
+    restated = f", restated from {format_price(market.settlement)}" if again else ""
+    return f"settled at {format_price(price)}{restated}"

@@ -1,4 +1,4 @@
-"""Exercise, assignment and the expiry of options (Rules 27A02 and 27A04)."""
+"""Exercise, assignment and the expiry of options (Rule 27A02)."""
 
 from typing import Literal
 
@@ -8,76 +8,59 @@ from exchange.clearing.assignment import assign
 from exchange.clearing.ledger import Account
 from exchange.engine.core import EngineCore
 from exchange.engine.limits.transitions import used_options
-from exchange.engine.listings.listing import find_market
 from exchange.engine.market import Market
 from exchange.engine.orders.booking import post
-from exchange.engine.refusal import RefusedError
-from exchange.engine.state import Instruction, SeriesState
+from exchange.engine.state import EarlyExercise, Instruction, SeriesState
 from exchange.engine.valuation import mark
-from exchange.model.commands import CorrectExercise, Exercise
-from exchange.model.events import InstructionAccepted, OptionsSettled
-from exchange.model.instruments import Series
+from exchange.model.events import OptionsSettled
 from exchange.model.prices import format_price
 from exchange.model.terms import Reason, because
-from exchange.model.times import MINUTE, at, clock_time, to_datetime
+from exchange.model.times import MINUTE, at, to_datetime
 
 RULE = "27A02.A.1"
 
 
-def take_notice(core: EngineCore, command: Exercise) -> None:
-    """An early exercise is assigned at once. On the last day it waits for expiry processing."""
-    market, listed = _american(core, command)
-    today = to_datetime(core.now).date()
-    if listed.stage != "trading" and core.now > _cut_off(core, listed.series.expires_at):
-        text = (
-            f"{listed.series.symbol} expired at "
-            f"{to_datetime(_cut_off(core, listed.series.expires_at)):%Y-%m-%d %H:%M}"
-        )
-        raise RefusedError(because("late_notice", RULE, text))
-    if not core.calendar.is_business_day(today) and listed.stage == "trading":
-        raise RefusedError(
-            because("late_notice", RULE, f"notices are taken on business days, and {today} is none")
-        )
-    if core.now > _cut_off(core, core.now):
-        text = (
-            f"a notice is due by {clock_time(_cut_off(core, core.now))}, "
-            f"and it is {clock_time(core.now)}"
-        )
-        raise RefusedError(because("late_notice", RULE, text))
-    early = command.action == "exercise" and listed.stage == "trading"
-    told = listed.instructions.get(command.symbol, {}).get(command.account, Instruction())
-    if command.quantity == 0:
-        told = replace(told, abandon=0)
-    spoken_for = 0 if early else told.exercise + told.abandon
-    _check_held(core, command, 0 if command.action == "abandon" else 1, spoken_for)
-    _accept(core, command, command.owner, command.client_id)
-    if early:
-        _exercise_early(core, market, listed, command)
-    else:
-        _instruct(listed, command, told)
+def cut_off(core: EngineCore, moment: int) -> int:
+    """The deadline for notices on the day of this moment."""
+    rules = core.rulebook.options
+    return at(to_datetime(moment).date(), rules.cut_off) if rules else moment
 
 
-def correct(core: EngineCore, command: CorrectExercise) -> None:
-    market, listed = _american(core, command)
-    ends = (
-        processing_time(core, listed.series)
-        if listed.stage != "trading"
-        else _processing(core, core.now)
-    )
-    if listed.stage in ("awaiting_final", "done") or core.now >= ends:
-        text = f"exercise processing began at {clock_time(ends)}, and no correction comes after it"
-        raise RefusedError(because("late_correction", "27A04", text))
-    early = command.action == "exercise" and listed.stage == "trading"
-    _check_held(core, command, 1 if early else 0, 0)
-    _accept(core, command, "", "")
-    if early:
-        _exercise_early(core, market, listed, command)
-    else:
-        _instruct(listed, command, Instruction())
+def processing_time(core: EngineCore, moment: int) -> int:
+    """When exercises become final on the day of this moment."""
+    rules = core.rulebook.options
+    return cut_off(core, moment) + max(1, (rules.correction_minutes if rules else 0) * MINUTE)
 
 
-def processing_time(core: EngineCore, series: Series) -> int:
-    return _processing(core, series.expires_at)
+def exercise_early(core: EngineCore, market: Market, holder: str, quantity: int) -> None:
+    listed, today = _series(core, market), to_datetime(core.now).date()
+    listed.final_before[market.symbol] = core.next_trade_id
+    reason = because("early_exercise", RULE, "exercised by notice")
+    assigned = _exercise(core, market, {holder: quantity}, _future_price(core, market), reason)
+    listed.exercised_early = [each for each in listed.exercised_early if each.day == today] + [
+        EarlyExercise(today, market.symbol, holder, writer, lots)
+        for writer, lots in assigned.items()
+    ]
+
+
+def exercised_today(core: EngineCore, market: Market, holder: str) -> int:
+    """The lots that an account has exercised early on this calendar day."""
+    key = to_datetime(core.now).date(), market.symbol, holder
+    notices = _series(core, market).exercised_early
+    return sum(each.quantity for each in notices if (each.day, each.option, each.holder) == key)
+
+
+def take_back(core: EngineCore, market: Market, holder: str, quantity: int) -> None:
+    """Reverse so many lots of today's early exercise, the latest assignments first."""
+    notices, price = _series(core, market).exercised_early, _future_price(core, market)
+    reason = because("exercise_corrected", "27A04", "taken back, as the notice was corrected")
+    _deliver(core, market, holder, "exercised", -quantity, price, reason)
+    for place, each in reversed(list(enumerate(notices))):
+        lots = min(each.quantity, quantity)
+        if lots and (each.option, each.holder) == (market.symbol, holder):
+            notices[place] = replace(each, quantity=each.quantity - lots)
+            _deliver(core, market, each.writer, "assigned", -lots, price, reason)
+            quantity -= lots
 
 
 def process_american(core: EngineCore, symbol: str) -> None:
@@ -96,52 +79,63 @@ def expire_waiting(core: EngineCore) -> None:
 
 def expire_series(core: EngineCore, listed: SeriesState, price: int) -> None:
     """Exercise what is strictly in the money at this price, and let the rest lapse."""
+    for market in used_options(core):
+        if market.instrument.series == listed.series.symbol:
+            _expire(core, market, price)
+    listed.stage, listed.instructions, listed.exercised_early = "done", {}, []
+
+
+def expire_again(core: EngineCore, listed: SeriesState, old_price: int, price: int) -> None:
+    """At a restated fixing, for the options that it moves into or out of the money."""
+    reason = because("expiry_corrected", "588", "taken back, as the Fixing Price was restated")
+    for symbol, holdings in list(listed.held_at_expiry.items()):
+        market = core.markets[symbol]
+        was_exercised = _in_the_money(market, old_price)
+        if was_exercised == _in_the_money(market, price):
+            continue
+        for name, held in holdings.items():
+            if not was_exercised:
+                _lapse(core, market, core.ledger.account(name), -held, old_price, reason)
+            elif held > 0:
+                _deliver(core, market, name, "exercised", -held, old_price, reason)
+            else:
+                _deliver(core, market, name, "assigned", held, old_price, reason)
+        _expire(core, market, price)
+
+
+def _expire(core: EngineCore, market: Market, price: int) -> None:
+    listed, in_the_money = _series(core, market), _in_the_money(market, price)
     european = listed.series.style == "european"
     rule, name = ("27A02.A.2", "Fixing Price") if european else (RULE, "settlement")
-    for market in used_options(core):
-        option = market.instrument
-        if option.series != listed.series.symbol:
-            continue
-        in_the_money = _direction(market) * (price - (option.strike or 0)) > 0
-        text = f"{'in' if in_the_money else 'out of'} the money at the {name} {format_price(price)}"
-        exercised = {}
-        for account in core.ledger.holders(market.symbol):
-            held = max(account.quantity(market.symbol), 0)
-            told = listed.instructions.get(market.symbol, {}).get(account.name, Instruction())
-            wanted = held - told.abandon if in_the_money else told.exercise
-            exercised[account.name] = min(max(wanted, 0), held)
-        _exercise(core, market, exercised, price, because("expiry", rule, text))
-        for account in core.ledger.holders(market.symbol):
-            left = account.quantity(market.symbol)
-            post(core, account, market.symbol, "expiry", -left, 0, 0)
-            _report(
-                core,
-                market,
-                account,
-                "lapsed",
-                left,
-                0,
-                price,
-                because("lapsed", rule, f"not exercised; {text}"),
-            )
-    listed.stage, listed.instructions = "done", {}
+    text = f"{'in' if in_the_money else 'out of'} the money at the {name} {format_price(price)}"
+    holdings = {a.name: a.quantity(market.symbol) for a in core.ledger.holders(market.symbol)}
+    if european and holdings:
+        listed.held_at_expiry[market.symbol] = holdings
+    exercised = {}
+    for holder, held in holdings.items():
+        told = listed.instructions.get(market.symbol, {}).get(holder, Instruction())
+        wanted = held - told.abandon if in_the_money else told.exercise
+        exercised[holder] = max(min(wanted, held), 0)
+    _exercise(core, market, exercised, price, because("expiry", rule, text))
+    reason = because("lapsed", rule, f"not exercised; {text}")
+    for account in core.ledger.holders(market.symbol):
+        _lapse(core, market, account, account.quantity(market.symbol), price, reason)
 
 
-def _exercise_early(
-    core: EngineCore, market: Market, listed: SeriesState, command: Exercise | CorrectExercise
+def _lapse(
+    core: EngineCore, market: Market, account: Account, quantity: int, price: int, reason: Reason
 ) -> None:
-    listed.final_before[market.symbol] = core.next_trade_id
-    price = mark(core, core.markets[market.instrument.underlying or ""])
-    reason = because("early_exercise", RULE, "exercised by notice")
-    _exercise(core, market, {command.account: command.quantity}, price, reason)
+    post(core, account, market.symbol, "expiry", -quantity, 0, 0)
+    _report(core, market, account, "lapsed", quantity, 0, price, reason)
 
 
 def _exercise(
     core: EngineCore, market: Market, longs: dict[str, int], price: int, reason: Reason
-) -> None:
+) -> dict[str, int]:
+    """Returns the lots assigned, by account."""
     total = sum(longs.values())
     if total == 0:
-        return
+        return {}
     holders = core.ledger.holders(market.symbol)
     shorts = {
         each.name: -each.quantity(market.symbol)
@@ -152,37 +146,30 @@ def _exercise(
     assigned = assign(shorts, total, f"{core.setup.seed} {market.symbol} {core.state.assignments}")
     for name, quantity in longs.items():
         if quantity:
-            _deliver(core, market, name, quantity, price, reason)
+            _deliver(core, market, name, "exercised", quantity, price, reason)
+    reason = because("assignment", "27A02.B", "assigned by random selection")
     for name, quantity in assigned.items():
-        _deliver(
-            core,
-            market,
-            name,
-            -quantity,
-            price,
-            because("assignment", "27A02.B", "assigned by random selection"),
-        )
+        _deliver(core, market, name, "assigned", quantity, price, reason)
+    return assigned
 
 
 def _deliver(
-    core: EngineCore, market: Market, name: str, options: int, price: int, reason: Reason
+    core: EngineCore,
+    market: Market,
+    name: str,
+    outcome: Literal["exercised", "assigned"],
+    quantity: int,
+    price: int,
+    reason: Reason,
 ) -> None:
-    """Turn options (negative: short ones) into futures at the strike, marked to market that day."""
+    """Turn options into futures at the strike, marked that day. A negative quantity undoes it."""
     account, strike = core.ledger.account(name), market.instrument.strike or 0
     future = core.markets[market.instrument.underlying or ""]
+    options = quantity if outcome == "exercised" else -quantity
     futures = options * _direction(market)
     post(core, account, market.symbol, "exercise", -options, 0, 0)
     post(core, account, future.symbol, "exercise", futures, futures * strike, 0)
-    _report(
-        core,
-        market,
-        account,
-        "exercised" if options > 0 else "assigned",
-        abs(options),
-        futures,
-        price,
-        reason,
-    )
+    _report(core, market, account, outcome, quantity, futures, price, reason)
     gain = futures * (future.settlement - strike)
     if future.symbol in core.state.finals:
         post(
@@ -215,58 +202,17 @@ def _report(
     )
 
 
-def _american(core: EngineCore, command: Exercise | CorrectExercise) -> tuple[Market, SeriesState]:
-    market = find_market(core, command.symbol)
-    if not isinstance(market, Market):
-        raise RefusedError(market)
-    if not market.is_option:
-        raise RefusedError(because("not_an_option", "27A02", f"{command.symbol} is not an option"))
-    if market.instrument.style == "european":
-        text = (
-            f"{command.symbol} is European: the Fixing Price alone decides its exercise, at expiry"
-        )
-        raise RefusedError(because("european", "27A02.A.2", text))
-    return market, core.state.series[market.instrument.series or ""]
-
-
-def _check_held(
-    core: EngineCore, command: Exercise | CorrectExercise, least: int, spoken_for: int
-) -> None:
-    account = core.ledger.accounts.get(command.account)
-    held = max(account.quantity(command.symbol), 0) if account else 0
-    if command.quantity < least:
-        raise RefusedError(
-            because("bad_quantity", RULE, f"quantity {command.quantity} is below {least}")
-        )
-    if command.quantity > max(held - spoken_for, 0):
-        text = f"account {command.account} holds {held} of {command.symbol}"
-        text += f", with notice given for {spoken_for}" if spoken_for else ""
-        text += f", so it can give none for {command.quantity}"
-        raise RefusedError(because("more_than_held", RULE, text))
-
-
-def _accept(
-    core: EngineCore, command: Exercise | CorrectExercise, owner: str, client_id: str
-) -> None:
-    terms = command.account, command.symbol, command.action, command.quantity
-    core.events.append(InstructionAccepted(core.now, owner, client_id, *terms))
-
-
-def _instruct(listed: SeriesState, command: Exercise | CorrectExercise, told: Instruction) -> None:
-    total = {command.action: getattr(told, command.action) + command.quantity}
-    listed.instructions.setdefault(command.symbol, {})[command.account] = replace(told, **total)
-
-
 def _direction(market: Market) -> int:
     return 1 if market.instrument.right == "call" else -1
 
 
-def _cut_off(core: EngineCore, moment: int) -> int:
-    """The cut-off on the day of this moment."""
-    rules = core.rulebook.options
-    return at(to_datetime(moment).date(), rules.cut_off) if rules else moment
+def _in_the_money(market: Market, price: int) -> bool:
+    return _direction(market) * (price - (market.instrument.strike or 0)) > 0
 
 
-def _processing(core: EngineCore, moment: int) -> int:
-    rules = core.rulebook.options
-    return _cut_off(core, moment) + max(1, (rules.correction_minutes if rules else 0) * MINUTE)
+def _series(core: EngineCore, option: Market) -> SeriesState:
+    return core.state.series[option.instrument.series or ""]
+
+
+def _future_price(core: EngineCore, option: Market) -> int:
+    return mark(core, core.markets[option.instrument.underlying or ""])

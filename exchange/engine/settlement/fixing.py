@@ -1,11 +1,10 @@
 """The end of trading in a series, and the Fixing Price of European options (Rule 27A02.A.2)."""
 
-from exchange.book.ladder import BOTTOM
 from exchange.engine.core import EngineCore
 from exchange.engine.limits import trading_status
-from exchange.engine.settlement import exercise
-from exchange.engine.settlement.interval_prices import sample
-from exchange.engine.state import SeriesState
+from exchange.engine.settlement import exercise, intervals
+from exchange.engine.settlement.interval_prices import Sample, sample
+from exchange.engine.state import Interval, SeriesState
 from exchange.model.events import FixingDeferred, FixingPriceSet, StateChanged
 from exchange.model.prices import POINT, format_price, round_nearest
 from exchange.model.terms import because
@@ -20,29 +19,40 @@ def end_series(core: EngineCore, symbol: str) -> None:
     core.events.append(StateChanged(core.now, symbol, "series", *ended))
     listed.stage = "terminated"
     if listed.series.style == "american":
-        core.schedule(exercise.processing_time(core, listed.series), "series_exercise", symbol)
+        core.schedule(
+            exercise.processing_time(core, listed.series.expires_at), "series_exercise", symbol
+        )
         return
-    if listed.fixing is None and not listed.deferred:
-        _fix_at_close(core, listed)
-    if listed.fixing is None:
+    if listed.fixing is not None:
+        exercise.expire_series(core, listed, listed.fixing.price)
+        return
+    rules, family = core.rulebook.options, core.setup.catalog.family(listed.series.product)
+    interval = _closing_interval(core, listed)
+    if interval is None:
+        _fix_by_reference_price(core, listed)
+    elif family in interval.offered_in_halt and rules and rules.deferred_fixing:
         _defer(core, listed, "stocks are halted and the primary future is limit offered")
     else:
-        exercise.expire_series(core, listed, listed.fixing.price)
+        _fix_and_expire(core, listed, interval)
 
 
-def fix_early(core: EngineCore) -> None:
-    """An unscheduled close of the stock market is where today's Reference Interval ends."""
-    for listed in core.state.series.values():
-        today = listed.series.expires_at <= core.state.day.closes
-        if listed.stage == "trading" and listed.series.style == "european" and today:
-            _fix_at_close(core, listed)
+def fix_again(core: EngineCore, listed: SeriesState, interval: Interval) -> list[str]:
+    """After a trade review. Describes the change, if there is one."""
+    old, listed.interval = listed.fixing, interval
+    assert old is not None
+    found = sample(core, core.markets[listed.series.underlying], interval)
+    if round_nearest(found.value, POINT, found.divisor) == old.price:
+        return []
+    price = _announce(core, listed, found, old.end)
+    exercise.expire_again(core, listed, old.price, price)
+    return [f"{listed.series.symbol} Fixing Price {format_price(price)}"]
 
 
 def deferred_fixing(core: EngineCore, symbol: str) -> None:
     """At the end of the next morning's interval."""
     listed, stocks, rules = core.state.series[symbol], core.state.stocks, core.rulebook.options
     if stocks.state == "open":
-        _fix_and_expire(core, listed, core.now, BOTTOM)
+        _fix_and_expire(core, listed, intervals.record(core, core.now))
     elif stocks.state == "halted" and stocks.until and rules and rules.replacement_interval:
         listed.stage = "awaiting_lift"
         text = (
@@ -59,7 +69,7 @@ def deferred_fixing(core: EngineCore, symbol: str) -> None:
 
 def replacement_fixing(core: EngineCore, symbol: str) -> None:
     listed = core.state.series[symbol]
-    _fix_and_expire(core, listed, core.now, listed.interval_start)
+    _fix_and_expire(core, listed, intervals.record(core, core.now, listed.interval_start))
 
 
 def stocks_resumed(core: EngineCore) -> None:
@@ -76,7 +86,9 @@ def stocks_halted(core: EngineCore) -> None:
     for symbol, listed in core.state.series.items():
         if listed.stage == "replacing":
             core.unschedule("replacement_fixing", symbol)
-            _fix_and_expire(core, listed, core.now + 1, listed.interval_start)
+            _fix_and_expire(
+                core, listed, intervals.record(core, core.now + 1, listed.interval_start)
+            )
 
 
 def stocks_closed(core: EngineCore) -> None:
@@ -85,19 +97,29 @@ def stocks_closed(core: EngineCore) -> None:
             _defer(core, listed, "the halt was not lifted")
 
 
-def _fix_at_close(core: EngineCore, listed: SeriesState) -> None:
-    rules = core.rulebook.options
-    primary = core.primary(core.setup.catalog.family(listed.series.product))
-    locked = core.state.stocks.state == "halted" and primary.ask == primary.book.lower
-    if locked and rules and rules.deferred_fixing:
-        listed.deferred = True
-    else:
-        _fix(core, listed, core.now, BOTTOM)
+def _closing_interval(core: EngineCore, listed: SeriesState) -> Interval | None:
+    """That of the series' last day, which a holiday that was declared late may have put behind."""
+    if core.state.stocks.state != "closed":
+        return intervals.closing_interval(core)
+    interval = core.state.reference_interval
+    last_day = to_datetime(listed.series.expires_at).date()
+    return interval if interval and interval.day == last_day else None
+
+
+def _fix_by_reference_price(core: EngineCore, listed: SeriesState) -> None:
+    """Where the Reference Interval came before the run began."""
+    state, end = core.state, listed.series.expires_at
+    price = (state.prior.reference | state.today.reference)[listed.series.underlying]
+    start = end - core.rulebook.interval.seconds * SECOND
+    found = Sample(price, 1, 3, start, 0, "the Reference Price of that day")
+    exercise.expire_series(core, listed, _announce(core, listed, found, end))
 
 
 def _defer(core: EngineCore, listed: SeriesState, cause: str) -> None:
     rules = core.rulebook.options
-    day = core.calendar.next(to_datetime(core.now).date())
+    # A series that a holiday has ended late is put off from its own last day.
+    since = listed.series.expires_at if listed.stage == "terminated" else core.now
+    day = core.calendar.next(to_datetime(since).date())
     clock = rules.deferred_fixing if rules else None
     until = at(day, clock) if clock else core.calendar.day(day).stocks_close
     listed.stage = "deferred"
@@ -110,19 +132,22 @@ def _defer(core: EngineCore, listed: SeriesState, cause: str) -> None:
     )
 
 
-def _fix_and_expire(core: EngineCore, listed: SeriesState, end: int, earliest: int) -> None:
-    exercise.expire_series(core, listed, _fix(core, listed, end, earliest))
+def _fix_and_expire(core: EngineCore, listed: SeriesState, interval: Interval) -> None:
+    listed.interval = interval
+    found = sample(core, core.markets[listed.series.underlying], interval)
+    exercise.expire_series(
+        core, listed, _announce(core, listed, found, min(interval.end, core.now))
+    )
 
 
-def _fix(core: EngineCore, listed: SeriesState, end: int, earliest: int) -> int:
-    series = listed.series
-    found = sample(core, core.markets[series.underlying], end, earliest)
-    price = round_nearest(found.value, POINT, found.divisor)
+def _announce(core: EngineCore, listed: SeriesState, found: Sample, end: int) -> int:
+    series, price = listed.series, round_nearest(found.value, POINT, found.divisor)
+    restated = f", restated from {format_price(listed.fixing.price)}" if listed.fixing else ""
     text = (
-        f"Fixing Price {format_price(price)} of {series.underlying}: "
+        f"Fixing Price {format_price(price)} of {series.underlying}{restated}: "
         f"Tier {found.tier}, {found.text}"
     )
-    figures = price, found.tier, found.start, min(end, core.now), found.volume
+    figures = price, found.tier, found.start, end, found.volume
     listed.fixing = FixingPriceSet(
         core.now, series.symbol, series.underlying, *figures, because("fixing", RULE, text)
     )

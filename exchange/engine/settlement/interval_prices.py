@@ -1,13 +1,18 @@
 """A future's price over an interval, by the tiers of the Reference Price and the Fixing Price."""
 
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
-from exchange.book.ladder import BOTTOM
+from exchange.book.ladder import BOTTOM, TOP
 from exchange.engine.core import EngineCore
 from exchange.engine.market import Market
-from exchange.engine.valuation import fair_value
-from exchange.model.prices import format_price
-from exchange.model.times import MINUTE, SECOND, clock_time
+from exchange.engine.settlement.intervals import widened_start
+from exchange.engine.state import Interval, Observed
+from exchange.model.events import Trade
+from exchange.model.prices import format_price, round_nearest
+from exchange.model.times import MINUTE, clock_time
+from exchange.rules.limits import share
 
 
 class Sample(NamedTuple):
@@ -17,59 +22,99 @@ class Sample(NamedTuple):
     divisor: int
     tier: int
     start: int
-    end: int
     volume: int
     text: str
 
 
-def sample(core: EngineCore, market: Market, end: int, earliest: int = BOTTOM) -> Sample:
-    """The interval includes its start and not its end. It never widens past the earliest time."""
-    length = core.rulebook.interval.seconds * SECOND
-    start = max(end - length, earliest)
-    quotes = _quotes(core, market, end)
-    found = _between(market, quotes, start, end)
+def sample(core: EngineCore, market: Market, interval: Interval) -> Sample:
+    """The interval includes its start and not its end."""
+    seen = interval.markets[market.symbol]
+    found = _average(seen, seen.volume, seen.value, interval.start, interval.end)
     if found is not None:
         return found
-
-    latest = max([market.tape.latest_before(end), *quotes.values()])
-    if latest > BOTTOM and latest >= earliest and not _is_stale(core, market, latest):
-        widened = end - -((latest - end) // length) * length
-        found = _between(market, quotes, max(widened, earliest), end)
+    primary = core.markets[interval.primaries[market.instrument.family]]
+    if market is not primary:
+        lead, spread = sample(core, primary, interval), spread_or_carry(core, market, interval)
+        text = f"that of {primary.symbol} plus the spread {format_price(spread)}"
+        value = lead.value + spread * lead.divisor
+        return _held(market, seen, Sample(value, lead.divisor, 3, interval.start, 0, text))
+    found = _widened(core, market, interval)
     if found is not None:
         return found._replace(tier=3)
-    index, basis = core.index[market.index], core.state.basis[market.symbol]
-    text = f"the index {format_price(index)} plus the last basis {format_price(basis)}"
-    price = max(fair_value(core, market), market.grid.lowest)
-    if not market.book.within_limits(price):
-        price = market.book.held_to_limits(price)
-        text += ", held at the limit"
-    return Sample(price, 1, 3, start, end, 0, text)
+    index = interval.index[market.index]
+    text = f"the index {format_price(index)} plus the last basis {format_price(seen.basis)}"
+    return _held(market, seen, Sample(index + seen.basis, 1, 3, interval.start, 0, text))
 
 
-def _is_stale(core: EngineCore, market: Market, seen: int) -> bool:
-    stocks = core.state.stocks
-    stopped = stocks.halted_at if stocks.level and not market.is_open else core.now
-    old = seen < stopped - core.rulebook.interval.stale_minutes * MINUTE
-    return old and core.index_moved_at.get(market.index, BOTTOM) > seen
+def spread_or_carry(core: EngineCore, market: Market, interval: Interval) -> int:
+    """A month less the primary: by their spread's market, or else by their bases."""
+    spread = quoted_spread(core, market, interval)
+    primary = interval.markets[interval.primaries[market.instrument.family]]
+    return interval.markets[market.symbol].basis - primary.basis if spread is None else spread
 
 
-def _quotes(core: EngineCore, market: Market, end: int) -> dict[tuple[int, int], int]:
-    quotes = dict(market.tape.quotes)
-    if market.has_narrow_quote():
-        quotes[market.bid, market.ask] = min(core.now, end)
-    return quotes
+def quoted_spread(core: EngineCore, market: Market, interval: Interval) -> int | None:
+    """A month less the primary: the spread's last trade within its quotes, or their midpoint."""
+    primary = interval.primaries[market.instrument.family]
+    for sign, symbol in ((1, f"{primary}-{market.symbol}"), (-1, f"{market.symbol}-{primary}")):
+        if seen := interval.markets.get(symbol):
+            if last := next(_trades(core.markets[symbol], interval), None):
+                return sign * min(max(last.price, seen.bid), seen.ask)
+            if (price := midpoint(market, seen)) is not None:
+                return sign * price
+    return None
 
 
-def _between(
-    market: Market, quotes: dict[tuple[int, int], int], start: int, end: int
-) -> Sample | None:
+def midpoint(market: Market, seen: Observed) -> int | None:
+    """Of the best bid and offer at the interval's end."""
+    if seen.bid == BOTTOM or seen.ask == TOP:
+        return None
+    return round_nearest(seen.bid + seen.ask, market.grid.tick, 2)
+
+
+def _widened(core: EngineCore, market: Market, interval: Interval) -> Sample | None:
+    """The latest price before the interval, unless the index has since left it behind."""
+    seen, rules = interval.markets[market.symbol], core.rulebook.interval
+    last = next(_trades(market, interval), None)
+    latest = max([last.time if last else BOTTOM, *(stood for _, stood in seen.quotes)])
+    if latest == BOTTOM or latest < interval.earliest:
+        return None
+    start = max(widened_start(core, interval.end, latest), interval.earliest)
+    trades = list(takewhile(lambda trade: trade.time >= start, _trades(market, interval)))
+    volume = sum(trade.quantity for trade in trades)
+    value = sum(trade.quantity * trade.price for trade in trades)
+    found = _average(seen, volume, value, start, interval.end)
+    if found is None or interval.index_moved_at.get(market.index, BOTTOM) <= latest:
+        return found
+    fair = interval.index[market.index] + seen.basis
+    numerator, denominator = share(fair * found.divisor, rules.stale_percent)
+    near = abs(found.value - fair * found.divisor) * denominator <= numerator
+    return found if near and latest >= interval.end - rules.stale_minutes * MINUTE else None
+
+
+def _trades(market: Market, interval: Interval) -> Iterator[Trade]:
+    """Those of the interval's trade date that were made before it was recorded, latest first."""
+    first = interval.markets[market.symbol].first_trade
+    of_the_day = takewhile(lambda trade: trade.id >= first, reversed(market.tape.trades))
+    return (trade for trade in of_the_day if trade.id < interval.next_trade)
+
+
+def _average(seen: Observed, volume: int, value: int, start: int, end: int) -> Sample | None:
+    """Tier 1, or else Tier 2."""
     span = f"from {clock_time(start)} to {clock_time(end)}"
-    volume, value = market.tape.totals(start, end)
     if volume:
         text = f"the volume-weighted price of {volume} traded {span}"
-        return Sample(value, volume, 1, start, end, volume, text)
-    pairs = [bid + ask for (bid, ask), stood in quotes.items() if stood >= start]
+        return Sample(value, volume, 1, start, volume, text)
+    pairs = [both for both, stood in seen.quotes if stood >= start]
     if pairs:
         text = f"the average midpoint of {len(pairs)} quoted {span}"
-        return Sample(sum(pairs), 2 * len(pairs), 2, start, end, 0, text)
+        return Sample(sum(pairs), 2 * len(pairs), 2, start, 0, text)
     return None
+
+
+def _held(market: Market, seen: Observed, found: Sample) -> Sample:
+    lower = max(seen.lower, market.grid.lowest)
+    if lower * found.divisor <= found.value <= seen.upper * found.divisor:
+        return found
+    limit = lower if found.value < lower * found.divisor else seen.upper
+    return found._replace(value=limit, divisor=1, text=f"{found.text}, held at the limit")

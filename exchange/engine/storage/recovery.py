@@ -26,7 +26,7 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
         # Contracts that end within the step are still named by its events.
         listing.sync_markets(core, drop=False)
     touched: dict[str, Market] = {}
-    for event in step.events:
+    for position, event in enumerate(step.events):
         if event.time != core.now or _starts_command(event):
             _catch_up(core, matcher, touched)
             core.set_time(event.time)
@@ -34,7 +34,7 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
             touched[event.symbol] = listing.hold_market(core, event.symbol)
             _apply_to_order(core, touched[event.symbol], event)
         elif isinstance(event, ev.StateChanged):
-            _apply_state(core, event, touched)
+            _apply_state(core, event, _series_apart(step.events, position), touched)
         elif isinstance(event, ev.LimitsChanged):
             touched[event.symbol] = core.markets[event.symbol]
             touched[event.symbol].set_limits(event)
@@ -90,7 +90,23 @@ def _apply_to_order(core: EngineCore, market: Market, event: ev.OrderEvent) -> N
         market.book.rest(order)
 
 
-def _apply_state(core: EngineCore, event: ev.StateChanged, touched: dict[str, Market]) -> None:
+def _series_apart(events: list[ev.Event], position: int) -> set[str]:
+    """The series that are announced with a group's change, because they do not follow it."""
+    found = set()
+    for later in range(position, len(events)):
+        event = events[later]
+        if not isinstance(event, ev.StateChanged) or event.scope == "instrument":
+            break
+        if event.time != events[position].time:
+            break
+        if event.scope == "series" and event.state != "expired":
+            found.add(event.symbol)
+    return found
+
+
+def _apply_state(
+    core: EngineCore, event: ev.StateChanged, apart: set[str], touched: dict[str, Market]
+) -> None:
     if event.scope == "instrument":
         markets = [core.markets[event.symbol]]
     else:
@@ -100,6 +116,7 @@ def _apply_state(core: EngineCore, event: ev.StateChanged, touched: dict[str, Ma
             if market.is_option
             and market.state != "expired"
             and event.symbol in (market.instrument.series, market.instrument.group)
+            and not (event.scope == "group" and market.instrument.series in apart)
         ]
     for market in markets:
         if not market.is_open:
@@ -130,6 +147,9 @@ def _apply(core: EngineCore, event: ev.Event) -> None:
             core.markets[event.symbol].indicative = event
         case ev.SettlementPriceSet():
             market = core.markets[event.symbol]
-            market.settlement, market.settled_index = event.price, core.index[market.index]
+            market.settlement, market.settled_index = (
+                event.price,
+                event.index or core.index[market.index],
+            )
         case ev.TradeDateChanged():
             trading_days.forget_day(core)

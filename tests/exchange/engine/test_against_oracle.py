@@ -50,6 +50,8 @@ def is_taken(book, sign, terms):
     stated = [terms[key] for key in ("price", "stop") if terms[key] is not None]
     return not (
         minimum > terms["quantity"]
+        or terms["display_quantity"] > terms["quantity"]
+        or (kind == "stop_limit" and sign * (terms["price"] - terms["stop"]) < 0)
         or (immediate and 0 < terms["display_quantity"] < terms["quantity"])
         or ((immediate or minimum) and ("stop" in kind or not book.is_open))
         or ("market" in kind and not (book.is_open and book.side(-sign)))

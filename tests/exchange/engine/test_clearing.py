@@ -253,11 +253,11 @@ class TestReview:
         assert m.cash("BUYER") == (m.status()["settlement_price"] - 9640) * 5
 
     @pytest.mark.parametrize(("time", "taken"), [("15:07:30", True), ("15:07:30+", False)])
-    def test_the_window_is_eight_minutes_and_a_set_reference_price_stays(self, m, time, taken):
+    def test_the_window_is_eight_minutes(self, m, time, taken):
         trade = m.trade(1, 9500)
         m.at(time)
         assert bool(only(m.operate("bust", trade=trade), ev.TradeBusted)) == taken
-        assert m.status()["reference_price"] == 9600
+        assert m.status()["reference_price"] == (9700 if taken else 9600)
 
     def test_a_bust_after_settlement_is_paid_back_at_the_next(self):
         m = Market("2020-03-09T15:14")

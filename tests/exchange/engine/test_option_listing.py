@@ -114,12 +114,12 @@ def test_strikes_are_added_daily_and_stay_and_the_reference_is_renewed_each_quar
     before = strikes(m, "OYMM0")
     assert (before[0], before[-1]) == (15000, 25000)
     m.index(DJIA=19000)
+    assert 19050 not in strikes(m, "OYMU0")
     m.at("17:00")
     after = strikes(m, "OYMM0")
     assert set(before) < set(after) and (after[0], after[-1]) == (9500, 28500)
-    assert 19050 not in strikes(m, "OYMU0")
-    m.at("2020-03-22T17:00")
-    assert 19050 in strikes(m, "OYMU0")  # now the second nearest
+    assert 19050 in strikes(m, "OYMU0")  # the second nearest, as of the day on which March expires
+    assert 19050 not in strikes(m, "OYMZ0")
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,7 @@ def test_an_iceberg_refills_at_the_back(m):
         ({"time_in_force": "gtc"}, True),
         ({"quantity": 6}, False),
         ({"account": "OTHER"}, False),
-        ({"order_type": "stop_limit", "stop": 9690}, False),
+        ({"order_type": "stop_limit", "stop": 9690, "price": 9690}, False),
     ],
 )
 def test_what_a_replace_does_to_priority(m, change, keeps):
@@ -245,3 +245,19 @@ def test_distances_grow_with_the_index():
     m = Market("2017-03-01T09:00", level(19400), bands=True)
     assert (m.status()["band_lower"], m.status()["band_upper"]) == (19400 - 240, 19400 + 240)
     assert m.status("RXH7")["band_upper"] == 308
+
+
+@pytest.mark.parametrize(("side", "stop", "wrong"), [("buy", 9750, 9749), ("sell", 9650, 9651)])
+def test_a_stops_limit_may_not_be_short_of_its_trigger(m, side, stop, wrong):
+    code = f"bad_{side}_stop_limit"
+    assert refusal(m.order(side, 1, wrong, stop=stop, order_type="stop_limit")).code == code
+    order = accepted(m.order(side, 1, stop, stop=stop, order_type="stop_limit"))
+    assert refusal(m.replace(order, price=wrong)).code == code
+    assert refusal(m.replace(order, stop=2 * stop - wrong)).code == code
+
+
+def test_an_order_may_not_show_more_than_its_size(m):
+    assert refusal(m.buy(5, 9690, display_quantity=6)).code == "bad_display_quantity"
+    order = accepted(m.buy(5, 9690, display_quantity=5))
+    assert refusal(m.replace(order, display_quantity=6)).code == "bad_display_quantity"
+    assert only(m.replace(order, quantity=2), ev.OrderReplaced)

@@ -167,3 +167,23 @@ def test_a_product_first_listed_in_mid_run_starts_from_its_index(tmp_path):
 def test_a_published_limit_off_the_tick_is_refused():
     with pytest.raises(UserError, match="not a multiple of its tick"):
         Market("2009-06-01T07:00", level(9000, overnight_limit={"YM": "450.5"}))
+
+
+@pytest.mark.parametrize(("price", "limits"), [(19000, (17670, 20330)), (16500, (16000, 17655))])
+def test_under_2021_the_band_after_the_close_is_7_percent_above_the_20_percent_limit(price, limits):
+    m = Market("2021-10-12T14:59:40", level(20000))
+    m.index(DJIA=price), m.trade(1, price), m.at("15:00")
+    assert m.limits() == limits
+
+
+def test_a_future_limit_offered_with_no_stock_halt_defers_no_fixing():
+    m = Market("2019-10-11T14:30", level(10000))
+    m.sell(1, 8000)
+    assert only(m.at("15:00"), ev.FixingPriceSet)
+
+
+def test_a_level_1_halt_does_not_bring_back_a_limit_that_has_lapsed():
+    m = Market("2019-10-15T09:00", level(20000))
+    m.sell(1, 18600), m.at("09:04"), m.sell(1, 17400), m.at("09:08")
+    m.do("regulatory_halt", level=1), m.at("09:23")
+    assert m.limits() == (16000, None)
