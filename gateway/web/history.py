@@ -171,6 +171,9 @@ class History:
     def _fixing(self, event: ev.FixingPriceSet) -> None:
         self._headline(event)
         self.past.deferrals.pop(event.series, None)
+        # A restated fixing takes the place of the first.
+        key = event.series, event.end
+        self.past.fixings = [e for e in self.past.fixings if (e.series, e.end) != key]
         _keep(self.past.fixings, event, CHANGES_KEPT)
 
     def _deferral(self, event: ev.FixingDeferred) -> None:

@@ -62,7 +62,7 @@ class Reports:
         option = parse_option(symbol)
         assert option is not None
         futures = 0 if outcome == "lapsed" else options if option[1] == "call" else -options
-        quantity = options if outcome == "lapsed" else abs(options)
+        quantity = -options if outcome == "assigned" else options
         text = reason_of(message[58].partition("; ")[2]).text
         moves = [(symbol, -options, 0), (underlying, futures, option[2])]
         return [

@@ -50,6 +50,7 @@ class Reporter:
             ev.BticPriced: executions.btic_priced,
             ev.StateChanged: self.statuses.state_changed,
             ev.LimitsChanged: self.statuses.limits_changed,
+            ev.Notice: self.statuses.noticed,
             ev.TradeDateChanged: self._new_day,
             ev.Posting: self.positions.posted,
             ev.OptionsSettled: self.positions.settled,

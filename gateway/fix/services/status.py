@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from exchange.model.errors import UserError
-from exchange.model.events import LimitsChanged, StateChanged
+from exchange.model.events import LimitsChanged, Notice, StateChanged
 from exchange.model.terms import Reason
 from exchange.model.times import format_time
 from gateway.fix.message import Message, timestamp
@@ -70,6 +70,15 @@ class Statuses:
     def limits_changed(self, event: LimitsChanged) -> None:
         self._limits[event.symbol] = event
         self.changed.setdefault(event.symbol, None)
+
+    def noticed(self, event: Notice) -> None:
+        """Official prices that a trade review has restated go out as News."""
+        if event.reason.code != "restated":
+            return
+        values: Values = {148: "Prices restated", 33: [{58: explained(event.reason)}]}
+        for watcher in self._watchers.values():
+            if not watcher.session.dialect.is_ilink or watcher.asked or watcher.with_data:
+                watcher.session.send("B", dict(values))
 
     def announce(self, time: int) -> None:
         """One message for each instrument or group that a step changed."""
