@@ -62,15 +62,18 @@ FIELDS: Final = """
 102 CxlRejReason INT: 0/245 Too late, 1/245 Unknown order, 2 Exchange option,
     6/45 Duplicate ClOrdID, 8/5 Outside the bands, 18/5 Off the tick, 99/45 Other,
     1003/i Market closed, 1013/i Bad qualifier, 2045/i Not in the book,
-    2048/i Order of another session, 2060/i Bad sell stop, 2061/i Bad buy stop,
+    2046/i Bad display quantity, 2048/i Order of another session, 2058/i Bad buy stop limit,
+    2059/i Bad sell stop limit, 2060/i Bad sell stop, 2061/i Bad buy stop,
     2115/i Bad quantity, 2130/i Barred in a pre-open, 2137/i Outside the limits,
     2179/i Outside the bands, 7024/i No-cancel period
 103 OrdRejReason INT: 0 Exchange option, 1/245 Unknown symbol, 2/245 Exchange closed,
     3 Exceeds a limit, 4/245 Too late to enter, 5 Unknown order, 6 Duplicate order,
     11/45 Unsupported characteristic, 13/45 Incorrect quantity, 15/45 Unknown account,
     16/5 Outside the bands, 18/5 Off the tick, 99/45 Other, 1003/i Market closed,
-    1013/i Bad qualifier, 2013/i No opposite side, 2047/i Unknown contract, 2060/i Bad sell stop,
-    2061/i Bad buy stop, 2115/i Bad quantity, 2130/i Barred in a pre-open,
+    1013/i Bad qualifier, 2013/i No opposite side, 2046/i Bad display quantity,
+    2047/i Unknown contract, 2058/i Bad buy stop limit, 2059/i Bad sell stop limit,
+    2060/i Bad sell stop, 2061/i Bad buy stop,
+    2115/i Bad quantity, 2130/i Barred in a pre-open,
     2137/i Outside the limits, 2179/i Outside the bands
 107 SecurityDesc STRING
 108 HeartBtInt INT

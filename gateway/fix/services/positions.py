@@ -95,6 +95,8 @@ class Positions:
             return
         signed = -event.quantity if event.outcome == "assigned" else event.quantity
         text = f"{event.account}: {abs(signed)} {event.symbol} {event.outcome}"
+        if event.reason.code in ("exercise_corrected", "expiry_corrected"):
+            text += " in error"
         if event.futures:
             way = "bought" if event.futures > 0 else "sold"
             text += f", {way} {abs(event.futures)} {event.underlying} at {price_text(event.strike)}"

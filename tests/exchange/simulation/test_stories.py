@@ -97,6 +97,28 @@ def test_a_dynamic_limit_halt(story):
     assert play.prices("YMM1")[-1] < 34000 * 0.96
 
 
+def test_16_march_2020(story):
+    play = story("2020-03-16").start()
+    assert play.standing("YMM0") == ("open", "limit_offered", 23185 - 1159)
+    assert play.to("08:45:01").standing("YMM0") == ("open", None, 23185 - 3014)
+    assert play.halts() == [("08:25:00", "locked_before_open"), ("08:30:00", "regulatory_halt")]
+
+
+def test_7_april_2025(story):
+    play = story("2025-04-07").to("09:18")
+    assert (play.standing("YMM5"), play.halts()) == (("open", None, 38314 - 2682), [])
+    assert max(play.prices("YMM5")) - min(play.prices("YMM5")) == pytest.approx(2595, abs=150)
+
+
+def test_a_holiday_session(story):
+    play = story("holiday-session").to("12:00")
+    traded = len(play.prices("YMH0"))
+    assert play.to("16:44").standing("YMH0") == ("closed", None, 29398 - 1469)
+    assert len(play.to("16:59").prices("YMH0")) == traded > 0
+    assert play.to("17:05").prices("YMH0")[-1] == pytest.approx(29365, abs=40)
+    assert not play.events(ev.SettlementPriceSet)
+
+
 def test_a_half_day(story):
     play = story("half-day")
     assert play.to("11:25").standing("YMZ9")[2] == 28164 - 1971
@@ -166,7 +188,7 @@ def test_what_is_called_history_is_in_the_daily_bars(index, file):
     days = sorted(bars)
     for scenario in filter(lambda each: each.history, map(load_scenario, NAMES)):
         today = str(to_datetime(scenario.setup.start).date())
-        before = bars[days[days.index(today) - 1]]
+        before = bars[max(day for day in days if day < today)]
         assert float(scenario.setup.prior.index[index]) == round(float(before["Close"]), 2)
         if scenario.name == today:
             (path,) = (each for each in scenario.paths if each.index == index)
