@@ -45,6 +45,11 @@ mutation: $(VENV)/installed-test
 test-wheel:
 	PYTHON=$(PYTHON) .ci/test-wheel --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
+# A QuickFIX client is cut off 200 times while its orders fill. It takes about five minutes.
+.PHONY: fix-soak
+fix-soak: $(VENV)/installed-test
+	FIX_SOAK_CUTS=200 PYTHONPATH=$(CURDIR) $(BIN)/pytest -s tests/gateway/fix/test_soak.py $(ARGS)
+
 bench:
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet --constraint constraints.txt ".[bench]"

@@ -25,8 +25,9 @@ log = logging.getLogger("limitdown.server")
 
 
 class Server:
-    """An async context manager. Its parts exist once it is made, and listen once it is entered.
+    """A running exchange, as an async context manager.
 
+    Its parts exist once it is made, and listen once it is entered.
     A data directory that holds a run overrides the scenario. It takes no signals, so it can run
     on any thread. Each of `parts`, such as training, is called to add itself to the server.
     """
@@ -60,6 +61,7 @@ class Server:
                 host=settings.host,
                 token=self.token,
             )
+            self.web.causes = self.causes
             for add in parts:
                 add(self)
         except BaseException:
@@ -98,9 +100,14 @@ class Server:
     def health(self) -> dict[str, bool]:
         return {
             "fix": self.fix.healthy(),
-            "mqtt": self.mqtt is None or self.mqtt.connected,
+            "mqtt": self.mqtt is None or self.mqtt.problem is None,
             "journal": self.sequencer.failure is None,
         }
+
+    def causes(self) -> dict[str, str]:
+        """Why a part is unhealthy, where anyone may be told."""
+        problem = self.mqtt.problem if self.mqtt else None
+        return {"mqtt": problem} if problem else {}
 
     def healthy(self) -> bool:
         return all(self.health().values())

@@ -16,12 +16,15 @@ def write_client_config(
     dialect: str = "4.4",
     reset: bool = False,
     overwrite: bool = True,
+    target: str | None = None,
 ) -> Path:
     """Returns the settings file. Its paths are absolute, so a client can run from anywhere."""
     if dialect not in DIALECTS:
         raise UserError(f"{dialect!r} is no dialect; choose from {', '.join(DIALECTS)}")
     if fault := name_fault(sender):
         raise UserError(f"the SenderCompID {sender!r} {fault}")
+    if target is not None and (fault := name_fault(target)):
+        raise UserError(f"the TargetCompID {target!r} {fault}")
     if not host or not host.isprintable() or " " in host:
         raise UserError(f"{host!r} is no host name")
     if reset and DIALECTS[dialect].is_ilink:
@@ -29,7 +32,7 @@ def write_client_config(
     folder = folder.expanduser().resolve()
     files = {folder / name: dictionaries()[name] for name in FILES[dialect]}
     settings = folder / "client.cfg"
-    files[settings] = _settings(folder, sender, host, port, dialect, reset)
+    files[settings] = _settings(folder, sender, target, host, port, dialect, reset)
     try:
         for path, text in files.items():
             if not overwrite and path.exists() and path.read_bytes() != text.encode():
@@ -42,7 +45,9 @@ def write_client_config(
     return settings
 
 
-def _settings(folder: Path, sender: str, host: str, port: int, name: str, reset: bool) -> str:
+def _settings(
+    folder: Path, sender: str, target: str | None, host: str, port: int, name: str, reset: bool
+) -> str:
     dialect, paths = DIALECTS[name], [folder / each for each in FILES[name]]
     lines = [
         "[DEFAULT]",
@@ -53,6 +58,9 @@ def _settings(folder: Path, sender: str, host: str, port: int, name: str, reset:
         "ReconnectInterval=1",
         "HeartBtInt=30",
         "NonStopSession=Y",
+        "# For QuickFIX 1.15, which knows no NonStopSession. QuickFIX/n wants these two left out.",
+        "StartTime=00:00:00",
+        "EndTime=00:00:00",
         "# Y starts the sequence numbers afresh at each Logon, and gives up missed reports.",
         f"ResetOnLogon={'Y' if reset else 'N'}",
         f"FileStorePath={folder / 'store'}",
@@ -62,7 +70,7 @@ def _settings(folder: Path, sender: str, host: str, port: int, name: str, reset:
         "[SESSION]",
         f"BeginString={dialect.begin_string}",
         f"SenderCompID={sender}",
-        f"TargetCompID={dialect.comp_id}",
+        f"TargetCompID={target or dialect.comp_id}",
     ]
     if name == "5.0":
         lines += ["DefaultApplVerID=FIX.5.0SP2", f"TransportDataDictionary={paths[0]}"]

@@ -1,7 +1,8 @@
 """The embedded broker: amqtt, run as a script in a process of its own.
 
-It reads one line of JSON (host, port, password) and answers with one (port, or error). It ends
-when its input closes, which happens when the exchange ends, even by kill -9.
+It reads one line of JSON (host, port, password) and answers with one (port, or error). Later
+lines are for the exchange's log. It ends when its input closes, which happens when the exchange
+ends, even by kill -9.
 """
 
 import asyncio
@@ -9,7 +10,9 @@ import hmac
 import json
 import logging
 import os
+import re
 import sys
+import time
 from typing import Any
 
 from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
@@ -20,6 +23,13 @@ MAX_CONNECTIONS = 500
 MAX_PACKET_BYTES = 16 * 2**20
 MAX_UNREAD_BYTES = 32 * 2**20  # a subscriber that falls this far behind is cut off
 CONNECT_SECONDS = 10
+WARNING_SECONDS = 60  # between two lines about one protocol version
+
+# The start of a CONNECT, up to its protocol level. No CONNECT is shorter than the longest of these.
+_CONNECT = re.compile(rb"\x10[\x80-\xff]{0,3}[\0-\x7f]\0(?:\x04MQTT|\x06MQIsdp)([\3\5])")
+_CONNECT_BYTES = 14
+_VERSIONS = {b"\3": "3.1", b"\5": "5"}
+_UNACCEPTABLE_VERSION = b"\x20\2\0\1"  # the CONNACK on which a client can fall back
 
 
 class ExchangeBroker(Broker):  # type: ignore[misc]
@@ -30,15 +40,38 @@ class ExchangeBroker(Broker):  # type: ignore[misc]
         super().__init__({"listeners": listeners, "plugins": {}, "session_expiry_interval": 5})
         self._password = password.encode()
         self._connections = 0
+        self._warned: dict[str, float] = {}
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._connections += 1
         try:
             if self._connections <= MAX_CONNECTIONS:
-                await self.external_connected(_Reader(reader), _Writer(writer), "default")
+                async with asyncio.timeout(CONNECT_SECONDS):
+                    start = await reader.readexactly(_CONNECT_BYTES)
+                if other := _CONNECT.match(start):
+                    return await self._refuse(_VERSIONS[other[1]], reader, writer)
+                await self.external_connected(_Reader(reader, start), _Writer(writer), "default")
+        except (EOFError, OSError):
+            pass  # it left, or said nothing
         finally:
             self._connections -= 1
             writer.transport.abort()
+
+    async def _refuse(
+        self, version: str, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        if time.monotonic() >= self._warned.get(version, 0):
+            self._warned[version] = time.monotonic() + WARNING_SECONDS
+            print(
+                f"An MQTT {version} client was refused: the embedded broker speaks only MQTT "
+                "3.1.1. Set the client to that, or run Mosquitto and give --mqtt-url.",
+                flush=True,
+            )
+        writer.write(_UNACCEPTABLE_VERSION)
+        writer.write_eof()
+        async with asyncio.timeout(CONNECT_SECONDS):  # to close with bytes unread would reset it
+            while await reader.read(4096):
+                pass
 
     def _may_publish(self, session: Any, topic: str) -> bool:
         given = (session.password or "").encode()
@@ -74,10 +107,18 @@ class ExchangeBroker(Broker):  # type: ignore[misc]
 
 
 class _Reader(StreamReaderAdapter):  # type: ignore[misc]
+    def __init__(self, reader: asyncio.StreamReader, start: bytes) -> None:
+        super().__init__(reader)
+        self._start = start  # already read from it
+
     async def read(self, n: int = -1) -> Any:
         if n > MAX_PACKET_BYTES:
             raise ConnectionAbortedError("the packet is too large")
-        return await super().read(n)
+        if not self._start:
+            return await super().read(n)
+        taken = self._start if n < 0 else self._start[:n]
+        self._start = self._start[len(taken) :]
+        return taken + await super().read(n - len(taken)) if n > len(taken) else taken
 
 
 class _Writer(StreamWriterAdapter):  # type: ignore[misc]

@@ -2,13 +2,18 @@
 
 import asyncio
 import json
+import logging
 import secrets
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from exchange.model.errors import UserError
+
+log = logging.getLogger("limitdown.mqtt")
 
 
 class EmbeddedBroker:
@@ -20,7 +25,7 @@ class EmbeddedBroker:
         self._ready = False
 
     def launch(self) -> None:
-        """Does nothing while it runs. In a session of its own, so that Ctrl-C reaches only us."""
+        """Starts the process unless it runs, in a session of its own that Ctrl-C does not reach."""
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._process = subprocess.Popen(
@@ -47,9 +52,16 @@ class EmbeddedBroker:
                     "choose another with --mqtt-port, or use a broker of your own with --mqtt-url"
                 )
             self.port, self._ready = int(answer["port"]), True
+            threading.Thread(target=_log_lines, args=[self._process.stdout], daemon=True).start()
 
     def close(self) -> None:
         process, self._process, self._ready = self._process, None, False
         if process is not None:
             with suppress(BrokenPipeError), process:  # leaving it closes the pipes, and waits
                 process.kill()
+
+
+def _log_lines(output: IO[bytes]) -> None:
+    with suppress(ValueError):  # the pipe was closed
+        for line in output:
+            log.warning("%s", line.decode().strip())

@@ -25,13 +25,14 @@ class Message(NamedTuple):
 
 
 class Outbox:
-    """It never waits for the broker. What has to be dropped leaves a gap in a topic's seq."""
+    """The queue to the broker. It never waits: what is dropped leaves a gap in a topic's seq."""
 
     def __init__(self) -> None:
         self.queue: deque[Message] = deque()
         self.sent = 0
         self.dropped = 0
         self.epoch = 0
+        self.last_retained: Message | None = None  # of those taken, unless it has been cleared
         self._bytes = 0
         self._open = False
         self._holed = False  # a retained message was dropped
@@ -57,12 +58,12 @@ class Outbox:
         return {} if found is None else found[0]
 
     def retain(self, symbol: str, channel: str, when: int, body: Body) -> None:
-        """Nothing is sent where nothing has changed."""
+        """Publishes a retained message, unless it says the same as the last."""
         if body != self.last(symbol, channel):
             self.announce(symbol, channel, when, body)
 
     def announce(self, symbol: str, channel: str, when: int, body: Body) -> None:
-        """Retained, and news even where it says the same as the last."""
+        """Publishes a retained message, even where it says the same as the last."""
         self._retained[symbol, channel] = body, self._put(symbol, channel, when, body, True)
 
     def stream(self, symbol: str, channel: str, when: int, body: Body) -> None:
@@ -78,7 +79,7 @@ class Outbox:
         self._queue(Message(name, b"", True))
 
     def open(self) -> None:
-        """A broker is there, and may have forgotten everything."""
+        """Starts sending, with every retained topic, for the broker may have none of them."""
         self._open = True
         self._repeat_retained()
 
@@ -96,6 +97,11 @@ class Outbox:
             self._repeat_retained()
         taken = [self.queue.popleft() for _ in range(min(most, len(self.queue)))]
         self._bytes -= sum(len(message.payload) for message in taken)
+        for message in taken:
+            if message.retain and message.payload:
+                self.last_retained = message
+            elif self.last_retained and self.last_retained.topic == message.topic:
+                self.last_retained = None
         return taken
 
     def _repeat_retained(self) -> None:

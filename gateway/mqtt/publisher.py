@@ -1,4 +1,4 @@
-"""The connection to a broker: sends what the outbox holds, and comes back after a loss."""
+"""Connecting to a broker, and sending it what the outbox holds."""
 
 import asyncio
 import logging
@@ -34,7 +34,7 @@ class Endpoint(Struct, frozen=True):
 
     @property
     def url(self) -> str:
-        """With no credentials, so that it can be shown."""
+        """The address with no credentials, so that it can be shown."""
         return f"{'mqtts' if self.tls else 'mqtt'}://{address(self.host, self.port)}"
 
 
@@ -85,16 +85,10 @@ async def retained_topics(client: aiomqtt.Client) -> set[str]:
 
 
 async def send_waiting(client: aiomqtt.Client, outbox: Outbox, until: float = math.inf) -> None:
-    """Waiting for the last of each chunk to be acknowledged keeps us to the broker's pace."""
+    """Sends in chunks, and waits for the last of each, which keeps us to the broker's pace."""
     while outbox.waiting and outbox.sent < until:
         *most, last = outbox.take(_CHUNK)
         # Started together they go out in order in one turn of the loop, however busy it is.
         calls = [client.publish(each.topic, each.payload, 0, each.retain) for each in most]
         await asyncio.gather(*calls, client.publish(last.topic, last.payload, 1, last.retain))
         outbox.sent += len(most) + 1
-
-
-async def until_lost(client: aiomqtt.Client) -> None:
-    """Raises MqttError when the connection ends."""
-    async for _ in client.messages:
-        pass

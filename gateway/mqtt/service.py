@@ -15,7 +15,8 @@ from exchange.runtime.sequencer import Sequencer
 from gateway.mqtt import publisher
 from gateway.mqtt.embedded import EmbeddedBroker
 from gateway.mqtt.feed import EXCHANGE, Feed
-from gateway.mqtt.outbox import Message, Outbox, iso, topic
+from gateway.mqtt.outbox import ROOT, Message, Outbox, iso, topic
+from gateway.mqtt.read_back import ReadBack
 from gateway.mqtt.retained_state import RetainedState
 from gateway.ports import reachable
 from gateway.settings.server import Settings
@@ -27,14 +28,16 @@ _FIRST_DELAY: Final = 0.002  # after a quiet spell; the order's own report goes 
 _INTERVAL: Final = 0.05  # between rounds of messages, at least
 _PER_MESSAGE: Final = 0.001  # and at least this for each of the last round, which amqtt can relay
 _RETRY: Final = 0.25
+_READ_BACK: Final = 2.0  # between looks at whether another's broker keeps our messages
 _PATIENCE: Final = 3.0  # for a broker at the start, and for the last messages at the end
 
 
 class MqttService:
-    """Make it before the sequencer starts, and start it after."""
+    """Publishes the feed to a broker. Make it before the sequencer starts, and start it after."""
 
     def __init__(self, sequencer: Sequencer, settings: Settings) -> None:
         self.connected = False  # and every retained topic is at the broker
+        self._refused = False  # the broker drops what we publish
         self._sequencer = sequencer
         self._broker = None
         if settings.mqtt_url is None:
@@ -63,6 +66,13 @@ class MqttService:
     @property
     def url(self) -> str:
         return self._endpoint.url
+
+    @property
+    def problem(self) -> str | None:
+        """Why subscribers are not getting market data, if they are not."""
+        if not self.connected:
+            return f"there is no connection to the MQTT broker at {self.url}"
+        return self._refusal() if self._refused else None
 
     @property
     def published(self) -> int:
@@ -119,10 +129,10 @@ class MqttService:
         self._memory.recover(step)
 
     def recover_note(self, data: bytes) -> None:
-        """It makes no notes."""
+        """Market data puts no notes in the journal, so there are none to recover."""
 
     def _take(self, steps: list[Step]) -> None:
-        """All that market data costs an order before its report has gone."""
+        """Only keeps the steps for the next round, so that an order's report is not held up."""
         self._inbox += steps
         if self._timer is None and self._feed is not None:
             self._plan_round()
@@ -145,7 +155,7 @@ class MqttService:
         self._timer = self._loop.call_later(delay, self._round)
 
     def _round(self, last: bool = False) -> None:
-        """While the broker is behind, snapshots wait and streams gather into larger batches."""
+        """One round of messages. While the broker is behind, snapshots wait and batches grow."""
         feed, outbox, now = self._feed, self._outbox, self._loop.time()
         assert feed is not None
         ready = last or (now >= self._next_round - _FIRST_DELAY and not outbox.queue)
@@ -195,26 +205,66 @@ class MqttService:
             for name in sorted(held - outbox.topics()):
                 outbox.clear(name)
             await publisher.send_waiting(client, outbox, until=outbox.sent + len(outbox.queue))
-            self.connected = True
-            if self._started.done():
-                log.info("The MQTT broker is back, and its retained topics are whole.")
-            else:
-                self._started.set_result(None)
-            lost = asyncio.create_task(publisher.until_lost(client))
+            read_back = ReadBack(client)
+            lost = asyncio.create_task(read_back.listen())
             lost.add_done_callback(lambda _: self._wake.set())
             try:
-                while not lost.done() and (outbox.waiting or not self._stopping):
-                    self._wake.clear()
-                    await publisher.send_waiting(client, outbox)
-                    if not self._stopping:
-                        await self._wake.wait()
+                await self._check_kept(client, read_back)
+                self.connected = True
+                if not self._started.done():
+                    self._started.set_result(None)
+                elif not self._refused:
+                    log.info("The MQTT broker is back, and its retained topics are whole.")
+                await self._send_until(lost, client, read_back)
             finally:
                 if lost.done():
                     lost.result()
                 lost.cancel()
 
+    async def _send_until(
+        self, lost: asyncio.Task[None], client: aiomqtt.Client, read_back: ReadBack
+    ) -> None:
+        outbox, checked, due = self._outbox, self._outbox.last_retained, 0.0
+        while not lost.done() and (outbox.waiting or not self._stopping):
+            self._wake.clear()
+            await publisher.send_waiting(client, outbox)
+            if self._stopping:
+                continue
+            unchecked = not self._broker and (self._refused or outbox.last_retained is not checked)
+            if unchecked and self._loop.time() >= due:
+                checked = outbox.last_retained
+                await self._check_kept(client, read_back)
+                due = self._loop.time() + _READ_BACK
+                continue
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(due if unchecked else None):
+                    await self._wake.wait()
+
+    async def _check_kept(self, client: aiomqtt.Client, read_back: ReadBack) -> None:
+        """Finds out whether another's broker keeps our messages, and logs a change."""
+        last = self._outbox.last_retained
+        if self._broker is not None or last is None:
+            return
+        if self._refused:  # the broker's rules may have changed
+            await client.publish(last.topic, last.payload, 1, True)
+        refused = not await read_back.holds(last)
+        if refused and not self._refused:
+            log.error("Market data is not published: %s.", self._refusal())
+        elif self._refused and not refused:
+            log.info("The MQTT broker takes our messages again.")
+            self._outbox.open()
+        self._refused = refused
+
+    def _refusal(self) -> str:
+        who = "the user in --mqtt-url" if self._endpoint.username else "a client with no user name"
+        return (
+            f"the MQTT broker at {self.url} keeps none of our messages, so subscribers see old "
+            f"prices or none: {who} may not write and read {ROOT}/#. "
+            "Give --mqtt-url mqtt://USER@HOST:PORT with a user who may"
+        )
+
     def _will(self) -> Message:
-        """The broker sends it if we vanish. It cannot know when that will be, hence seq 0."""
+        """What the broker publishes if we vanish. When that will be is unknown, hence seq 0."""
         now = iso(self._sequencer.simulation.now)
         body = {"seq": 0, "epoch": 0, "time": now, "symbol": EXCHANGE, "online": False}
         return Message(topic(EXCHANGE, "session"), json.encode(body), True)

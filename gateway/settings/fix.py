@@ -37,6 +37,7 @@ class SessionSettings(Struct, frozen=True, forbid_unknown_fields=True):
     pending_reports: bool = False
     trade_capture: bool = False
     target_comp_id: str | None = None  # what it calls the exchange, in place of EXCHANGE
+    reset_on_logon: bool = False  # whether every Logon starts both sides at 1, with or without 141
 
     def __post_init__(self) -> None:
         target = [] if self.target_comp_id is None else [self.target_comp_id]

@@ -31,6 +31,7 @@ class WebContext:
         self.sequencer = sequencer
         self.fix = fix
         self.health = health
+        self.causes: Callable[[], dict[str, str]] = dict  # of the parts that are unhealthy
         self.access = Access(token)
         self.metrics = CollectorRegistry()
         self.scripts: list[str] = []

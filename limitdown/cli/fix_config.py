@@ -22,27 +22,27 @@ def command(
         int, typer.Option("--fix-port", "--port", min=1, max=65535, help="Its FIX port.")
     ] = 9878,
     reset: Annotated[
-        bool | None,
+        bool,
         typer.Option(
-            help="Start the sequence numbers afresh at each Logon. Use --no-reset to be resent "
-            "what the client missed.",
-            show_default="yes, but for iLink 2",
+            help="Start the sequence numbers afresh at each Logon. The client is then not resent "
+            "what it missed, and cannot pass certification."
         ),
-    ] = None,
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    target: Annotated[
+        str | None, typer.Option(help="The session's target_comp_id, where the exchange sets one.")
+    ] = None,
 ) -> None:
     """Write a QuickFIX client's settings and its data dictionary."""
     name = dialect.lower().removeprefix("fix.")
     name = _ALIASES.get(name, name)
-    reset = name != "ilink2" if reset is None else reset
-    settings = write_client_config(out, sender, host, port, name, reset, overwrite=force)
+    settings = write_client_config(out, sender, host, port, name, reset, force, target)
+    target = target or DIALECTS[name].comp_id
     dictionaries = [str(settings.with_name(each)) for each in FILES[name]]
     if as_json:
         facts = {"settings": str(settings), "dictionaries": dictionaries, "dialect": name}
-        typer.echo(json.dumps(facts | {"sender": sender, "target": DIALECTS[name].comp_id}))
+        typer.echo(json.dumps(facts | {"sender": sender, "target": target}))
         return
     typer.echo("\n".join(f"Wrote {path}" for path in (settings, *dictionaries)))
-    typer.echo(
-        f"{sender} logs on to {DIALECTS[name].comp_id} at {host}:{port} in {DIALECTS[name].title}."
-    )
+    typer.echo(f"{sender} logs on to {target} at {host}:{port} in {DIALECTS[name].title}.")

@@ -230,10 +230,11 @@ class FixConnection:
             return self._handle_session_message(message, seq)
         if not routing.TAGS.isdisjoint(message.values):
             session.answering = routing.return_route(message, session.dialect)
+        session.in_hand = seq
         try:
             answered = self._pass_on(message, seq)
         finally:
-            session.answering = {}
+            session.in_hand, session.answering = 0, {}
         self._count(seq)
         if answered:
             self._acceptor.settle()

@@ -51,7 +51,7 @@ def admit(
     if problem := field_problem(logon, dialect, settings):
         raise RefusedError(problem, silent=goes_on and session is not None)
     afresh = _starts_afresh(logon, dialect, session)
-    unheard = goes_on and not settings.strict and (session is None or session.next_in == 1)
+    unheard = goes_on and not (afresh or settings.strict) and (not session or session.next_in == 1)
     if not unheard:
         _check_numbers(logon, None if afresh else session)
     if session is None:
@@ -118,7 +118,7 @@ def _starts_afresh(logon: Message, dialect: Dialect, session: Session | None) ->
             f"MsgSeqNum {session.next_in if session else 1} (in QuickFIX, ResetOnLogon=N)"
         )
     if session is None or dialect is session.dialect:
-        return reset or allowed
+        return reset or allowed or (session is not None and session.settings.reset_on_logon)
     if logon.seq > 1:
         raise RefusedError(
             f"{session.name} has so far spoken {session.dialect.title}; "

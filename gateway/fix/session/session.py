@@ -52,6 +52,7 @@ class Session:
         self.quickfix_session: QuickFixSession | None = None
         self.connection: ActiveConnection | None = None
         self.route: Values = {}  # the Logon's sub-IDs and locations, which all replies return
+        self.in_hand = 0  # the number of the application message that is being handled
         self.answering: Values = {}  # fields for the direct answers to the message in hand
         self.application_version = "9"  # a FIXT client's DefaultApplVerID
         self.first_logon = 0  # its number, where it was above 1
@@ -151,7 +152,7 @@ class Session:
 
     def _header(self) -> Values:
         if self.dialect.is_ilink:
-            own: Values = {50: "G", 369: self.next_in - 1}
+            own: Values = {50: "G", 369: self.in_hand or self.next_in - 1}
             return own | self.route
         return self.route
 

@@ -66,7 +66,7 @@ def first_flaw(message: Message, dialect: Dialect, strict: bool) -> Flaw | None:
     if not TIMESTAMP.fullmatch(values[52]):
         return _no_time(52, values[52])
     if message.type in ADMIN_TYPES:
-        return _wrong_numbers(message)
+        return _ambiguous(message) or _wrong_numbers(message)
     if not (message.type.isascii() and message.type.isalnum()):
         return Flaw(35, "11", f"MsgType (35) {quoted(message.type)} is no FIX message")
     return None if strict else _header_in_body(message)
@@ -79,6 +79,13 @@ def _against_standard(message: Message, dialect: Dialect) -> Flaw | None:
     if found:
         return found[0]
     return wrong_repeat(message) if message.get(43) == "Y" else None
+
+
+def _ambiguous(message: Message) -> Flaw | None:
+    for tag in () if message.plain else (*_LEADING, 7, 16, 36, 112, 123):
+        if len(message.all(tag)) > 1:
+            return Flaw(tag, "13", f"{named(tag)} appears more than once")
+    return None
 
 
 def _wrong_numbers(message: Message) -> Flaw | None:

@@ -16,12 +16,17 @@ class Health(Struct, frozen=True):
     parts: dict[str, bool]
 
 
+class Unhealthy(Health, frozen=True):
+    causes: dict[str, str]  # by part, where one is known
+
+
 @router.get("/api/health", **documented(reply=Health))
 async def health(web: Web) -> Response:
     """200 while FIX, MQTT, HTTP and the journal all work, and 503 otherwise."""
     parts = {"http": True} | web.health()
-    well = all(parts.values())
-    return reply(Health("ok" if well else "unhealthy", parts), 200 if well else 503)
+    if all(parts.values()):
+        return reply(Health("ok", parts))
+    return reply(Unhealthy("unhealthy", parts, web.causes()), 503)
 
 
 @router.get("/metrics", response_class=Response)

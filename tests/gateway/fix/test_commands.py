@@ -59,3 +59,21 @@ def test_mistakes_are_explained(served, tmp_path):
         with pytest.raises(UserError, match=text):
             run(*arguments)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["my own"]
+
+
+def test_the_settings_suit_quickfix_1_15_and_keep_the_numbers(tmp_path):
+    def settings(*options):
+        run("fix-config", "--out", tmp_path, "--force", *options)
+        return set((tmp_path / "client.cfg").read_text().splitlines())
+
+    assert {"StartTime=00:00:00", "EndTime=00:00:00", "ResetOnLogon=N"} <= settings()
+    assert {"ResetOnLogon=Y", "TargetCompID=CBOT"} <= settings("--reset", "--target", "CBOT")
+
+
+def test_serve_takes_strict_as_a_flag(served):
+    order = {11: "a", 55: "YMH0", 54: 1, 38: 1, 40: 2, 44: 25000, 60: "yesterday"}
+    with Served("--scenario", "2020-03-09", "--speed", "0", "--no-mqtt", "--strict") as strict:
+        for exchange, answer in [(served, "8"), (strict, "3")]:
+            with RawClient(exchange.fix_port, "SLOPPY") as client:
+                client.send("D", order)
+                assert client.next().type == answer

@@ -143,6 +143,21 @@ def test_a_client_with_numbers_from_an_earlier_run_gets_in_and_replays_nothing(t
         assert [each.client_id for each in new.working(client)] == [order]
 
 
+def test_a_quickfix_client_with_789_trades_at_once_after_each_restart(tmp_path):
+    port = 0
+    for _ in range(2):
+        with RunningVenue(port=port) as exchange:
+            port = exchange.port
+            config = write_client_config(tmp_path, port=port)
+            config.write_text(config.read_text() + "SendNextExpectedMsgSeqNum=Y\n")
+            with QuickFixClient(port, config=config) as client:
+                order = client.order("YMH0", "buy", 1, 25000)
+                client.expect("8", {11: order, 150: "0"})
+            assert [each.client_id for each in exchange.working(client)] == [order]
+            assert "".join(each.type for each in client.received) == "A85"
+            assert exchange.call(exchange.venue.counters)["connections_total"] == 1
+
+
 def test_a_client_rides_through_a_restart(tmp_path):
     with ExitStack() as stack:
         with RunningVenue(data_dir=tmp_path) as first:

@@ -114,3 +114,10 @@ def test_a_reset_is_refused_at_first_and_taken_once_logged_on(exchange):
     assert client.expect("A", {141: "Y"}).seq == 1
     client.order("YMH0", "buy", 1, 25000)
     assert client.expect("8").seq == 2
+
+
+@pytest.mark.parametrize(("kind", "fields"), [("1", {112: "t"}), ("D", {}), ("R", {}), ("*", {})])
+def test_every_answer_mirrors_its_request_and_counts_it(client, kind, fields):
+    client.send(kind, {50: "OP2", 57: "G", 142: "GB"} | fields)
+    answer = client.next()
+    assert [answer[tag] for tag in (50, 57, 143, 369)] == ["G", "OP2", "GB", "2"]

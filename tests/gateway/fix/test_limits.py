@@ -22,6 +22,9 @@ def test_a_client_that_stops_reading_is_cut_off_and_others_are_served():
                 slow.send("1", {112: "x" * 30_000})
         assert "stopped reading, with over 65536 bytes" in exchange.wait_gone(slow)
         assert other.drain() == [] and exchange.working(slow) == []
+        back = exchange.client(slow.sender, next_seq=exchange.session(slow).next_in).log_on()
+        back.send("2", {7: 1, 16: 0})
+        assert [each[150] for each in back.drain() if each.type == "8"] == ["0", "4"]
 
 
 def test_others_are_served_in_the_middle_of_a_flood(exchange):
@@ -130,3 +133,10 @@ def test_with_no_data_directory_old_messages_give_way(tmp_path):
     store.close()
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 2 * SCRATCH_BYTES
     assert [seq for seq, _ in store.sent(16, 18)] == [16, 17]
+
+
+def test_over_20_000_messages_beyond_a_gap_end_the_session(exchange):
+    client = exchange.trader()
+    client.next_seq += 1
+    client.socket.sendall(b"".join(client.encode("0") for _ in range(20_001)))
+    assert "2 was not resent" in client.expect("5")[58]

@@ -213,3 +213,58 @@ def test_bad_settings_name_the_cause(settings, text):
 def test_a_port_in_use_names_the_flag(exchange):
     with pytest.raises(UserError, match=f"{exchange.port} is in use.*--fix-port"):
         RunningVenue(port=exchange.port).__enter__()
+
+
+def test_a_wrong_password_costs_a_returning_client_no_report(configured, caplog):
+    client = configured.trader("BETA", logon={554: "other", 141: "Y"})
+    client.order("RXH0", "buy", 1, 300)
+    client.log_out()
+    before, heard = configured.session(client), len(client.received)
+    client.send_logon({554: "mistyped"})
+    client.wait_closed()
+    assert len(client.received) == heard and configured.session(client) == before
+    assert "the password of BETA is missing or wrong" in caplog.text
+    assert b"mistyped" not in b"".join(each.raw for each in configured.transcript(client))
+
+
+@pytest.mark.parametrize("dialect", ["4.2", "4.4", "5.0"])
+def test_a_session_may_have_its_own_target_comp_id(tmp_path, dialect):
+    def settings(target):
+        return {"session": [{"comp_id": "OWN", "target_comp_id": target}]}
+
+    with RunningVenue(settings=settings("CBOT"), data_dir=tmp_path) as exchange:
+        assert "must be CBOT" in refusal(exchange.client("OWN", dialect))
+        assert "must be EXCHANGE" in refusal(exchange.client("OTHER", dialect), {56: "CBOT"})
+        client = exchange.trader("OWN", dialect, {56: "CBOT"})
+        client.order("YMH0", "buy", 1, 25000, {56: "CBOT"})
+        assert client.logon[49] == client.expect("8")[49] == "CBOT"
+    with RunningVenue(settings=settings("XCBT"), data_dir=tmp_path) as exchange:
+        client = exchange.client("OWN", dialect, next_seq=3).log_on({56: "XCBT"})
+        client.send("2", {56: "XCBT", 7: 2, 16: 2})
+        assert client.expect("8")[49] == "XCBT"
+
+
+@pytest.mark.parametrize(
+    ("given", "answered", "has_limits"),
+    [("7", "7", False), ("FIX.5.0", "7", False), ("8", "8", True), ("9", "9", True)],
+)
+def test_each_fix_5_0_logs_on_and_gets_no_field_of_a_later_one(
+    exchange, given, answered, has_limits
+):
+    client = exchange.trader(dialect="5.0", logon={1137: given})
+    client.order("YMH0", "buy", 1, 25000, {1128: answered})
+    assert (client.logon[1137], client.expect("8")[150]) == (answered, "0")
+    client.send("V", {262: "m", 263: 0, 267: 1, 269: "g", 146: 1, 55: "YMH0"})
+    assert (1148 in client.expect("W")) == has_limits  # LowLimitPrice came with SP1
+
+
+def test_a_strict_refusal_is_silent_and_logged(caplog):
+    with RunningVenue(settings={"strict": True}) as exchange:
+        for dialect, fields, text in [
+            ("4.4", {98: None}, "EncryptMethod (98) is required"),
+            ("5.0", {52: "20130812-11:26:40"}, "120 seconds off"),
+            ("ilink2", {}, "SenderSubID (50) is required by iLink 2"),
+        ]:
+            client = exchange.client(dialect=dialect)
+            client.send_logon(fields)
+            assert client.next() is None and text in caplog.text

@@ -251,3 +251,58 @@ def test_a_header_field_in_the_body_is_rejected(exchange):
     )
     client.next_seq = 3
     assert [(each.type, each[373]) for each in client.drain()] == [("3", "14")]
+
+
+def test_numbers_run_on_across_trade_dates(exchange):
+    client = exchange.trader()
+    exchange.advance_to("2020-03-10T09:00:00")
+    client.log_out()
+    last = client.received[-1].seq
+    assert client.log_on().logon.seq == last + 1 > 3
+    assert {each.type for each in client.drain()} == {"f"}  # and no ResendRequest
+
+
+def test_a_reset_gives_up_the_reports_that_waited(exchange):
+    client = exchange.trader()
+    order = client.order("YMH0", "buy", 2, 25000)
+    client.log_out()
+    exchange.order("YMH0", "sell", 1, 25000)
+    client = exchange.trader(client.sender, logon={141: "Y"})
+    assert [each.type for each in resend(client, 1)] == ["4"]
+    client.send("AF", {584: "all", 585: 7})
+    assert client.expect("8", {11: order, 14: 1, 151: 1})
+
+
+def test_a_session_message_with_a_field_twice_is_rejected(exchange):
+    client = exchange.trader()
+    client.send("2", [(7, 1), (7, 2), (16, 0)])
+    assert [(each[371], each[373]) for each in client.drain()] == [("7", "13")]
+
+
+def test_fields_and_groups_that_are_not_read_are_let_through(exchange):
+    client = exchange.trader(logon={384: 2, 372: "D\x01372=F", 9999: "x"})
+    client.send("1", [(112, "t"), (5000, "a"), (5000, "b")])
+    assert client.next()[112] == "t"
+
+
+def test_a_fault_with_no_session_is_for_all_and_clear_takes_it_back(exchange):
+    clients = [exchange.trader(), exchange.trader()]
+    exchange.call(exchange.venue.inject, Fault("delay", count=2, seconds=600))
+    assert [exchange.session(each).faults for each in clients] == [["delay 2 out any"]] * 2
+    clients[0].order("YMH0", "buy", 1, 25000)
+    wait_for(lambda: exchange.session(clients[0]).faults == ["delay 1 out any"])
+    exchange.call(exchange.venue.inject, Fault("clear"))
+    assert [len(each.drain()) for each in clients] == [1, 0]
+    exchange.call(exchange.venue.inject, Fault("disconnect"))
+    assert [each.next() for each in clients] == [None, None]
+
+
+@pytest.mark.parametrize("logon", [{}, {141: "Y"}])
+def test_the_reset_fault_lets_even_ilink_start_at_1_once(exchange, logon):
+    client = exchange.trader(dialect="ilink2")
+    client.log_out()
+    exchange.fault(client, "reset")
+    client = exchange.trader(client.sender, "ilink2", logon)
+    client.log_out()
+    client.send_logon({34: 1})
+    assert client.logon.seq == 1 and client.expect("5", {789: 3})
