@@ -1,15 +1,14 @@
 """Judging the clients in FIX logs, as the logs are read."""
 
-import re
 import time
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
 from exchange.model.errors import UserError
-from gateway.fix.message import Message, printable, quoted, without_secrets
+from gateway.fix.message import Message, printable, quoted
 from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.duties import Timing
@@ -23,15 +22,16 @@ from limitdown.certification.observed.log_session import (
     client_by_types,
 )
 from limitdown.certification.observed.observer import Observer
+from limitdown.certification.observed.passwords import Passwords, has_password
 from limitdown.certification.profile import Profile
 
 MOST_SESSIONS = 100  # judged at once; the one longest silent makes room
+FULL_WEIGHT = 15_000  # messages, by which a session keeps about all that it ever will
+MOST_WEIGHT = 60_000  # of all sessions together; the heaviest then starts anew
 MOST_UNDECIDED = 5000  # messages held until it is known which side is the client
 MOST_NAMED = 8  # clients in the report's heading
 LONG_BREAK = 1800  # seconds, after which lower numbers are a new day whose Logon was not logged
 
-_PASSWORDS = (96, 554, 925)
-_MASKED = re.compile(rb"\x01(?:96|554|925|1402|1404)=")
 _VERSIONS = ("FIX.4.2", "FIX.4.4", "FIXT.1.1")
 
 _Pair = tuple[str, str]
@@ -48,6 +48,7 @@ class _Entry:
 class _Session:
     client: str
     observer: Observer
+    weight: int = 0
     clock: Clock = field(default_factory=Clock)
     sides: dict[bool, Side] = field(default_factory=lambda: {True: Side(), False: Side()})
 
@@ -66,7 +67,8 @@ class Audit:
         self._undecided: dict[_Pair, list[_Entry]] = {}
         self._held = 0
         self._latest: _Pair | None = None
-        self._passwords: deque[bytes] = deque(maxlen=MOST_SESSIONS)
+        self._passwords = Passwords()
+        self._weight = 0  # of all sessions
         self._clients: dict[str, None] = {}
         self._others: dict[str, None] = {}  # CompIDs in sessions that --client leaves out
         self._dialects: dict[str, None] = {}
@@ -154,25 +156,10 @@ class Audit:
     def _entry(self, logged: Logged, place: str) -> _Entry:
         raw = logged.raw
         framing: str | None = framing_fault(raw)
-        if _MASKED.search(raw):
-            message = Message(raw)
-            for value in filter(None, map(message.get, _PASSWORDS)):
-                if len(value) > 3 and value.encode() not in self._passwords:
-                    self._passwords.append(value.encode())
-            framing = None if framing else ""  # the logger may have masked it
-        if framing and (b"\\" in raw or not raw.isascii()):
-            framing = None  # the log may have escaped its text, or changed its encoding
-        message = Message(without_secrets(raw))
-        if self._passwords and 58 in message:
-            message = self._without_echoes(message)
-        return _Entry(message, place, framing)
-
-    def _without_echoes(self, message: Message) -> Message:
-        """A refusal may quote the password."""
-        text = hidden = message[58].encode()
-        for password in self._passwords:
-            hidden = hidden.replace(password, b"***")
-        return message if hidden == text else Message(message.raw.replace(text, hidden))
+        # A log may mask passwords, escape text, or be saved in another encoding.
+        if framing and (has_password(raw) or b"\\" in raw or not raw.isascii()):
+            framing = None
+        return _Entry(self._passwords.hide(raw), place, framing)
 
     def _decide_all(self, ask: bool = True) -> None:
         for pair, entries in list(self._undecided.items()):
@@ -218,6 +205,7 @@ class Audit:
             return
         self._sent[from_client] += 1
         self._follow_order(session, entry, side.step(message), from_client)
+        self._weigh(session)
         seconds = session.clock.time(message, from_client)
         self._origin = self._origin or seconds
         seen = Seen("client" if from_client else "exchange", seconds, message, entry.place)
@@ -233,6 +221,16 @@ class Audit:
             self._notes["version"] = (
                 f"{printable(message.values.get(8, ''))} is held to the dictionary of FIX 4.4."
             )
+
+    def _weigh(self, session: _Session) -> None:
+        if session.weight < FULL_WEIGHT:
+            session.weight += 1
+            self._weight += 1
+        if self._weight > MOST_WEIGHT:
+            heaviest = max(self._sessions.values(), key=lambda each: each.weight)
+            heaviest.observer.session.hole()
+            self._close(heaviest)
+            heaviest.observer = self._observer()
 
     def _follow_order(
         self, session: _Session, entry: _Entry, step: float | None, from_client: bool
@@ -250,6 +248,8 @@ class Audit:
 
     def _close(self, session: _Session) -> None:
         observer = session.observer
+        self._weight -= session.weight
+        session.weight = 0
         observer.finish(session.clock.now)
         self._answered += observer.orders.answered
         self._omits |= observer.session.omits
@@ -286,6 +286,7 @@ class Audit:
             dialect=", ".join(self._dialects) or None,
             seed=0,
             profile=self._profile,
+            left_out=self._profile.left_out(),
             day=began.date(),
             origin=self._origin or 0.0,
             seconds=time.monotonic() - self._began,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,12 +116,15 @@ class Director:
         patience = self._timing.patience
         await self._until(lambda: self._client.requests, patience)
         await self._until(lambda: False, self._timing.grace)
-        while self.pending:
+        waited = 0.0  # for the client's orders, while it was logged on
+        while self.pending and waited < patience:
             await self._present()
-            if await self._until(self._next, patience):
-                await self._try(self._next())
-            elif self._client.logged_on:
-                break
+            began = time.monotonic()
+            await self._until(self._next, patience - waited)
+            waited += time.monotonic() - began
+            if event := self._next():
+                await self._try(event)
+                waited = 0.0
         for event in self.pending:
             self._findings.explain(event.rule, event.lacking)
             self._say(f"no chance for {event.title}: {event.lacking}")
@@ -131,16 +135,13 @@ class Director:
         await self._try(self._last)
         await self._until(lambda: False, 2 * self._timing.grace)
         await self._settle()
-        await self._log_out()
 
     def _next(self) -> Event | None:
         if not self._client.logged_on:
             return None
         return next((event for event in self.pending if event.allowed()), None)
 
-    async def _try(self, event: Event | None) -> None:
-        if event is None:
-            return
+    async def _try(self, event: Event) -> None:
         event.tries += 1
         try:
             await event.act()
@@ -196,7 +197,8 @@ class Director:
         before = self._client.faults_met
         self._fault(action, **terms)
         if terms.get("direction") != "in" and (order := self._other.fillable(self._name)):
-            self._other.fill_one_lot(order)
+            with suppress(MarketSetupError):
+                self._other.fill_one_lot(order)
         seconds = min(3 * self._timing.grace + 1, self._timing.patience)
         met = await self._until(lambda: self._client.faults_met > before, seconds)
         self._fault("clear")
@@ -281,7 +283,8 @@ class Director:
         seen = self._announce("the connection is cut" + (", and a fill lost" if order else ""))
         if order is not None:
             self._fault("disconnect", message_type="8")
-            self._other.fill_one_lot(order)
+            with suppress(MarketSetupError):
+                self._other.fill_one_lot(order)
         self._fault("disconnect")
         await self._sessions.until(lambda: client.logons > logons or self._gone(), self._wait)
         if client.logons == logons:
@@ -297,7 +300,7 @@ class Director:
         await self._until(lambda: False, self._timing.grace)
         await self._settle()
 
-    async def _log_out(self) -> None:
+    async def log_out(self) -> None:
         client = self._client
         if not client.logged_on:
             return

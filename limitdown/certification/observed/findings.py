@@ -25,7 +25,7 @@ from limitdown.certification.results import (
 from limitdown.certification.traffic import brief
 
 CONTEXT = 8  # lines shown before a finding
-MOST_SHOWN = 5  # findings of one check; the rest are counted
+MOST_SHOWN = 10  # findings of one check; the rest are counted
 LONGEST_SHOWN = 4000  # bytes of one message
 
 
@@ -109,12 +109,17 @@ class Findings:
         first = tally.counts[verdict] == 1
         if verdict == "passed" and not first:
             return
-        if not first and len(tally.problems) >= MOST_SHOWN:
+        # One flaw in every order must not crowd out the others.
+        shown = [(each.flaw.code, each.flaw.tag) for each in tally.problems if each.flaw]
+        again = flaw is not None and (flaw.code, flaw.tag) in shown
+        if not first and (again or len(tally.problems) >= MOST_SHOWN):
             return
         kept = list(lines)
         finding = Finding(verdict, printable(text or str(kept[-1])), kept, flaw)
         if verdict == "passed":
             tally.example = finding
+        elif first and verdict == "failed":
+            tally.problems.insert(0, finding)
         else:
             tally.problems.append(finding)
         if first and tally.verdict == verdict:

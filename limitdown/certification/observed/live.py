@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gateway.fix.message import Message
+from gateway.fix.standard.formats import seconds_of
 from gateway.fix.views import Entry
 from limitdown.certification.naming import Naming
 from limitdown.certification.observed.duties import Timing
@@ -14,6 +15,7 @@ from limitdown.certification.observed.findings import Findings, Seen, note
 from limitdown.certification.observed.observer import REQUESTS, Observer
 from limitdown.certification.profile import Profile
 
+_MOST_LAG = 5  # seconds
 _TICK = 0.1  # seconds between looks at deadlines
 
 
@@ -26,6 +28,16 @@ class LiveSession:
     logons: int = 0
     faults_met: int = 0
     logged_out: bool = False  # by the client, on its latest connection
+    lag: float | None = None  # the least seen between its SendingTime and the arrival
+
+    def sent_at(self, message: Message, arrived: float) -> float:
+        """A message that the exchange was slow to read must not seem to have been sent late."""
+        sent = seconds_of(message.get(52) or "")
+        if sent is None:
+            return arrived
+        if self.lag is None or message.type == "A" or arrived - sent < self.lag:
+            self.lag = arrived - sent
+        return max(sent + self.lag, arrived - _MOST_LAG)
 
     @property
     def logged_on(self) -> bool:
@@ -82,6 +94,7 @@ class LiveSessions:
         elif entry.kind == "in" or entry.kind == "out":
             self._count(session, message, entry)
             from_client = entry.kind == "in"
+            now = session.sent_at(message, now) if from_client else now
             observer.add(
                 Seen("client" if from_client else "exchange", now, message, "", entry.note)
             )

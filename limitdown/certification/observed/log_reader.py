@@ -92,8 +92,12 @@ class LogReader:
             self.other_lines += 1
             self.first_other = self.first_other or self.line
         while start is not None:
-            raw, end = _message(text, start)
             following = _START.search(text, start.end())
+            reach = len(text)
+            if following is not None:  # which may be a quotation in this message
+                at = start.start()
+                reach = max(following.start(), at + _declared(text[at : at + _OVERLAP]))
+            raw, end = _message(text, start, reach)
             if raw and (following is None or following.start() >= end or not framing_fault(raw)):
                 yield Logged(self.line, raw)
                 following = following and _START.search(text, end)
@@ -109,7 +113,7 @@ class LogReader:
         for line_end in (b"\n", b"\r\n", b""):
             text = whole.replace(b"\n", line_end)
             start = _START.match(text)
-            raw = _message(text, start)[0] if start else b""
+            raw = _message(text, start, len(text))[0] if start else b""
             if raw and not framing_fault(raw):
                 return Logged(self._began, raw)
         return None
@@ -127,13 +131,13 @@ def framing_fault(raw: bytes) -> str:
     return "" if given == total else f"CheckSum (10) is {given}, not {total}"
 
 
-def _message(text: bytes, start: re.Match[bytes]) -> tuple[bytes, int]:
+def _message(text: bytes, start: re.Match[bytes], reach: int) -> tuple[bytes, int]:
     """The message that starts here, and where it ends. It is empty if it has no end."""
     delimiter = start["usual"] or start["odd"]
     between, trailer = _patterns(delimiter)
     first = b"", 0
     # Only a data field can hold what looks like a CheckSum, and seldom more than one.
-    for _, end in zip(range(4), trailer.finditer(text, start.start()), strict=False):
+    for _, end in zip(range(4), trailer.finditer(text, start.start(), reach), strict=False):
         body = text[start.start() : end.end()]
         raw = (body if delimiter == b"\x01" else between.sub(b"\x01", body)) + b"\x01"
         if b"\x01212=" not in raw and b"\x0195=" not in raw:

@@ -12,7 +12,7 @@ EXCHANGE_SENDS = frozenset((*"89WXYfhdyr", "AP", "AO", "AM", "AW", "AQ", "BZ"))
 EXCHANGE_NAMES = ("EXCHANGE", "CME")
 
 _ANSWERS_KEPT = 16
-_REPEATS_KEPT = 256
+_RECENT = 256
 
 
 def client_by_types(message: Message) -> str | None:
@@ -52,7 +52,7 @@ class Clock:
             if message.type == "A":
                 self._delays.clear()
             if key is not None:
-                keep(self._asked, key, sent)
+                keep(self._asked, key, sent, _RECENT)
             sent += min(self._delays, default=0.0)
         elif key in self._asked:
             asked = self._asked.pop(key or "")
@@ -66,7 +66,6 @@ class Side:
     """The latest of one side's messages, to find those that a log repeats or misplaces."""
 
     def __init__(self) -> None:
-        self.count = 0
         self._recent: OrderedDict[int, None] = OrderedDict()
         self._last: tuple[int, float] | None = None
 
@@ -75,10 +74,7 @@ class Side:
         mark = hash(message.raw)
         if mark in self._recent:
             return True
-        self._recent[mark] = None
-        if len(self._recent) > _REPEATS_KEPT:
-            self._recent.popitem(last=False)
-        self.count += 1
+        keep(self._recent, mark, None, _RECENT)
         return False
 
     def step(self, message: Message) -> float | None:

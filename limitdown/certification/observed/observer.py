@@ -3,6 +3,7 @@
 from collections import deque
 
 from gateway.fix.message import quoted
+from gateway.fix.protocol.names import message_name
 from limitdown.certification.inspection.dictionary import dialect_of
 from limitdown.certification.inspection.inspector import Inspector
 from limitdown.certification.inspection.orders import Resolver
@@ -113,7 +114,8 @@ class Observer:
             applies.append(checks.SAME_RESENT)
         for flaw in self._inspector.client(message, seen.seconds):
             rule = checks.RULE_OF_FLAW.get(flaw.code, checks.ORDER_TERMS)
-            self.record.failed(rule, str(flaw), flaw=flaw)
+            text = f"{message_name(message.type)} #{message.seq}: {flaw}"
+            self.record.failed(rule, text, flaw=flaw)
         for rule in applies:
             self.record.passed(rule)
 

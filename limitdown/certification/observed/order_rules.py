@@ -24,11 +24,11 @@ MOST_KEPT = 5000  # of each table in a session
 _UNKNOWN_ORDER = "1"  # CxlRejReason (102)
 
 
-def keep(table: OrderedDict[K, V], key: K, value: V) -> V:
+def keep(table: OrderedDict[K, V], key: K, value: V, most: int = MOST_KEPT) -> V:
     """The table forgets what has gone longest without a change."""
     table[key] = value
     table.move_to_end(key)
-    if len(table) > MOST_KEPT:
+    if len(table) > most:
         table.popitem(last=False)
     return value
 
@@ -171,7 +171,9 @@ class OrderRules:
 
     def _change_refused(self, message: Message) -> None:
         request = self._strange.pop(message.get(11) or "", None)
-        if request is not None and message.get(102) == _UNKNOWN_ORDER:
+        if request is None or message.get(102) != _UNKNOWN_ORDER:
+            return
+        if self._orders.named(request.message) is None:  # no report of it has crossed the request
             name = quoted(request.message.get(41) or request.message.get(37) or "")
             text = f"OrigClOrdID (41) {name} names no order that the exchange knows [unknown_order]"
             self._record.failed(checks.ORDER_TERMS, text, request)

@@ -20,6 +20,7 @@ from limitdown.certification.observed.director import ClientGoneError, Director
 from limitdown.certification.observed.duties import Timing
 from limitdown.certification.observed.findings import Findings, ObservedResults
 from limitdown.certification.observed.live import LiveSessions
+from limitdown.certification.observed.passwords import masked
 from limitdown.certification.run import Plan
 
 # A certificate needs all of the first judged, and this many of the second.
@@ -90,6 +91,7 @@ class Watch:
             origin=self._began,
             seconds=time.time() - self._began,
             profile=self.plan.profile,
+            left_out=self.plan.profile.left_out(),
         )
         for case in results.cases:
             if case.id in (checks.STAYS_UP.id, checks.ENOUGH.id) and case.verdict != "passed":
@@ -129,19 +131,28 @@ class Watch:
             venue, sessions, counterparty, findings, self._timing, plan.wait, self._gone
         )
         await director.play()
+        self._judge_process(at_end=True)
+        await director.log_out()
+
+    def _judge_process(self, at_end: bool) -> None:
+        """It is judged once: what a client does after the exchange's Logout is its own affair."""
+        process, client = self._process, self._sessions.client
+        if (
+            process is None
+            or client is None
+            or self.findings.verdict(checks.STAYS_UP) != "not_applicable"
+        ):
+            return
+        if process.failed:
+            client.observer.record.failed(checks.STAYS_UP, process.exit or "")
+        elif at_end and process.running:
+            self.findings.add(checks.STAYS_UP, "passed", "it ran through every event")
 
     async def _stop_client(self) -> None:
-        process, client = self._process, self._sessions.client
-        if process is None:
-            return
-        # What a client does once the exchange has logged it out is its own affair.
-        crashed = process.exit if self._stopped and process.failed else None
-        await process.stop(politely=True)
-        self._output = process.output_since(0)
-        if client is not None and crashed:
-            client.observer.record.failed(checks.STAYS_UP, crashed)
-        elif client is not None and not self._stopped:
-            self.findings.add(checks.STAYS_UP, "passed", "it ran through every event")
+        if self._process is not None:
+            self._judge_process(at_end=False)
+            await self._process.stop(politely=True)
+            self._output = masked(self._process.output_since(0).encode()).decode(errors="replace")
 
     def _judge_coverage(self) -> None:
         def judged(rules: tuple[checks.Rule, ...]) -> list[checks.Rule]:

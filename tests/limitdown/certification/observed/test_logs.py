@@ -5,10 +5,12 @@ import gzip
 import io
 import json
 import lzma
+import random
 import zipfile
 from xml.etree import ElementTree
 
 import pytest
+from msgspec.json import encode
 from typer.testing import CliRunner
 
 from exchange.model.errors import UserError
@@ -17,6 +19,9 @@ from limitdown.certification.observed.log_file import PIECE
 from limitdown.certification.report import FILES
 from limitdown.cli.main import build
 from tests.limitdown.certification.observed.logs import Log, audit, having, problems, trading
+from tests.limitdown.certification.observed.test_checks import FAULTY, SOUND
+
+ROUNDS = 60
 
 
 def faulty():
@@ -170,11 +175,28 @@ def test_framing_is_not_judged_in_a_log_that_was_edited(tmp_path):
 
 def test_what_is_kept_is_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(audit_module, "MOST_SESSIONS", 3)
-    logs = [Log(f"C{number}").logon().order("A", "60=x").text() for number in range(30)]
+    monkeypatch.setattr(audit_module, "MOST_WEIGHT", 10)
+    logs = [Log(f"C{n}").logon().order("A", f"60=x|{20_000 + n}=1").text() for n in range(30)]
     results = audit(tmp_path, "".join(logs))
     case = next(case for case in results.cases if case.id == "OBS-02")
-    assert len(case.checks) == 5 and "(the first of 30)" in case.checks[0].seen
+    assert [check.tag for check in case.checks] == [60, *range(20_000, 20_009)]
+    assert "(the first of 60)" in case.checks[0].seen
     assert "30 orders answered" in results.notes[0]
+
+
+def test_no_change_to_a_log_breaks_the_audit(tmp_path):
+    draw = random.Random(1)
+    values = ["", "0", "-1", "9" * 30, "Y", "NaN", "1e999", "²", "00010101-00:00:00", "A", "4", "8"]
+    scripts = [each[-1] for each in FAULTY + SOUND]
+    for _ in range(ROUNDS):
+        messages = [each.split(b"\x01") for each in draw.choice(scripts)(trading()).messages]
+        for _ in range(4):
+            fields = draw.choice(messages)
+            place = draw.randrange(2, len(fields) - 2)
+            changed = fields[place].split(b"=")[0] + b"=" + draw.choice(values).encode()
+            fields[place : place + 1] = draw.choice([[], [changed], [changed], [b"x"]])
+        results = audit(tmp_path, b"\n".join(b"\x01".join(each) for each in messages))
+        assert len(json.loads(encode(results))["cases"]) == results.available
 
 
 def run(*arguments):
@@ -186,12 +208,13 @@ def test_the_command_writes_the_reports_with_text_as_text_and_no_password(tmp_pa
     markup = "<script>alert(1)</script>\x1b[2J]]>"
     log = Log("<b>DESK").client("A", "98=0|108=x|553=me|554=hunter2|925=hunter3")
     log.exchange("5", "58=hunter2 is wrong").logon("95=7|96=hunter4").order("A", f"60={markup}")
+    log.exchange("3", "45=3|58=bad message 35=A^A554=hunter9^A10=000")
     log.client("BE", "923=1|924=1|553=me|554=hunter5|60=x")
     text = "password=hunter6\n" + log.text("|", "hunter7 ") + "8=FIX.4.4|9=99|35=A|554=hunter8"
     (tmp_path / "a.log").write_text(text)
     ran = run(tmp_path / "a.log", "--out", tmp_path / "out")
     page, junit, data = ((tmp_path / "out" / name).read_text("utf-8") for name in FILES)
-    assert ran.exit_code == 1 and "line 9: the log ends in the middle" in ran.output
+    assert ran.exit_code == 1 and "line 10: the log ends in the middle" in ran.output
     for shown in (page, junit, data, ran.output):
         assert "hunter" not in shown and "\x1b[2J" not in shown
     assert "<script>" not in page and "<b>" not in page and "&lt;script&gt;" in page

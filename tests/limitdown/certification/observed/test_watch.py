@@ -70,10 +70,11 @@ def runs(tmp_path_factory):
     quoter = shlex.join([sys.executable, "examples/fix_quoter.py", "--log", str(folder / "log")])
     example = f"{PYTHON} {shlex.quote(str(ROOT / 'examples/fix_client.py'))}"
     clients = {**SOUND, **{terms: terms for terms in FAULTY}}
+    clients |= {habit: ("4.2", habit) for habit in ("takes", "idles")}
 
     async def side_by_side():
         started = [watched(folder, f"T{n}", *terms) for n, terms in enumerate(clients.values())]
-        command = f"{example} --port $LIMITDOWN_FIX_PORT; exit 3"
+        command = f"{example} --port $LIMITDOWN_FIX_PORT; echo '35=A|554=hunter2|'; exit 3"
         started.append(watched(folder, "", command=command))
         return dict(zip([*clients, "example"], await asyncio.gather(*started), strict=True))
 
@@ -108,10 +109,22 @@ def test_a_faulty_client_fails_for_its_faults_alone(runs, terms):
     assert set(having(runs[terms], "failed")) == FAULTY[terms], problems(runs[terms])
 
 
+def test_a_client_that_rests_no_order_passes_on_what_it_allows(runs):
+    unseen = having(runs["takes"], "not_applicable")
+    assert runs["takes"].passed, problems(runs["takes"])
+    assert "no working order" in unseen["OBS-33"] and "OBS-34" not in unseen
+
+
+def test_a_client_that_sends_one_order_and_idles_gets_no_certificate(runs):
+    assert list(problems(runs["idles"])) == ["OBS-51"]
+    assert "5 of 5 session events and 0 of 5 trading" in problems(runs["idles"])["OBS-51"]
+
+
 def test_a_client_that_ends_early_gets_no_certificate(runs):
     found = problems(runs["example"])
     assert "exited with code 3" in found["OBS-14"] and "a whole run" in found["OBS-51"]
     assert "TransactTime (60) is required" in found.pop("OBS-02")
+    assert "554=*******|" in runs["example"].cases[-1].client_output
 
 
 def test_ctrl_c_ends_a_run_with_a_report_that_is_no_certificate(tmp_path):

@@ -113,11 +113,14 @@ class Trader:
         if self.order is None and self.up:
             terms = self.terms()
             self.order = terms[11]
-            self.send("D", terms | {21: 1, 40: 2, 44: self.price})
+            price = {40: 1} if "takes" in self.habits else {40: 2, 44: self.price}
+            self.send("D", terms | {21: 1} | price)
 
     async def trade(self):
         for turn in itertools.count():
             await asyncio.sleep(0.55)
+            if "idles" in self.habits and self.sent:
+                continue
             if self.up and self.order_id and turn % 4 == 3:
                 self.send("F", self.terms() | {41: self.order, 37: self.order_id})
             for order, order_id in self.forgotten if self.up else ():
