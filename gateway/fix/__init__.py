@@ -1,1 +1,1 @@
-"""The FIX venue: a front door before QuickFIX."""
+"""The FIX venue: its sessions, its protocol and the services behind them."""

@@ -30,9 +30,9 @@ _COUNTERS: Final = ("connections", "logons_refused", "messages_in", "messages_ou
 
 
 class Venue:
-    """Make it before the sequencer starts; start it after, and stop it first.
+    """The FIX port and its sessions, for use from the sequencer's event loop.
 
-    Use it from the sequencer's event loop.
+    Make it before the sequencer starts; start it after, and stop it first.
     """
 
     def __init__(self, sequencer: Sequencer, settings: FixSettings, host: str, port: int) -> None:
@@ -68,7 +68,7 @@ class Venue:
         self._timer = loop.call_later(_TICK, self._tick)
 
     async def stop(self) -> None:
-        """Clients are logged out, and keep their orders."""
+        """Closes the port. Clients are logged out, and keep their orders."""
         server, self._server = self._server, None
         if server is not None:
             server.close()
@@ -108,7 +108,7 @@ class Venue:
         return [entry for entry in entries or () if entry.id > after][:limit]
 
     def watch(self, watcher: Callable[[Entry], None]) -> Callable[[], None]:
-        """It is given each entry as it is made, and must not call the venue."""
+        """Gives the watcher each transcript entry as it is made. It must not call the venue."""
         return self._acceptor.transcripts.watch(watcher)
 
     def counters(self) -> dict[str, int]:
@@ -136,7 +136,7 @@ class Venue:
             connection.release()
 
     def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
-        """Any message, with the session's next number. Header fields may be among the fields."""
+        """Sends any message with the session's next number. The fields may include the header's."""
         session = self._registry.find(name)
         ordered = sorted(fields, key=lambda field: field[0] not in HEADER_TAGS)
         self._acceptor.settle()
@@ -170,9 +170,9 @@ class Venue:
 
     def _cut(self, name: str, why: str) -> None:
         session = self._registry.sessions.get(name)
-        if session is not None and session.connection is not None:
-            session.connection.log_out(why)
-            session.connection.cut(why)
+        if session is not None and (connection := session.connection) is not None:
+            connection.log_out(why)
+            connection.cut(why)
 
     def _apply(self, fault: Fault, session: Session) -> None:
         if fault.action == "skip":

@@ -1,1 +1,1 @@
-"""The front door and the session layer: connections, Logons, numbers and resends."""
+"""The acceptor and the session layer: connections, Logons, numbers and resends."""

@@ -1,4 +1,4 @@
-"""What QuickFIX calls. An exception here would end the process, so these only take notes."""
+"""QuickFIX's callbacks. An exception in one would end the process, so they only take notes."""
 
 from typing import Any
 

@@ -265,7 +265,7 @@ class FixConnection:
             text = quoted(message.get(58) or "")
             log.warning("FIX %s rejected a message of ours: %s", session.name, text)
         elif message.type == "4" and int(message[36]) < seq:
-            self._reject(message, self._lowering(message, seq))
+            self._reject(message, validation.lowering(message, seq))
         elif message.type == "4":
             session.next_in = max(session.next_in, int(message[36]))
         elif message.type == "A" and message.get(43) != "Y":
@@ -307,8 +307,8 @@ class FixConnection:
 
     def _confirm_logout(self, event: Event) -> None:
         session = self._session
-        self._acceptor.settle()
         self._move(event)
+        self._acceptor.settle()
         if session.quickfix_session is not None and not self._logout_text:
             session.quickfix_session.receive("5", session.next_in)
         session.unlink()
@@ -319,7 +319,7 @@ class FixConnection:
         session = self._session
         flaw = validation.first_flaw(message, session.dialect, self._strict)
         if flaw is None and int(message[36]) < session.next_in:
-            flaw = self._lowering(message, session.next_in)
+            flaw = validation.lowering(message, session.next_in)
         if flaw is not None:
             return self._reject(message, flaw)
         session.next_in = int(message[36])
@@ -391,20 +391,11 @@ class FixConnection:
             self._session.next_in += 1
             self._session.touch()
 
-    def _lowering(self, message: Message, least: int) -> Flaw:
-        return Flaw(36, "5", f"{named(36)} is {message[36]}, and cannot be below {least}")
-
     def _reject(self, message: Message, flaw: Flaw) -> None:
-        session = self._session
-        values = routing.return_route(message, session.dialect)
-        values |= {45: message.seq, 371: flaw.tag, 372: message.type[:16], 58: flaw.text}
-        values[373] = session.dialect.code(373, flaw.reason)
-        if self._strict:  # in QuickFIX's words, and naming a tag only where it does
-            values[58] = f"{flaw.rule}: {flaw.text}"
-            if flaw.reason in ("9", "10", "11") or (flaw.tag, flaw.reason) == (36, "5"):
-                del values[371]
         self._acceptor.settle()
-        session.send("3", values)
+        self._session.send(
+            "3", validation.reject(message, flaw, self._session.dialect, self._strict)
+        )
         if flaw.reason == "9":  # whoever is there, it is not this session's client
             self.hang_up(flaw.text)
         elif flaw.reason == "10" or (flaw.tag == 52 and not self._strict):

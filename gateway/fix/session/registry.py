@@ -50,7 +50,7 @@ class SessionRegistry:
         return self.sessions[name]
 
     def create(self, name: str, dialect: Dialect) -> Session | None:
-        """At the limit, the session longest gone with no working orders makes room."""
+        """A new session. At the limit, the one longest gone with no working orders makes room."""
         if len(self.sessions) >= self._most:
             idle = [
                 each

@@ -39,7 +39,7 @@ class ActiveConnection(Protocol):
 
 
 class Session:
-    """What is sent waits in the outbox until commit() has stored it."""
+    """One SenderCompID's numbers and messages. What is sent waits until commit() has stored it."""
 
     def __init__(self, store: Store, settings: SessionSettings, changed: "list[Session]") -> None:
         self.name: str = store.heading.session
@@ -79,7 +79,7 @@ class Session:
         self.send_body(message_type, self._body(message_type, values))
 
     def send_body(self, message_type: str, body: str) -> None:
-        """To an absent client, it is numbered and stored, and arrives by resend."""
+        """Numbers a message and queues it. An absent client gets it by resend."""
         if self.quickfix_session is None:
             # QuickFIX clients count a refusal as a message, and would pass over this one.
             self.next_out, self.refusals = self.next_out + self.refusals, 0
@@ -123,7 +123,7 @@ class Session:
             self._changed.append(self)
 
     def commit(self, step: int, journalled: bool) -> None:
-        """A client's message counts as received only once the journal has its command."""
+        """Stores and sends what waits. A message counts as received once it is journalled."""
         self._listed = False
         if self.quickfix_session is not None:
             self.next_out = self.quickfix_session.next_out

@@ -109,7 +109,7 @@ class Store:
                 return
 
     def close(self) -> None:
-        """It opens again when it is next written."""
+        """Closes the file, which is opened again when it is next written."""
         if self._file is not None:
             self._file.close()
             self._file = None
@@ -198,7 +198,7 @@ def _read(line: bytes) -> tuple[Position, bytes]:
 
 
 def _seek(file: BinaryIO, seq: int) -> None:
-    """To the start of a line at or shortly before the one that holds this number."""
+    """Moves to the start of a line at or shortly before the one that holds this number."""
     low, high = 0, file.seek(0, os.SEEK_END)
     while high - low > 4096:
         middle = (low + high) // 2

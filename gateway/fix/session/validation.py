@@ -6,7 +6,7 @@ from typing import Final
 
 from gateway.fix.message import ADMIN_TYPES, Message, quoted, timestamp, whole_number
 from gateway.fix.protocol.names import named
-from gateway.fix.protocol.table import Dialect
+from gateway.fix.protocol.table import Dialect, Values
 from gateway.fix.session import routing
 from gateway.fix.standard.check import Flaw, flaws, ilink_flaws
 from gateway.fix.standard.formats import seconds_of
@@ -70,6 +70,23 @@ def first_flaw(message: Message, dialect: Dialect, strict: bool) -> Flaw | None:
     if not (message.type.isascii() and message.type.isalnum()):
         return Flaw(35, "11", f"MsgType (35) {quoted(message.type)} is no FIX message")
     return None if strict else _header_in_body(message)
+
+
+def lowering(message: Message, least: int) -> Flaw:
+    """Of a SequenceReset that would take the numbers back."""
+    return Flaw(36, "5", f"{named(36)} is {message[36]}, and cannot be below {least}")
+
+
+def reject(message: Message, flaw: Flaw, dialect: Dialect, strict: bool) -> Values:
+    """The fields of the Reject that answers a flawed message."""
+    values = routing.return_route(message, dialect)
+    values |= {45: message.seq, 371: flaw.tag, 372: message.type[:16], 58: flaw.text}
+    values[373] = dialect.code(373, flaw.reason)
+    if strict:  # in QuickFIX's words, and naming a tag only where it does
+        values[58] = f"{flaw.rule}: {flaw.text}"
+        if flaw.reason in ("9", "10", "11") or (flaw.tag, flaw.reason) == (36, "5"):
+            del values[371]
+    return values
 
 
 def _against_standard(message: Message, dialect: Dialect) -> Flaw | None:
