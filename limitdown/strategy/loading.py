@@ -122,8 +122,8 @@ def _load(file: StrategyFile, module: ModuleType) -> type[Strategy]:
         if file.pickled:
             _keep_lines(file.main)
             carried: tuple[type[Strategy], dict[str, object]] = pickle.loads(file.pickled)
-            cls, cls.__annotations__ = carried
-            return cls
+            carried[0].__annotations__ = carried[1]
+            return carried[0]
         _execute(file.main, module)
     except (Exception, SystemExit) as error:
         raise failure(error, f"to load from {path}") from error

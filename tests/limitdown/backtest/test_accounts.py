@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import statistics
 from decimal import Decimal
 
@@ -9,6 +10,7 @@ import pytest
 
 import limitdown
 from limitdown import Strategy, UserError
+from limitdown.backtest.report import report_html
 from limitdown.backtest.result import TABLES
 from tests.support.strategies import Scripted, bid, cli, empty_market, offer, play
 
@@ -156,6 +158,15 @@ def test_a_cell_draws_with_no_script_and_keeps_text_as_text(eventful):
     cell = play(Scripted({"09:00:01": lambda s: s.stop("<script>")}))._repr_html_()
     assert "<script" not in cell
     assert "&lt;script&gt;" in cell
+
+
+def test_a_warning_stands_out_in_the_report_and_the_cell():
+    result = play(Strategy)
+    result.notes += ["dow.csv: WARNING: the zone is a guess", "an ordinary note"]
+    for page in (result._repr_html_(), report_html(result)):
+        assert (
+            re.findall('role="alert".*?>(.*)</div>', page.split("</head>")[-1]) == result.notes[:1]
+        )
 
 
 def test_a_run_that_the_strategy_ends_says_why(tmp_path, capsys):
