@@ -97,6 +97,10 @@ class Venue:
     def open_logon(self, wanted: bool) -> None:
         self._acceptor.open_logon = wanted
 
+    def ask_only_once(self) -> None:
+        """Stops repeating ResendRequests, which would hide that a client ignored the first."""
+        self._acceptor.asks_again = False
+
     def sessions(self) -> list[SessionView]:
         return [self._view(session) for _, session in sorted(self._registry.sessions.items())]
 

@@ -86,6 +86,7 @@ class Run:
             if earlier.counts["passed"] and earlier.client and earlier.dialect:
                 self._traffic.resumed = earlier.client, earlier.dialect
         server.fix.watch(self._traffic.watch)
+        server.fix.ask_only_once()
 
     @property
     def host(self) -> str:

@@ -36,6 +36,7 @@ class Acceptor:
         self.application = application
         self.open_logon = settings.open_logon
         self.on_loopback = False
+        self.asks_again = True  # for a gap that a ResendRequest has not got filled
         self.stopping = False
         self.counts: Counter[str] = Counter()
         self.transcripts = Transcripts(

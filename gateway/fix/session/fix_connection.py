@@ -190,7 +190,8 @@ class FixConnection:
             self._socket.close(self._logout_text)
         elif self._gap.waiting:
             self._move(Event.TIMEOUT)
-            self._ask_for_gap(self._gap.waiting.peekitem(0)[0])
+            if self._acceptor.asks_again or self._session.next_in >= self._gap.asked_up_to:
+                self._ask_for_gap(self._gap.waiting.peekitem(0)[0])
 
     def _answer_logon(self, logon: Message) -> None:
         session, seq = self._session, logon.seq
