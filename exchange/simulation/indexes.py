@@ -10,9 +10,10 @@ from exchange.model.commands import SetIndex
 from exchange.model.prices import MAX_PRICE
 from exchange.model.times import MICROSECOND, MILLISECOND, NEVER, SECOND
 from exchange.rules.setup import Setup
+from exchange.simulation.bridge import draw_bar, walk_key
 from exchange.simulation.hours import Hours
 from exchange.simulation.noise import UNIT, Noise
-from exchange.simulation.paths import IndexPath
+from exchange.simulation.paths import BarShape, IndexPath
 
 _NIGHT_STEP: Final = 5 * SECOND
 _MARKS: Final = 2500  # to the prior close: a move past one is far enough to requote options
@@ -85,6 +86,42 @@ class Track:
             self.last_noise = self.noise.far(self.ends // SECOND)
 
 
+class BarTrack(Track):
+    """Reads a path that comes from bars, drawing the walk through each as it is reached."""
+
+    def __init__(self, path: IndexPath, noise: Noise, seed: int) -> None:
+        super().__init__(path, noise)
+        self._shapes: list[BarShape] = path.shapes
+        self._bar_ends: list[int] = [shape.ends for shape in path.shapes]
+        self._key = walk_key(seed, path.index)
+        self._drawn = -1
+        self._walk_times: list[int] = []
+        self._walk_values: list[int] = []
+
+    def next_time(self, after: int, step: int) -> int:
+        waypoint = super().next_time(after, step)
+        bar = bisect_right(self._bar_ends, after)
+        if bar == len(self._shapes):
+            return waypoint
+        if after < self._shapes[bar].begins:
+            return min(waypoint, self._shapes[bar].begins)
+        place = self._place_in(bar, after)
+        return self._walk_times[place] if place < len(self._walk_times) else self._bar_ends[bar]
+
+    def value(self, time: int) -> int:
+        bar = bisect_right(self._bar_ends, time)
+        if bar == len(self._shapes) or time < self._shapes[bar].begins:
+            return super().value(time)
+        place = self._place_in(bar, time)
+        return self._walk_values[place - 1]
+
+    def _place_in(self, bar: int, time: int) -> int:
+        if bar != self._drawn:
+            self._walk_times, self._walk_values = draw_bar(self._shapes[bar], self._key)
+            self._drawn = bar
+        return bisect_right(self._walk_times, time)
+
+
 def _beside(value: int, bound: int, other_end: int) -> int:
     """Reflected, if need be, to the side of the bound that the stretch's other end is on."""
     if other_end == bound:
@@ -94,14 +131,18 @@ def _beside(value: int, bound: int, other_end: int) -> int:
 
 
 class Indexes:
-    """Each step adds a path's change to the index as it stands, so a command's shock stays in.
+    """The commands that move the indexes, one step at a time.
 
+    Each step adds a path's change to the index as it stands, so a command's shock stays in.
     An index with no path moves by the same percentages as the first path.
     """
 
     def __init__(self, setup: Setup, paths: list[IndexPath]) -> None:
         noise = Noise(setup.seed)
-        self._tracks = [Track(path, noise) for path in paths]
+        self._tracks = [
+            BarTrack(path, noise, setup.seed) if path.shapes else Track(path, noise)
+            for path in paths
+        ]
         self._hours = Hours(setup)
         self._start: int = setup.start
         self._prior: dict[str, int] = initial_core(setup).index if paths else {}

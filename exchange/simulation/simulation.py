@@ -9,7 +9,14 @@ from typing import Any, Protocol
 from msgspec import msgpack
 
 from exchange.engine.engine import Engine
-from exchange.model.commands import CancelOrder, Command, MassCancel, NewOrder, ReplaceOrder
+from exchange.model.commands import (
+    CancelOrder,
+    Command,
+    MassCancel,
+    NewOrder,
+    ReplaceOrder,
+    SetVolatility,
+)
 from exchange.model.events import CommandRejected, Step
 from exchange.model.times import NEVER, format_time
 from exchange.simulation.crowd.crowd import Crowd
@@ -40,7 +47,7 @@ class Simulation:
         self.fault_listeners: list[Callable[[dict[str, Any]], None]] = []
         self.refused: list[CommandRejected] = []  # of the script, since this object was made
         self.checkpoints = False
-        self._script: list[ScriptedEvent] = scenario.events
+        self._script: list[ScriptedEvent] = _whole_script(scenario)
         self._played = 0
         self._script_time = NEVER
         self._indexes = Indexes(scenario.setup, scenario.paths)
@@ -50,10 +57,12 @@ class Simulation:
         self._telling = False
         state = None if saved is None else msgpack.decode(saved)
         self.engine = Engine(scenario.setup, None if state is None else state["engine"])
-        self._crowd = Crowd(scenario.crowd, self.engine, self._send)
+        self._crowd = Crowd(scenario.crowd, self.engine, self._send, scenario.paths)
         self._cue(0 if state is None else state["played"])
         if state is not None:
             self._indexes.skip_to(state["paths"])
+            if "crowd" in state:
+                self._crowd.recall(state["crowd"])
         if state is None or state.get("news"):
             self._crowd.hear_news()
 
@@ -95,12 +104,17 @@ class Simulation:
             "played": self._played,
             "paths": self._indexes.reached,
             "news": self._crowd.has_news,
+            "crowd": self._crowd.memory(),
         }
         return msgpack.encode(state)
 
     def recover(self, step: Step) -> None:
         """Take a journalled step as fact, and pass whatever must have come before it."""
         self.engine.recover(step)
+        self._pass_to(step)
+        self._crowd.hear(step.events)
+
+    def _pass_to(self, step: Step) -> None:
         time: int = step.time
         command = step.command
         indexes = self._indexes
@@ -191,6 +205,7 @@ class Simulation:
 
     def _tell(self, step: Step) -> Step:
         """If a listener submits, the others still hear of every step in order."""
+        self._crowd.hear(step.events)
         if self.checkpoints:
             step.checkpoint = self.engine.checkpoint()
         if self._telling:
@@ -207,6 +222,16 @@ class Simulation:
         finally:
             self._telling = False
         return step
+
+
+def _whole_script(scenario: Scenario) -> list[ScriptedEvent]:
+    """Its events, and the changes of volatility that its paths bring."""
+    changes = [
+        ScriptedEvent(time, SetVolatility(value))
+        for path in scenario.paths
+        for time, value in path.volatilities
+    ]
+    return sorted(scenario.events + changes, key=lambda event: event.time)
 
 
 def _is_order_entry(command: Command) -> bool:

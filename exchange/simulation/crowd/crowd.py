@@ -1,25 +1,35 @@
 """When the crowd acts."""
 
 from collections.abc import Callable
+from typing import Any, Final, cast
 
 from exchange.engine.engine import Engine
+from exchange.engine.initial_state import initial_core
 from exchange.model.commands import Command
+from exchange.model.events import Event, Trade
 from exchange.model.times import MICROSECOND, MINUTE, NEVER
+from exchange.simulation.crowd.impact import Impact
 from exchange.simulation.crowd.market_access import MarketAccess
 from exchange.simulation.crowd.presets import PRESETS
+from exchange.simulation.crowd.quota import Quota
 from exchange.simulation.crowd.roster import Roster
 from exchange.simulation.hours import Hours
+from exchange.simulation.paths import IndexPath
 from exchange.simulation.seeded_random import SeededRandom, draw, stream
+
+_TRADE: Final = Trade
 
 
 class Crowd:
     """Time is cut into slots, and at a random moment in each, one trader takes a turn.
 
     Between turns, quotes keep up with the indexes, and everyone answers news: a timer or an
-    operator's command.
+    operator's command. All that it remembers, its quota and users' impact, follows from the trades.
     """
 
-    def __init__(self, name: str, engine: Engine, submit: Callable[[Command], object]) -> None:
+    def __init__(
+        self, name: str, engine: Engine, submit: Callable[[Command], object], paths: list[IndexPath]
+    ) -> None:
         self._preset = PRESETS.get(name)
         self._engine = engine
         self._timing = stream(engine.setup.seed, "turns")
@@ -27,6 +37,14 @@ class Crowd:
             engine, submit, SeededRandom(stream(engine.setup.seed, "crowd"))
         )
         self._hours = Hours(engine.setup)
+        self._hours.turn_to(engine.setup.start)
+        self._since = self._hours.last_close(engine.setup.start)
+        self._basis: dict[str, int] = initial_core(engine.setup).state.basis if self._preset else {}
+        self._main = ""  # the main future's symbol, until there is news
+        index = engine.market(self._main_symbol()).index
+        path = next((each for each in paths if each.index == index), paths[0] if paths else None)
+        self._quota = Quota(engine.setup, path, self._preset.volume if self._preset else 0)
+        self._impacts: dict[str, Impact] = {}  # by index
         self._roster: Roster | None = None
         self.has_news = False
         self.next_turn = NEVER
@@ -55,6 +73,24 @@ class Crowd:
     def hear_news(self) -> None:
         self.has_news = self._preset is not None
         self._roster = None
+        self._main = ""
+
+    def hear(self, events: list[Event]) -> None:
+        """Every step's events, whoever caused them."""
+        if self._preset is not None:
+            for event in events:
+                kind: object = type(event)  # a failing isinstance() is slow on a struct
+                if kind is _TRADE:
+                    self._hear_trade(cast(Trade, event))
+
+    def memory(self) -> dict[str, Any]:
+        """For a snapshot."""
+        impacts = {name: [e.brief, e.lasting, e.time] for name, e in self._impacts.items()}
+        return {"quota": [self._quota.owed, self._quota.time], "impacts": impacts}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        self._quota.owed, self._quota.time = memory["quota"]
+        self._impacts = {name: Impact(*each) for name, each in memory["impacts"].items()}
 
     def answer_news(self) -> None:
         self.has_news = False
@@ -65,30 +101,56 @@ class Crowd:
         if self._preset is None:
             return
         roster = self._ready()
-        for ladder in roster.ladders:
-            if far or ladder.market.is_open:
-                ladder.guard()
-        if far:
-            roster.months.attend()
-            roster.options.follow()
+        self._follow(roster, far)
+        roster.pits[0].noise.trade_move()
 
     def take_turn(self) -> None:
         self.skip_to(self._engine.now)
         roster = self._ready()
+        if self._impacts:  # it fades between the moves of the index
+            self._follow(roster, False)
         gaping = False
-        for maker in roster.makers:
-            if maker.is_gaping():
+        for pit in roster.pits:
+            if pit.maker.is_gaping():
                 gaping = True
-                maker.attend()
+                pit.maker.attend()
         if gaping:
             roster.months.attend()
         roster.pick().act()
 
+    def _follow(self, roster: Roster, far: bool) -> None:
+        for pit in roster.pits:
+            if far or pit.market.is_open:
+                pit.follow()
+        if far:
+            roster.months.attend()
+            roster.options.follow()
+
+    def _hear_trade(self, trade: Trade) -> None:
+        crowd_buys = trade.buy_account.startswith("CROWD")
+        crowd_sells = trade.sell_account.startswith("CROWD")
+        if not (crowd_buys or crowd_sells):
+            return
+        aggressor = trade.aggressor
+        if (aggressor == "buy" and not crowd_buys) or (aggressor == "sell" and not crowd_sells):
+            market = self._engine.market(trade.symbol)
+            if market.is_future:
+                amount = trade.quantity * market.multiplier
+                impact = self._impacts.setdefault(market.index, Impact())
+                impact.add(trade.time, amount if crowd_sells else -amount)
+        elif trade.symbol == self._main_symbol():
+            self._quota.count(trade.time, trade.quantity)
+
+    def _main_symbol(self) -> str:
+        if not self._main:
+            self._main = next(iter(self._engine.overview().primary.values()))
+        return self._main
+
     def _ready(self) -> Roster:
-        now = self._engine.now
-        self._access.random.reset(now)
+        self._access.random.reset(self._engine.now)
         if self._roster is None:
             assert self._preset is not None
-            self._hours.turn_to(now)
-            self._roster = Roster(self._access, self._preset, self._hours.last_close(now))
+            self._roster = Roster(self._access, self._preset, self._quota, self._since, self._basis)
+        for index, impact in self._impacts.items():
+            self._roster.push(index, impact)
         return self._roster

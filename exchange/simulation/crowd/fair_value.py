@@ -14,7 +14,7 @@ _CORRELATION: Final = float(CORRELATION)
 
 
 class FairValue:
-    """Good until the engine's next timer or operator command."""
+    """The worth of one instrument, good until the engine's next timer or operator command."""
 
     def __init__(self, engine: Engine, market: Market) -> None:
         self.engine = engine
@@ -26,19 +26,25 @@ class FairValue:
 
 
 class FutureValue(FairValue):
-    """The index plus the basis of the last close, which runs down to nothing at expiry."""
+    """The index, plus a basis that runs down to nothing at expiry, plus users' impact.
 
-    def __init__(self, engine: Engine, market: Market, last_close: int) -> None:
+    The basis is never taken from the crowd's own trades, whose lag would then build up each day.
+    """
+
+    def __init__(self, engine: Engine, market: Market, since: int, basis: int = 0) -> None:
         super().__init__(engine, market)
-        self.basis = engine.fair_value(market.symbol) - engine.index[market.index]
+        self.basis = basis
         self.expires: int = market.instrument.expires_at
-        self.life = max((self.expires - last_close) // SECOND, 1)
+        self.life = max((self.expires - since) // SECOND, 1)
+        self.push = 0
 
     def carry(self) -> int:
+        if self.basis == 0:
+            return 0
         return self.basis * (max(self.expires - self.engine.now, 0) // SECOND) // self.life
 
     def fair(self) -> int:
-        return max(self.engine.index[self.market.index] + self.carry(), self.tick)
+        return max(self.engine.index[self.market.index] + self.carry() + self.push, self.tick)
 
 
 class SpreadValue(FairValue):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING
 
 from exchange.book.order import Order
 from exchange.simulation.crowd.fair_value import FairValue
@@ -17,8 +17,6 @@ from exchange.simulation.crowd.market_access import (
 
 if TYPE_CHECKING:
     from mypy_extensions import i64
-
-_MOST_SKEW: Final = 40  # gaps
 
 
 class Ladder(Trader):
@@ -43,23 +41,30 @@ class Ladder(Trader):
         self.size = size
         self.may_halt = False  # whether it will go through a dynamic limit
 
-    def centre(self) -> int:
-        return self.fair_value.fair()
-
     def act(self) -> None:
         self.attend()
 
-    def guard(self) -> None:
-        """The index has moved: get out of the way if it has jumped as far as these orders."""
-        centre = self.centre()
-        if self.market.bid >= centre + self.half or self.market.ask <= centre - self.half:
-            self.attend()
+    def quantity(self, level: int) -> int:
+        """Within a quarter of `size`."""
+        return self.size - self.size // 4 + self.access.random.below(self.size // 2 + 1)
+
+    def is_near(self, fair: int) -> bool:
+        """Whether fair value has come half of the way to it."""
+        for order in self.access.engine.working(self.owner).values():
+            if order.sign * (fair - order.price) < self.half // 2:
+                return True
+        return False
+
+    def give_way(self, sign: i64) -> None:
+        """Lay one side only."""
+        orders = [order for order in self.access.orders(self.owner) if order.sign == sign]
+        self._lay(sign, self.fair_value.fair(), orders)
 
     def attend(self) -> None:
         market = self.market
         if not (can_amend(market) or market.state == "halted"):
             return
-        centre = self.centre()
+        centre = self.fair_value.fair()
         bids: list[Order] = []
         asks: list[Order] = []
         falling = False
@@ -107,7 +112,7 @@ class Ladder(Trader):
             if rank < bottom:
                 break
             if not filled & (1 << level):
-                quantity = access.lots(self.size if level else (self.size + 1) // 2)
+                quantity = self.quantity(level)
                 if spare:
                     self.move(market, spare.pop(), rank, quantity)
                 else:
@@ -117,18 +122,10 @@ class Ladder(Trader):
 
 
 class Maker(Ladder):
-    """It leans against its inventory, so a large order moves the price until it is worked off."""
+    """The ladder nearest to fair value, which keeps the market two-sided."""
 
-    def centre(self) -> int:
-        most = _MOST_SKEW * self.gap
-        position: i64 = self.position(self.market)
-        skew: int = position * self.gap // (3 * self.size)
-        return self.fair_value.fair() - min(max(skew, -most), most)
-
-    def guard(self) -> None:
-        centre = self.centre()
-        if self.market.bid >= centre or self.market.ask <= centre:
-            self.attend()
+    def quantity(self, level: int) -> int:
+        return self.access.lots(self.size if level else (self.size + 1) // 2)
 
     def is_gaping(self) -> bool:
         """Whether a sweep, or a jump that the bands held back, has left a hole in the market."""

@@ -22,8 +22,9 @@ SIDES: Final = (BUY, SELL)
 
 
 class MarketAccess:
-    """A rank is a price times its side's sign, so that greater is keener on both sides.
+    """The engine as the crowd's traders share it, with their source of chance.
 
+    A rank is a price times its side's sign, so that greater is keener on both sides.
     Signs are typed i64 because compiled code multiplies a negative int on a slow path.
     """
 
@@ -84,9 +85,9 @@ def can_amend(market: Market) -> bool:
 
 
 class Trader:
-    """It remembers nothing: each turn follows from the seed, the time and the engine's state.
+    """One member of the crowd, with no memory of its own.
 
-    So a crowd that is made afresh over a recovered engine carries on as the old one would have.
+    So one that is made afresh over a recovered engine carries on as the old one would have.
     """
 
     def __init__(self, access: MarketAccess, role: str, desk: str) -> None:

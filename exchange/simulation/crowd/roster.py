@@ -1,34 +1,32 @@
-"""Who trades what. It is drawn up again whenever listings, primaries or the basis may change."""
+"""Who trades what. It is drawn up again whenever listings or primaries may change."""
 
 from bisect import bisect_right
-from decimal import Decimal
-from typing import Final
 
 from exchange.engine.engine import Engine
 from exchange.simulation.crowd.fair_value import BticValue, FairValue, FutureValue, SpreadValue
-from exchange.simulation.crowd.makers import Ladder, Maker
+from exchange.simulation.crowd.impact import Impact
 from exchange.simulation.crowd.market_access import MarketAccess, Trader
+from exchange.simulation.crowd.pit import Pit
 from exchange.simulation.crowd.presets import Preset
+from exchange.simulation.crowd.quota import Quota
 from exchange.simulation.crowd.quoters import Chain, OptionQuoter, Quoter
-from exchange.simulation.crowd.takers import Momentum, Noise, QuoteTaker, Stops, Value
-
-# Where a price is this many ticks or more, makers spread out for each such step of volatility.
-_FINE_TICK: Final = 7_500
-_NERVOUS: Final = Decimal("0.25")
+from exchange.simulation.crowd.takers import QuoteTaker
 
 
 class Roster:
-    def __init__(self, access: MarketAccess, preset: Preset, last_close: int) -> None:
+    def __init__(
+        self, access: MarketAccess, preset: Preset, quota: Quota, since: int, basis: dict[str, int]
+    ) -> None:
+        """`basis` is that of each future at the time `since`."""
         self.access = access
-        self.preset = preset
         self.traders: list[Trader] = []
         self._shares: list[int] = []  # running totals
-        self.ladders: list[Ladder] = []
-        self.makers: list[Maker] = []
 
         engine = access.engine
         futures = {
-            each.symbol: FutureValue(engine, engine.market(each.symbol), last_close)
+            each.symbol: FutureValue(
+                engine, engine.market(each.symbol), since, basis.get(each.symbol, 0)
+            )
             for each in engine.instruments()
             if each.kind == "future"
         }
@@ -43,8 +41,11 @@ class Roster:
             if each.market.instrument.product == main.market.instrument.product
             and each.expires < main.expires
         ]
-        for lead in leads:
-            self._add_pit(lead, lead is main)
+        self._futures = list(futures.values())
+        self.pits = [Pit(access, preset, lead, quota if lead is main else None) for lead in leads]
+        for pit in self.pits:
+            for trader, share in pit.traders:
+                self._add(trader, share)
         months: list[FairValue] = [each for each in trading if each not in leads]
         size = max(preset.size // 3, 1)
         self.months = Quoter(access, "MONTHS", months, preset.width, size)
@@ -69,41 +70,18 @@ class Roster:
     def pick(self) -> Trader:
         return self.traders[bisect_right(self._shares, self.access.random.below(self._shares[-1]))]
 
+    def push(self, index: str, impact: Impact) -> None:
+        """Move the fair values of all of an index's futures by users' impact."""
+        maker = next(pit.maker for pit in self.pits if pit.market.index == index)
+        order = maker.size * maker.market.multiplier
+        push = impact.levels(self.access.engine.now, order) * maker.gap
+        for future in self._futures:
+            if future.market.index == index:
+                future.push = push
+
     def _add(self, trader: Trader, share: int) -> None:
         self.traders.append(trader)
         self._shares.append(share + (self._shares[-1] if self._shares else 0))
-
-    def _add_pit(self, fair_value: FutureValue, main: bool) -> None:
-        """A future with market makers. The first product's primary month has most of the crowd."""
-        access = self.access
-        preset = self.preset
-        tick = fair_value.tick
-        half = preset.spread * tick // 2 + tick // 10
-        gap = preset.gap * tick
-        if fair_value.market.settlement > _FINE_TICK * tick:
-            nerves = min(max(int(access.engine.volatility / _NERVOUS), 1), 3)
-            gap *= nerves if main else 2 * nerves
-        near = preset.spread * tick // 2 + gap
-        levels = preset.levels if main else preset.levels // 2
-        size = preset.size if main else max(preset.size // 2, 1)
-        appetite = preset.appetite if main else 1
-        share = 1000 if main else 120
-
-        deep = Ladder(
-            access, "VALUE", fair_value, half + levels * gap, 2 * levels * gap, 5, 5 * size
-        )
-        maker = Maker(access, "MAKER", fair_value, half, gap, levels, size)
-        limits = fair_value.market.limits
-        maker.may_halt = limits is not None and limits.primary
-        self.ladders += [deep, maker]
-        self.makers.append(maker)
-        self._add(deep, 2 * share)
-        self._add(maker, 25 * share)
-        self._add(Value(access, fair_value, near, size), 8 * share)
-        self._add(Noise(access, "NOISE", fair_value, near, appetite), 58 * share)
-        if main:
-            self._add(Momentum(access, "MOMENTUM", fair_value, near, appetite), 4 * share)
-            self._add(Stops(access, fair_value, near, appetite, preset.stops), 3 * share)
 
 
 def _spreads(engine: Engine, futures: dict[str, FutureValue]) -> list[FairValue]:

@@ -15,6 +15,7 @@ from exchange.simulation.crowd.market_access import (
     Trader,
     limit_rank,
 )
+from exchange.simulation.crowd.quota import Quota
 from exchange.simulation.crowd.quoters import Quoter
 
 if TYPE_CHECKING:
@@ -23,10 +24,14 @@ if TYPE_CHECKING:
 _LONGEST_QUEUE: Final = 40  # orders
 _PATIENT_ORDERS: Final = 12
 _LOOK_BACK: Final = 20  # trades
+_URGENT: Final = 20  # lots behind the quota, from which every noise trader's turn is a trade
+_ON_CREDIT: Final = (
+    3  # lots ahead of it, up to which a small move of the price still brings a trade
+)
 
 
 class Taker(Trader):
-    """`near` is about as far from fair value as the market makers' best prices lie."""
+    """A trader in one future. `near` is about how far the makers' best lie from fair value."""
 
     def __init__(
         self, access: MarketAccess, role: str, fair_value: FairValue, near: int, size: int
@@ -99,9 +104,17 @@ class Value(Taker):
 class Momentum(Taker):
     """Chases the last few trades, whoever made them, and unwinds when they go nowhere."""
 
+    def __init__(
+        self, access: MarketAccess, fair_value: FairValue, near: int, size: int, quota: Quota
+    ) -> None:
+        super().__init__(access, "MOMENTUM", fair_value, near, size)
+        self.quota = quota
+
     def act(self) -> None:
         trades = self.market.tape.trades
         if not self.market.is_open or len(trades) < _LOOK_BACK:
+            return
+        if self.quota.lots(self.access.engine.now) <= 0:
             return
         move: int = trades[-1].price - trades[-_LOOK_BACK].price
         position = self.position(self.market)
@@ -114,7 +127,16 @@ class Momentum(Taker):
 
 
 class Noise(Taker):
-    """Buys and sells at random: at once, or by joining a queue and soon losing patience."""
+    """Buys and sells at random: at once, or by joining a queue and soon losing patience.
+
+    With a quota, it trades whatever the rest of the crowd leaves of that.
+    """
+
+    def __init__(
+        self, access: MarketAccess, fair_value: FairValue, near: int, size: int, quota: Quota | None
+    ) -> None:
+        super().__init__(access, "NOISE", fair_value, near, size)
+        self.quota = quota
 
     def act(self) -> None:
         market = self.market
@@ -125,10 +147,29 @@ class Noise(Taker):
             return
         elif market.lock is not None:
             self._trade_locked()
-        elif self.access.random.below(100) < 22:
-            self.cross(sign, self.access.ticket(self.size), 8 * self.near)
         else:
-            self._join(sign)
+            self._trade_or_join(sign)
+
+    def step_back(self, fair: int) -> None:
+        """Cancel the orders that fair value has passed."""
+        for order in self.access.orders(self.owner):
+            if order.sign * (order.price - fair) > 0:
+                self.cancel(self.market, order)
+
+    def trade_move(self) -> None:
+        """Trade at fair value if it has left the last trade, as a real price moves by trading."""
+        market = self.market
+        if self.quota is None or not market.is_open or market.lock is not None:
+            return
+        fair = self.fair_value.fair()
+        tick = self.fair_value.tick
+        move = fair - market.tape.today.last
+        if abs(move) < tick:
+            return
+        due = self.quota.lots(self.access.engine.now)
+        if due > -_ON_CREDIT or abs(move) >= 4 * self.near:  # stops wait for a trade
+            sign = BUY if move > 0 else SELL
+            self._trade_at(sign, -(-sign * fair // tick) * tick, max(due // 2, 1))
 
     def attend(self) -> None:
         fair = self.fair_value.fair()
@@ -139,6 +180,36 @@ class Noise(Taker):
                 self._bid(sign, sign * fair + self.near)
         elif self.market.lock is not None:
             self._trade_locked()
+
+    def _trade_or_join(self, sign: i64) -> None:
+        access = self.access
+        eager = access.random.below(100) < 22
+        if self.quota is None:
+            if eager:
+                self.cross(sign, access.ticket(self.size), 8 * self.near)
+            else:
+                self._join(sign)
+            return
+        due = self.quota.lots(access.engine.now)
+        best = best_against(self.market, sign)
+        if due < (1 if eager else _URGENT):
+            self._join(sign)
+        elif 0 <= best - sign * self.fair_value.fair() <= 2 * self.near:
+            self._trade_at(sign, best, max(access.ticket(1), access.lots(due // 2 + 1)))
+        else:
+            self.cross(sign, access.ticket(self.size), 8 * self.near)
+
+    def _trade_at(self, sign: i64, rank: int, quantity: int) -> None:
+        """Take at this price. Where little is shown there, another trader first joins its queue."""
+        access = self.access
+        market = self.market
+        if not -access.quietest(market, -sign) <= rank <= access.quietest(market, sign):
+            return
+        level = (market.book.asks if sign > 0 else market.book.bids).levels.get(sign * rank)
+        if level is None or level.shown < 2 * quantity:
+            self.rest(market, -sign, -rank, quantity)
+        if best_against(market, sign) <= rank <= access.quietest(market, sign):
+            self.take(market, sign, rank, quantity)
 
     def _join(self, sign: i64) -> None:
         random = self.access.random

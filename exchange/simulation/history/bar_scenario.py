@@ -15,17 +15,23 @@ from exchange.model.prices import MAX_PRICE, POINT, format_price
 from exchange.model.times import HOUR, MINUTE
 from exchange.rules.calendar import Calendar, TradingDay
 from exchange.rules.rulebook import rulebook_for
+from exchange.simulation.bridge import draw_bar, walk_key
+from exchange.simulation.history.bar_shapes import bar_shapes
+from exchange.simulation.history.bar_volume import BarVolume
 from exchange.simulation.history.bars import Bars, when
 from exchange.simulation.history.options import FLAG, duration, duration_text
 from exchange.simulation.history.points import Point, bar_points, caught_up, within
-from exchange.simulation.paths import IndexPath
+from exchange.simulation.history.volatility import fitted_to_bars
+from exchange.simulation.paths import BarShape, IndexPath
 from exchange.simulation.scenario import Scenario
+from exchange.simulation.volume import UsualVolume
 
 # A file is at an index's own level if it is within these shares of the nearest known closes.
 _LOWEST, _HIGHEST = 0.6, 1.4
 _LONG_GAP = 15 * MINUTE
 _NAMED_GAPS = 5
 _WITHIN = {
+    "bridge": "inside a bar the price is a made-up walk that fits the bar, drawn from the seed",
     "steps": "inside a bar the price steps to its high and low, in an order drawn from the seed",
     "walk": "inside a bar the price is a made-up walk, drawn from the seed",
     "ends": "the price holds from a bar's open to its close",
@@ -53,6 +59,8 @@ def scenario_with_bars(
     kept = [path for path in scenario.paths if path.index not in files]
     paths = [driver.path() for driver in drivers]
     driven = replace(scenario, setup=replace(scenario.setup, prior=prior), paths=paths + kept)
+    driven, fit = fitted_to_bars(driven, drivers[0].bars, volatility is not None)
+    drivers[0].notes += [drivers[0].volume_note, fit]
     notes = [f"{Path(each.bars.source).name}: {note}" for each in drivers for note in each.notes]
     return driven, notes + list(_remarks(driven, files))
 
@@ -86,6 +94,7 @@ class _Driver:
         assert scenario.end is not None
         self.bars, self.index = bars, index
         self.notes = list(bars.notes)
+        self.volume_note = ""
         self._setup = setup = scenario.setup
         self._start, self._end = setup.start, scenario.end
         if bars.ends[-1] < self._start or bars.starts[0] >= self._end or self._end <= self._start:
@@ -135,29 +144,44 @@ class _Driver:
         return {self.index: Decimal(average) / POINT}
 
     def path(self) -> IndexPath:
-        points = list(bar_points(self.bars, self._start, self._end, self._setup.seed))
-        if self.bars.first_time <= self._start:
+        bars = self.bars
+        places = range(bisect_left(bars.ends, self._start), bisect_right(bars.starts, self._end))
+        points: list[Point] = [
+            (moment, self._price(price))
+            for moment, price in bar_points(bars, places, self._setup.seed)
+        ]
+        if bars.first_time <= self._start:
             begun = bisect_right(points, self._start, key=lambda point: point[0])
-            standing = points[begun - 1][1] if begun else self.bars.price_at(self._start)
+            standing = points[begun - 1][1] if begun else self._price(bars.price_at(self._start))
             points[:begun] = [(self._start, standing)]
-        if not self.bars.closes_only or within(self.bars) == "walk":
-            self.notes.append(f"{_WITHIN[within(self.bars)]} ({FLAG} within=steps, walk or ends)")
-        self._lag_at_opens(points)
+        volume = BarVolume(bars, places, UsualVolume(self._setup), self._scale != 1)
+        self.volume_note = volume.note()
+        bridged = within(bars) == "bridge" and bars.interval > 0
+        shapes = list(bar_shapes(self._setup, bars, places, volume, self._price)) if bridged else []
+        if shapes or within(bars) == "walk" or not bars.closes_only:
+            self.notes.append(
+                f"{_WITHIN[within(bars)]} ({FLAG} within=bridge, steps, walk or ends)"
+            )
+        self._lag_at_opens(points, shapes)
         self._note_gaps()
         times: list[int] = []
         values: list[int] = []
         for moment, price in points:
-            value = self._price(price)
-            if not values or value != values[-1]:
+            if not values or round(price) != values[-1]:
                 times.append(moment)
-                values.append(value)
+                values.append(round(price))
+        volume_times, volume_totals = volume.running_totals(self._calendar)
         return IndexPath(
             self.index,
             times,
             values,
             holds=list(range(len(times))),
-            bar_length=self.bars.interval,
-            within=within(self.bars),
+            bar_length=bars.interval,
+            within=within(bars),
+            shapes=shapes,
+            volume_times=volume_times,
+            volume_totals=volume_totals,
+            scale=self._scale,
         )
 
     def _price(self, value: float) -> int:
@@ -214,7 +238,7 @@ class _Driver:
             yield day
             day = self._calendar.day(self._calendar.next(day.date))
 
-    def _lag_at_opens(self, points: list[Point]) -> None:
+    def _lag_at_opens(self, points: list[Point], shapes: list[BarShape]) -> None:
         """Only for an index that halts stocks and prices no listed future."""
         length = duration("catch-up", self.bars.options.catch_up)
         catalog, names = self._setup.catalog, self._setup.products
@@ -228,7 +252,9 @@ class _Driver:
         close = self._level if self._stated is None else self._stated / self._scale
         for day in self._days():
             opens = day.stocks_open
-            lagging = caught_up(points, self.bars, opens, close, length) if points else None
+            self._draw_now(points, shapes, opens, opens + length)
+            stale = self._price(close)
+            lagging = caught_up(points, self.bars, opens, stale, length) if points else None
             if lagging and opens + length > self._start:
                 lagging = lagging[max(bisect_right(lagging, (self._start, 1e99)) - 1, 0) :]
                 first = bisect_left(points, max(opens, self._start), key=lambda point: point[0])
@@ -242,6 +268,25 @@ class _Driver:
                 f"assumed to catch up with it over the first {duration_text(length)}; "
                 f"{FLAG} catch-up=0 turns that off"
             )
+
+    def _draw_now(self, points: list[Point], shapes: list[BarShape], first: int, last: int) -> None:
+        """Turn the shapes of the bars that overlap this time into waypoints."""
+        begin = bisect_right(shapes, first, key=lambda shape: shape.ends)
+        end = bisect_right(shapes, last, key=lambda shape: shape.begins)
+        for shape in shapes[begin:end]:
+            times, prices = draw_bar(shape, walk_key(self._setup.seed, self.index))
+            since = max(shape.begins, self._start)
+            if since < shape.ends:
+                begun = bisect_right(times, since)
+                walk = [
+                    (since, prices[begun - 1]),
+                    *zip(times[begun:], prices[begun:], strict=True),
+                ]
+                a, b = (
+                    bisect_left(points, each, key=lambda p: p[0]) for each in (since, shape.ends)
+                )
+                points[a:b] = walk
+        del shapes[begin:end]
 
     def _note_gaps(self) -> None:
         """Those in which the market is open for long, and the file has nothing."""

@@ -30,7 +30,7 @@ class BarOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, 
     interval: str | None = None
     bad_rows: Literal["stop", "skip"] = "stop"
     scale: Decimal | None = None
-    within: Literal["steps", "walk", "ends"] | None = None
+    within: Literal["bridge", "steps", "walk", "ends"] | None = None
     catch_up: str = "5m"
     sessions: Literal["check", "ignore"] = "check"
 

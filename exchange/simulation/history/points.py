@@ -1,4 +1,4 @@
-"""Bars to the points of an index path. Each point holds until the next: nothing looks ahead."""
+"""Bars to the waypoints of an index path. Each holds until the next."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -18,12 +18,18 @@ _FEWEST_STEPS = 6
 
 def within(bars: Bars) -> str:
     """What the price does between a bar's open and its close."""
-    return bars.options.within or ("walk" if bars.daily else "steps")
+    return bars.options.within or "bridge"
 
 
-def bar_points(bars: Bars, start: int, end: int, seed: int) -> Iterator[Point]:
-    """Those of the bars that overlap this time, at rising times."""
-    places = range(bisect_left(bars.ends, start), bisect_right(bars.starts, end))
+def open_time(bars: Bars, place: int) -> int:
+    """When a bar's open arrives. The instant at which two bars meet is the earlier one's close."""
+    begins = bars.starts[place]
+    follows = place > 0 and bars.ends[place - 1] == begins
+    return begins + (min(MILLISECOND, (bars.ends[place] - begins) // 4) if follows else 0)
+
+
+def bar_points(bars: Bars, places: range, seed: int) -> Iterator[Point]:
+    """Those of the bars at these places, at rising times. A bridge is drawn later, in the run."""
     last = -1
     for place in places:
         for moment, price in _one_bar(bars, place, seed, _WALK_POINTS // len(places)):
@@ -36,9 +42,7 @@ def _one_bar(bars: Bars, place: int, seed: int, most_steps: int) -> Iterator[Poi
     begins, ends = bars.starts[place], bars.ends[place]
     first, high, low, close = bars.bar(place)
     if not bars.closes_only:
-        # The instant at which two bars meet belongs to the earlier one's close.
-        follows = place > 0 and bars.ends[place - 1] == begins
-        yield begins + (min(MILLISECOND, (ends - begins) // 4) if follows else 0), first
+        yield open_time(bars, place), first
     elif place > 0:
         first = bars.bar(place - 1)[3]
     if within(bars) == "walk" and (place > 0 or not bars.closes_only):

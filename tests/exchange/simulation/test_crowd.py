@@ -121,13 +121,14 @@ def test_it_enters_the_pre_open_so_that_the_indicative_price_follows_the_index()
     assert play.rejects() == []
 
 
-def test_a_large_order_moves_the_price_and_the_move_fades():
+def test_a_large_order_moves_the_price_and_part_of_the_move_lasts():
     play = Play(day(crowd="normal")).to("09:00:10")
     play.order("buy", 300, order_type="market")
     paid = [fill.fill_price / 100 for fill in play.events(ev.OrderFilled, owner="me")]
     assert paid[-1] >= paid[0] + 10
-    assert play.to("09:00:13").quote()[1] > 25002
-    assert play.to("09:03").quote() == pytest.approx((25000, 25000), abs=3)
+    soon, later = (mean(play.to(time).quote()) - 25000 for time in ("09:00:13", "09:05"))
+    assert 2 <= later <= 0.7 * soon
+    assert mean(play.quote("MYMH0")) - 25000 == pytest.approx(later, abs=1)
 
 
 def test_a_resting_order_waits_its_turn_and_is_filled():

@@ -114,7 +114,9 @@ def test_nothing_before_a_bars_end_depends_on_its_close(within, write):
 
 def test_a_close_at_the_low_does_not_come_early_as_the_low(write):
     path = write("2020-03-17 10:00,21000,21100,20000,20000")
-    scenario, _ = read_history(path, options={"interval": "1h"}).scenario(base("2020-03-17T10:00"))
+    scenario, _ = read_history(path, options={"interval": "1h", "within": "steps"}).scenario(
+        base("2020-03-17T10:00")
+    )
     assert [(clock_time(time), value) for time, value in dow(scenario) if value < 21000] == [
         ("11:00:00", 20000)
     ]
@@ -136,7 +138,7 @@ def test_a_first_daily_close_is_not_known_during_its_day(write):
 
 def test_the_order_of_high_and_low_is_even_and_comes_from_the_seed(write):
     rows = [f"2020-03-17 {9 + n // 60:02}:{n % 60:02},21000,21010,20990,21001" for n in range(300)]
-    history = read_history(write(*rows))
+    history = read_history(write(*rows), options={"within": "steps"})
     firsts = [history.scenario(None, seed=seed)[0].paths[0].values[1::4] for seed in (1, 2, 1)]
     assert firsts[0] == firsts[2] != firsts[1]
     assert 120 < firsts[0].count(21010_00) < 180

@@ -116,6 +116,7 @@ def test_frames_for_two_indexes_a_series_and_an_arrow_file(frame):
 
 
 def test_a_run_and_a_sweep_take_a_frame(frame, saved):
+    frame = frame.drop(columns="Volume")
     digest = limitdown.run(bars=saved(CSV), crowd="none").digest
     assert limitdown.run(bars=aware(frame), crowd="none").digest == digest
     assert limitdown.sweep(bars=frame, crowd="none", seeds=[1], workers=1).runs[0].digest == digest
