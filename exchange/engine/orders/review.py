@@ -72,7 +72,9 @@ def apply_review(core: EngineCore, event: TradeBusted | TradeAdjusted) -> None:
             if order := core.find_order(order_id):
                 order.filled -= trade.quantity
                 order.quantity -= trade.quantity
-    if market.dynamic is not None:
+    if market.dynamic is not None and trade.id < market.dynamic.first_trade:
+        market.dynamic = None  # the look-back may have started from this price, so it starts again
+    elif market.dynamic is not None:
         market.dynamic.recount(market.tape.trades)
 
 

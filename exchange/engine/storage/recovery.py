@@ -19,6 +19,14 @@ from exchange.engine.state import RulesState
 from exchange.engine.storage.snapshot import order_from, place
 from exchange.model import events as ev
 
+_FIRST_OF_COMMAND = (
+    ev.OrderAccepted,
+    ev.OrderReplaced,
+    ev.IndexMoved,
+    ev.TradeBusted,
+    ev.TradeAdjusted,
+)
+
 
 def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
     if step.checkpoint:
@@ -38,6 +46,9 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
         elif isinstance(event, ev.LimitsChanged):
             touched[event.symbol] = core.markets[event.symbol]
             touched[event.symbol].set_limits(event)
+        elif isinstance(event, ev.TradeBusted | ev.TradeAdjusted):
+            touched[event.trade.symbol] = core.markets[event.trade.symbol]
+            apply_review(core, event)
         elif isinstance(event, ev.IndexMoved):
             matcher.move_index(event.values)
         else:
@@ -51,7 +62,7 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
 def _starts_command(event: ev.Event) -> bool:
     """Timers may have run in the same step, and their books were whole before the command."""
     requested = isinstance(event, ev.OrderCancelled) and event.cause == "requested"
-    return requested or isinstance(event, ev.OrderAccepted | ev.OrderReplaced)
+    return requested or isinstance(event, _FIRST_OF_COMMAND)
 
 
 def _catch_up(core: EngineCore, matcher: Matcher, touched: dict[str, Market]) -> None:
@@ -132,8 +143,6 @@ def _apply(core: EngineCore, event: ev.Event) -> None:
         case ev.Trade():
             core.next_trade_id = event.id + 1
             record_trade(core, core.markets[event.symbol], event, event.price, event.quantity)
-        case ev.TradeBusted() | ev.TradeAdjusted():
-            apply_review(core, event)
         case ev.Posting():
             listing.hold_market(core, event.symbol)
             account = core.ledger.account(event.account)

@@ -131,3 +131,14 @@ def test_a_correction_leaves_the_exercise_of_an_earlier_day():
     m.do("exercise", account="A", symbol=option, quantity=5)
     m.at("2019-10-16T17:40"), m.do("correct_exercise", account="A", symbol=option, quantity=2)
     assert m.positions("A") == {option: 3, "YMZ9": 7}
+
+
+def test_dynamic_limits_do_not_stay_around_a_busted_trade():
+    m = Market("2021-10-12T14:59", level(20000))
+    error = m.trade(1, 19000)
+    m.at("14:59:40"), m.buy(1, 19999)
+    offer = m.sell(1, 20001)[0].order_id
+    m.cancel(offer), m.cancel(m.queue()[0]), m.at("15:01")
+    assert m.status()["dynamic_upper"] == 19700
+    m.do("bust", trade=error)
+    assert (m.status()["dynamic_lower"], m.status()["dynamic_upper"]) == (19300, 20700)
