@@ -53,11 +53,11 @@ class Ledger:
     def transfer(
         self, symbol: str, buyer: str, seller: str, quantity: int, cost: int, premium: int
     ) -> None:
-        """Whatever one side gains the other loses, so the ledger always sums to zero."""
+        """Move contracts and premium between two accounts, so that the ledger sums to zero."""
         self.account(buyer).move(symbol, quantity, cost, -premium)
         self.account(seller).move(symbol, -quantity, -cost, premium)
 
     def holders(self, symbol: str) -> list[Account]:
-        """In order of name, so that what follows does not depend on who traded first."""
+        """The accounts with a position in a symbol, by name and not by who traded first."""
         names = [name for name, account in self.accounts.items() if symbol in account.positions]
         return [self.accounts[name] for name in sorted(names)]

@@ -8,7 +8,7 @@ from exchange.model.prices import to_index
 
 
 def component_price(name: str, stock: Component, may_wait: bool) -> Decimal | None:
-    """None while the quotation has to wait for this stock's next opening price."""
+    """A stock's price in the quotation, or None while its next opening price is awaited."""
     for price in (stock.open, stock.last_sale):
         if price is not None and not (price.is_finite() and 0 < price < 10**7):
             raise UserError(f"{price} is not a price for {name}")
@@ -24,5 +24,5 @@ def component_price(name: str, stock: Component, may_wait: bool) -> Decimal | No
 
 
 def quotation(prices: list[Decimal], divisor: Decimal) -> int:
-    """The index is price-weighted, and published to two places."""
+    """The price-weighted index of these prices, to two places."""
     return to_index((sum(prices) / divisor).quantize(Decimal("0.01"), ROUND_HALF_UP))

@@ -28,7 +28,7 @@ class Control:
         self.matcher = order_entry.matcher
 
     def run_timers(self, time: int) -> None:
-        """Everything due at one instant is done before the markets move, so they move once."""
+        """Run the timers due by this time. Markets move once, after all those of one instant."""
         core = self.core
         while core.next_timer <= time:
             core.set_time(core.next_timer)
@@ -68,7 +68,7 @@ class Control:
         self.react()
 
     def react(self) -> None:
-        """To markets that have reached or left a limit."""
+        """Apply the halt rules to markets that have reached or left a limit."""
         core = self.core
         while core.alerts:
             alerts, core.alerts = core.alerts, []

@@ -78,7 +78,7 @@ class EngineCore:
         return self.markets[self.state.families[family].primary]
 
     def futures(self) -> list[Market]:
-        """Those that still trade: leading products first, and nearest month first."""
+        """The futures that still trade: leading products first, and nearest month first."""
         markets = [self.markets[symbol] for symbol in self.state.instruments]
         return [m for m in markets if m.is_future and m.instrument.expires_at > self.now]
 
@@ -113,7 +113,7 @@ class EngineCore:
         return timer
 
     def _store_timers(self) -> None:
-        """The state is journalled, so it holds the timers as a plain list."""
+        """Copy the timers into the journalled state, as a plain list."""
         self.state.timers = timers = list(self._timers)
         self.next_timer = timers[0].time if timers else NEVER
 

@@ -185,7 +185,7 @@ class Engine:
         return list(self._core.state.instruments.values())
 
     def series(self) -> list[Series]:
-        """Soonest first, with those that have lately expired."""
+        """The option series, soonest first, with those that have lately expired."""
         listed = [each.series for each in self._core.state.series.values()]
         return sorted(listed, key=lambda series: (series.expires_at, series.symbol))
 
@@ -228,11 +228,11 @@ class Engine:
         return Depth(queries.levels(book.bids, levels), queries.levels(book.asks, levels))
 
     def trades(self, symbol: str) -> list[ev.Trade]:
-        """Those that the tape still keeps, oldest first, as review has left them."""
+        """The trades that the tape still keeps, oldest first, as review has left them."""
         return list(self.market(symbol).tape.trades)
 
     def fair_value(self, symbol: str) -> int:
-        """Where the index puts it, even beyond a limit."""
+        """An instrument's value by the index, even beyond a limit."""
         return valuation.fair_value(self._core, self.market(symbol))
 
     def mark(self, symbol: str) -> int:
@@ -279,7 +279,7 @@ class Engine:
         return 0 if found is None else found.quantity(symbol)
 
     def account(self, name: str) -> AccountView:
-        """An account that has never traded is flat."""
+        """An account's positions and cash. One that has never traded is flat."""
         return queries.account_view(self._core, name)
 
     def holdings(self, account: str) -> list[Holding]:

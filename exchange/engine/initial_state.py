@@ -22,7 +22,7 @@ from exchange.rules.setup import Setup
 
 
 def initial_core(setup: Setup) -> EngineCore:
-    """At the close of the business day before the start's trade date."""
+    """An engine's core as it was at the close before the start's trade date."""
     calendar = Calendar(setup.catalog.schedule, setup.holidays)
     day = calendar.day(calendar.trade_date(setup.start))
     started = to_datetime(setup.start)
@@ -148,7 +148,7 @@ def _fill_figures(core: EngineCore, futures: list[Instrument]) -> None:
 
 
 def _month_average(core: EngineCore) -> dict[str, int]:
-    """What is stated for the first quarter. What is stated for the others is only checked."""
+    """The averages stated for the first quarter. Those of the others are only checked."""
     given, indexes = core.setup.prior, core.setup.catalog.index
     months = {}
     for month, values in given.month_averages.items():

@@ -170,7 +170,7 @@ def option_symbols(core: EngineCore, series: str) -> list[str]:
 
 
 def option_statuses(core: EngineCore, series: str) -> Iterator[Status]:
-    """Unused options of one series differ only in their values, so they share the rest."""
+    """The status of each option in a series. Unused ones share all but their values."""
     rules = core.rulebook.options
     first: Market | None = None
     template: Status | None = None

@@ -5,7 +5,7 @@ from exchange.model.terms import Reason
 
 
 class RefusedError(UserError):
-    """Raised before anything has changed."""
+    """A rule's refusal of a command, raised before anything has changed."""
 
     def __init__(self, reason: Reason) -> None:
         super().__init__(reason.text)

@@ -11,7 +11,7 @@ from exchange.model.terms import Reason
 
 
 def halt_stocks(core: EngineCore, level: int) -> None:
-    """Any halt may prove to be the day's last trading, so what came before it is recorded."""
+    """Halt stocks, and record the interval before, in case they do not trade again today."""
     stocks = core.state.stocks
     was_open = stocks.state == "open"
     stock_halts.declare(core, level)
@@ -44,7 +44,7 @@ def close_stocks_early(core: EngineCore) -> None:
 
 
 def _set_official_close(core: EngineCore) -> bool:
-    """The indexes when stocks last traded. False if today's have been set already."""
+    """Set the close to the indexes when stocks last traded. False if it was set already."""
     state = core.state
     if state.today.index:
         return False

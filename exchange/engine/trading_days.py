@@ -52,7 +52,7 @@ def start_day(core: EngineCore) -> None:
 
 
 def forget_day(core: EngineCore) -> None:
-    """Statistics and used ClOrdIDs last for one trade date."""
+    """Clear the statistics and used ClOrdIDs, which last for one trade date."""
     for market in core.markets.values():
         market.tape.start_day(core.next_trade_id)
     for name, owner in list(core.owners.items()):
@@ -141,7 +141,7 @@ def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> Non
 
 
 def move_expiries(core: EngineCore) -> None:
-    """After a change to the calendar. Whatever should have ended by now ends at once."""
+    """Date expiries again after a change to the calendar. What is overdue ends at once."""
     for instrument in listing.scheduled_instruments(core):
         listed = core.state.instruments.get(instrument.symbol)
         if listed and listed.expires_at > core.now:

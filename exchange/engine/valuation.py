@@ -10,7 +10,7 @@ from exchange.model.times import MINUTE
 
 
 def settled_value(core: EngineCore, option: Instrument, future: int = 0) -> black76.Valuation:
-    """As of the latest daily settlement, with the future at its settlement or at this price."""
+    """An option's value at the latest settlement, with its future as settled or at this price."""
     state = core.state
     future = future or core.markets[option.underlying or ""].settlement
     assert option.right is not None and option.strike is not None

@@ -145,7 +145,7 @@ class Calendar:
         return day
 
     def trade_date(self, moment: int) -> date:
-        """A trade date begins at the close of the one before."""
+        """The trade date of a moment. Each begins at the close of the one before."""
         day = to_datetime(moment).date()
         if self.is_business_day(day) and moment < self.day(day).closes:
             return day

@@ -54,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_toml(data: bytes, source: str) -> dict[str, Any]:
-    """Numbers with a point come back as exact decimals."""
+    """A TOML file's table, in which numbers with a point are exact decimals."""
     if len(data) > MAX_FILE_BYTES:
         raise UserError(f"{source}: larger than {MAX_FILE_BYTES // 2**20} MiB")
     try:
@@ -89,7 +89,7 @@ def _text(data: bytes, source: str) -> str:
 
 
 def _legacy_text(data: bytes, source: str) -> str:
-    """An unknown code page does no harm in comments. Anywhere else it would be a guess."""
+    """Decode a file in an unknown code page, if only its comments depend on that."""
     text = data.decode("utf-8", "replace")
     for number, line in enumerate(text.splitlines(), 1):
         before, found, _ = line.partition("\ufffd")

@@ -22,7 +22,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def require(holds: bool, problem: str) -> None:
-    """For __post_init__: the reader adds the file and the key to the problem."""
+    """Refuse a setting in __post_init__. The reader adds the file and the key to the problem."""
     if not holds:
         raise ValueError(problem)
 
@@ -267,7 +267,7 @@ def shipped_rulebooks() -> list[Rulebook]:
 
 
 def rulebook_for(rulebooks: list[Rulebook], day: date) -> Rulebook:
-    """The one in force on a trade date. A single rulebook serves any date."""
+    """The rulebook in force on a trade date. A single one serves any date."""
     if len(rulebooks) == 1:
         return rulebooks[0]
     in_force = [rulebook for rulebook in rulebooks if rulebook.from_date <= day]

@@ -43,7 +43,7 @@ class Hours:
         self.closes = day.closes
 
     def is_busy(self, time: int) -> bool:
-        """From a little before stocks open until a little after they close."""
+        """Whether a time lies between a little before stocks open and a little after they close."""
         return self.stocks_open - _LEAD_IN <= time < self.stocks_close + _LEAD_IN
 
     def last_close(self, time: int) -> int:

@@ -84,7 +84,7 @@ class _File(Struct, forbid_unknown_fields=True):
 
 
 class _Fault(Struct, tag="fault"):
-    """Its other keys are for the FIX gateway to check."""
+    """A scripted FIX fault. Its other keys are for the FIX gateway to check."""
 
 
 def load_scenario(
@@ -117,7 +117,7 @@ def scenario_from(
     rulebook: str | Path | None = None,
     seed: int | None = None,
 ) -> Scenario:
-    """From a parsed TOML table. Errors start with the source; files are found from the folder."""
+    """A scenario from a TOML table. Errors start with the source; files are found from folder."""
     file = files.convert(data, _File, source)
     chosen = None if rulebook is None else load_rulebook(rulebook)
     with _naming(source):
@@ -172,7 +172,7 @@ def time_after(key: str, value: Any, start: int) -> int:
 
 
 def last_moment(scenario: Scenario) -> int:
-    """Its end or, if it has none, the close of the last trade date for which it has plans."""
+    """A scenario's end or, if it has none, the close of the last trade date that it plans for."""
     if scenario.end is not None:
         return scenario.end
     setup = scenario.setup
@@ -194,7 +194,7 @@ def _beside(folder: Path | None, name: str) -> Path:
 
 
 def _check_setup(setup: Setup) -> dict[str, int]:
-    """Whatever would stop the engine from starting. Gives the prior closes that it derives."""
+    """Refuse a setup that the engine cannot start from, and give the prior closes it derives."""
     if not -(2**63) <= setup.seed < 2**63:
         raise UserError(f"seed: {setup.seed} does not fit in 64 bits")
     if setup.products == []:
@@ -214,7 +214,7 @@ def _check_setup(setup: Setup) -> dict[str, int]:
 
 
 def _time(key: str, value: Any, after: int | None, on_date: time | None) -> int:
-    """A time of day alone is the first such from `after` on. A date alone is at `on_date`."""
+    """Read a time. A time of day is the first such from `after` on; a date is at `on_date`."""
     with _naming(key):
         moment = _parsed(value) if isinstance(value, str) else value
         if isinstance(moment, datetime):

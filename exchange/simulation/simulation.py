@@ -82,7 +82,7 @@ class Simulation:
         self._participants.append(participant)
 
     def submit(self, command: Command, context: bytes = b"") -> Step:
-        """At the present time, after whatever the scenario has due by now."""
+        """Process a command at the present time, after whatever the scenario has due by now."""
         now = self.engine.now
         if not self._busy and self._next_own() <= now:
             self._play(now, False)
@@ -91,14 +91,14 @@ class Simulation:
         return self._tell(Step(now, command, self.engine.process(now, command), context))
 
     def advance_to(self, time: int) -> None:
-        """Everything that is due up to and including this time. Time never goes back."""
+        """Play everything that is due up to and including this time. Time never goes back."""
         time = max(time, self.engine.now)
         while (due := self.next_time) <= time:
             self._play(due, True)
         self.engine.advance(time)
 
     def snapshot(self) -> bytes:
-        """For Simulation(scenario, saved). Participants that were added keep their own state."""
+        """The state, for Simulation(scenario, saved). Added participants keep their own."""
         state = {
             "engine": self.engine.snapshot(),
             "played": self._played,

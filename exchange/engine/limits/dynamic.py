@@ -41,7 +41,7 @@ class DynamicLimits:
         self.lows.add(time, -price)
 
     def recount(self, trades: Iterable[Trade]) -> None:
-        """After a review has changed the tape."""
+        """Work out the high and the low again, after a review has changed the tape."""
         self.highs = Extreme()
         self.lows = Extreme()
         self.add(self.start[0], self.start[1])

@@ -69,7 +69,7 @@ def second_lock_check(core: EngineCore) -> None:
 
 
 def react(core: EngineCore, market: Market) -> bool:
-    """To a market that reached or left a limit. Returns whether any market's state may change."""
+    """Apply the halt rules to a market that reached or left a limit. True if states may change."""
     if market.breach is not None:
         _halt_for_breach(core, market, market.breach)
         return True

@@ -15,7 +15,7 @@ def month_before_quarter(day: date) -> date:
 
 
 def start_quarter(core: EngineCore) -> None:
-    """Unless the scenario states the average, days before the run count at its first close."""
+    """Set a new quarter's averages. Unless stated, days before the run count at its first close."""
     state, last = core.state, month_before_quarter(core.trade_date())
     month = (last.replace(day=number) for number in range(1, last.day + 1))
     days = [each for each in month if core.calendar.is_business_day(each)]

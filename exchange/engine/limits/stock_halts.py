@@ -118,7 +118,7 @@ def declare(core: EngineCore, number: int) -> None:
 
 
 def put_off_reopening(core: EngineCore, holiday: date) -> None:
-    """A halt that was to end as stocks opened on this day lasts until they do open."""
+    """Extend a halt that was to end as stocks opened on this holiday, to their next open."""
     for halt in core.state.halts:
         if halt.until != at(holiday, core.calendar.schedule.stocks_open):
             continue

@@ -84,7 +84,7 @@ def expired(rule: str, time: int) -> TradingStatus:
 
 
 def option_status(core: EngineCore, underlying: Market, scheduled: TradingStatus) -> TradingStatus:
-    """Options halt with the primary month (27A01.A). Older texts stop them with their own, too."""
+    """The status of a future's options. They halt with the primary month (Rule 27A01.A)."""
     primary, lock = core.primary(underlying.instrument.family), underlying.lock
     result = _halted(halts_on(core, primary.instrument), scheduled)
     if result.state == "open" and lock and phase_at(core, core.now).options_stop_at_limit:
@@ -120,7 +120,7 @@ def phase_starts(core: EngineCore) -> list[tuple[int, Phase]]:
 
 
 def phase_at(core: EngineCore, time: int) -> Phase:
-    """A phase that needs today's closing figures is not looked ahead to."""
+    """The phase in force at a time, leaving out one whose closing figures are not yet known."""
     begun = [
         phase
         for start, phase in phase_starts(core)
@@ -130,7 +130,7 @@ def phase_at(core: EngineCore, time: int) -> Phase:
 
 
 def phase_for(core: EngineCore, instrument: Instrument) -> Phase:
-    """A halted market takes orders under the limits that will apply when it reopens."""
+    """The phase whose limits an instrument has: in a halt, that of its reopening."""
     ends = [h.until for h in halts_on(core, instrument) if h.until and not h.cancel_only]
     return phase_at(core, max([core.now, *ends]))
 
@@ -158,7 +158,7 @@ def phase_table(core: EngineCore, future: Instrument, phase: Phase) -> LimitTabl
 
 
 def limits_for(core: EngineCore, market: Market) -> LimitsChanged:
-    """Futures come first in any pass over the markets, as the others' limits follow from theirs."""
+    """A market's limits. Those of futures must be set first, as the others follow from them."""
     instrument = market.instrument
     lower = upper = None
     width = 0
@@ -240,7 +240,7 @@ def _limits_by_rule(
 
 
 def _premium_limits(core: EngineCore, option: Market) -> tuple[Limit | None, Limit | None]:
-    """A premium may move as far as its future's limits lie from their centre."""
+    """An option's limits: it may move as far as its future's limits lie from their centre."""
     future = core.markets[option.instrument.underlying or ""]
     if future.state == "expired":
         return None, None

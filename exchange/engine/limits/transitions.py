@@ -27,7 +27,7 @@ def _move(
     markets: list[Market],
     scheduled: trading_status.TradingStatus,
 ) -> None:
-    """All limits are in place before anything trades, since a spread trades on its legs'."""
+    """Set the markets' limits, and only then their states: a spread trades on its legs' limits."""
     moves = []
     for market in markets:
         if market.state == "expired":
@@ -71,7 +71,7 @@ def _set_state(core: EngineCore, market: Market, due: trading_status.TradingStat
 
 
 def _announce_groups(core: EngineCore, scheduled: trading_status.TradingStatus) -> None:
-    """A group goes by the primary month. A series that differs from it is announced after it."""
+    """Announce each option group's status, and then that of any series that differs from it."""
     state = core.state
     families = {each.series.group: each.series.product for each in state.series.values()}
     moved = set()

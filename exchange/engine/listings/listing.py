@@ -1,4 +1,4 @@
-"""Bringing markets into being: futures for each trade date, and options when they are used."""
+"""Creates the markets: futures for each trade date, and options when they are used."""
 
 from datetime import date
 
@@ -21,7 +21,7 @@ KEPT_AFTER_EXPIRY = 10 * DAY
 
 
 def listed_products(setup: Setup, day: date) -> list[str]:
-    """Leading products first. One that follows another brings that one with it."""
+    """The products listed on a day, leading ones first. A follower brings its leader."""
     catalog = setup.catalog
     names = setup.products or [name for name, each in catalog.product.items() if each.default]
     wanted = {*names, *map(catalog.family, names)}
@@ -67,7 +67,7 @@ def list_futures(core: EngineCore) -> list[str]:
 
 
 def choose_primaries(core: EngineCore) -> None:
-    """By the roll date, unless the scenario names a month that still trades."""
+    """Choose each primary month by the roll date, unless the scenario names one that trades."""
     for name in listed_products(core.setup, core.trade_date()):
         product = core.setup.catalog.product[name]
         if product.follows is None:
@@ -115,7 +115,7 @@ def derived_settlement(core: EngineCore, market: Market) -> int:
 
 
 def find_market(core: EngineCore, symbol: str) -> Market | Reason:
-    """An option that was never used gets a market that nothing holds until the caller does."""
+    """A symbol's market, or why it has none. An unused option's is new, and is not kept."""
     if symbol in core.markets:
         return core.markets[symbol]
     parts = options.parse_option(symbol)
@@ -197,7 +197,7 @@ def _configure(core: EngineCore, market: Market) -> None:
 
 
 def _imply_figures(core: EngineCore, future: Instrument, scheduled: list[Instrument]) -> None:
-    """A newly listed month extends the carry between the two months before it."""
+    """Give a newly listed month its prior prices, from the carry of the two before it."""
     state = core.state
     leader = futures.leader_of(future)
     earlier = [

@@ -14,7 +14,7 @@ from exchange.rules.rulebook import OptionCycle
 
 
 def list_options(core: EngineCore) -> list[str]:
-    """Returns the series that are new or have gained strikes."""
+    """List the trade date's series, and return those that are new or have gained strikes."""
     state, rules, day = core.state, core.rulebook.options, core.trade_date()
     for symbol, old in list(state.series.items()):
         if old.stage == "done" and old.series.expires_at + KEPT_AFTER_EXPIRY < core.now:
@@ -62,7 +62,7 @@ def expiring_month(core: EngineCore) -> Month:
 
 
 def set_exercise_price_reference(core: EngineCore) -> None:
-    """From the expiring future's settlement, on the business day before its last (Rule 27A01.E)."""
+    """Set it from the expiring future's settlement, if that was on the day before its last."""
     month, settled = expiring_month(core), to_datetime(core.state.settled_at).date()
     if core.calendar.previous(final_settlement_day(core.calendar, month)) == settled:
         for name in core.state.exercise_price_reference:

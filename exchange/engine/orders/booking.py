@@ -9,7 +9,7 @@ from exchange.model.events import Leg, Posting, Trade
 
 
 def book_trade(core: EngineCore, market: Market, trade: Trade, price: int, quantity: int) -> None:
-    """A negative quantity takes a trade out again."""
+    """Put a trade into the ledger. A negative quantity takes it out again."""
     buyer: str = trade.buy_account
     seller: str = trade.sell_account
     ledger = core.ledger
@@ -33,7 +33,7 @@ def record_trade(core: EngineCore, market: Market, trade: Trade, price: int, qua
 
 
 def await_close(core: EngineCore, trade: Trade) -> None:
-    """A BTIC trade is priced from today's close if it is made on or before the scheduled close."""
+    """Queue a BTIC trade for today's close or, after the scheduled close, for the next."""
     day = core.trade_date()
     late = core.now > core.calendar.day(day).stocks_close
     core.state.btic.append((core.calendar.next(day) if late else day, trade))
@@ -41,7 +41,7 @@ def await_close(core: EngineCore, trade: Trade) -> None:
 
 
 def leg_prices(core: EngineCore, spread: Market, price: int) -> tuple[Leg, ...]:
-    """The near leg is at its prior settlement, moved no further than both legs' limits need."""
+    """A spread trade's legs. The near one is at its prior settlement, if the limits allow."""
     near = core.markets[spread.instrument.legs[0]]
     far = core.markets[spread.instrument.legs[1]]
     lowest = max(near.book.lower, near.grid.lowest, max(far.book.lower, far.grid.lowest) - price)

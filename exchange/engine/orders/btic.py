@@ -74,7 +74,7 @@ def block_trade(core: EngineCore, command: BlockTrade) -> None:
 
 
 def price_trades(core: EngineCore, key: str) -> None:
-    """The key is the day whose close applies, also to trades meant for a day that never opened."""
+    """Price the BTIC trades due by the day in the key, with those of days that never opened."""
     day = date.fromisoformat(key)
     due = [trade for priced_on, trade in core.state.btic if priced_on <= day]
     core.state.btic = [each for each in core.state.btic if each[0] > day]

@@ -13,7 +13,7 @@ def refuse(code: RejectCode, rule: str, text: str) -> Reason:
 
 
 def check_state(market: Market, request: str) -> Reason | None:
-    """For a "new" order, a "replace" or a "cancel"."""
+    """Check that the market's state allows a "new" order, a "replace" or a "cancel"."""
     state = market.state
     if market.is_open or state == "pre_open":
         return None
@@ -29,7 +29,7 @@ def check_state(market: Market, request: str) -> Reason | None:
 def check_terms(
     core: EngineCore, market: Market, order: Order, minimum: int, keeps_display: bool = False
 ) -> Reason | None:
-    """Everything but the prices. A replace may keep a display quantity above its new size."""
+    """Check all but the prices. A replace may keep a display quantity above its new size."""
     size = order.remaining
     if order.sign < 0 and order.side != "sell":
         return refuse("bad_side", "", f"the side must be buy or sell, not {order.side}")
@@ -50,7 +50,7 @@ def check_terms(
 def check_prices(
     core: EngineCore, market: Market, order: Order, price: int | None, stop_price: int | None
 ) -> Reason | None:
-    """Also gives the order its prices, which the type and the market may decide."""
+    """Check an order's prices and set them, as its type and the market may decide them."""
     kind = order.order_type
     if stop_price is not None and not order.waiting:
         return refuse("bad_price", "", f"a {kind} order takes no stop price")

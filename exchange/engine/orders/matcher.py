@@ -65,7 +65,7 @@ class Matcher(Listener):
         self.finish(market)
 
     def finish(self, market: Market) -> None:
-        """After any change to a book: its top, its lock and its indicative price."""
+        """Bring a book's top, lock and indicative price up to date after any change."""
         core = self.core
         self.fair_value = None
         market.note_top(core.now)
@@ -105,7 +105,7 @@ class Matcher(Listener):
         self.finish(market)
 
     def admit(self, market: Market, lower: int, upper: int) -> None:
-        """After the limits move from these: orders that they now include trade if they cross."""
+        """Match the crossing orders that lay outside these old limits and lie within the new."""
         book = market.book
         while market.is_open and book.bids.best is not None and book.asks.best is not None:
             buy = book.bids.best.first
@@ -122,7 +122,7 @@ class Matcher(Listener):
         self.finish(market)
 
     def start_dynamic_limits(self, market: Market) -> None:
-        """The look-back starts afresh, from where the market is, each time that it opens."""
+        """Start the look-back from the present price, where an open market lacks one."""
         limits = market.limits
         rules = self.core.rulebook.dynamic_limits
         wanted = market.is_open and market.dynamic is None

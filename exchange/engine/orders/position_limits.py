@@ -35,7 +35,7 @@ def limit_for(core: EngineCore, name: str, family: str) -> int | None:
 
 
 def net_position(core: EngineCore, name: str, family: str) -> Decimal:
-    """In the leading product's contracts, all months together, with options by their deltas."""
+    """A position in the leading product's contracts: all months, and options by their deltas."""
     total = Decimal(0)
     equivalents = core.rulebook.futures.outside_contracts.get(family, {})
     for each in _person(core, name):
@@ -59,7 +59,7 @@ def reportable_families(core: EngineCore, name: str) -> list[str]:
 
 
 def report_positions(core: EngineCore) -> None:
-    """Resting orders and changing deltas can carry an account past a limit, so this looks daily."""
+    """Report accounts at a reportable level, or that fills or deltas took past a limit."""
     for name in sorted({*core.ledger.accounts, *core.state.outside} - {HOUSE}):
         for family in reportable_families(core, name):
             net = net_position(core, name, family)

@@ -58,7 +58,7 @@ def adjust(core: EngineCore, command: Adjust) -> TradeAdjusted:
 
 
 def apply_review(core: EngineCore, event: TradeBusted | TradeAdjusted) -> None:
-    """Positions, the tape and whatever is yet to be worked out from it are put right."""
+    """Put a bust or an adjustment into the positions, the tape and the dynamic limits."""
     trade = event.trade
     market = core.markets[trade.symbol]
     book_trade(core, market, trade, trade.price, -trade.quantity)
@@ -133,7 +133,7 @@ def _check_open_to_change(core: EngineCore, market: Market, trade: Trade, bust: 
 
 
 def _limit_passed(core: EngineCore, market: Market, trade: Trade) -> str | None:
-    """Where only the primary month is held to a limit, another may trade through its own."""
+    """The limit that a trade went through, where only the primary month is held to one."""
     primary, prior = core.primary(market.instrument.family), core.state.prior.settlement
     lower = primary.limits_at(trade.time).lower
     today = trade.id >= market.tape.first_today

@@ -33,7 +33,7 @@ def settle(core: EngineCore) -> None:
 
 
 def set_prices(core: EngineCore, interval: Interval, again: bool = False) -> list[str]:
-    """Also pays variation. Set again, only what changes is announced, and described."""
+    """Set the settlements and pay variation. Done again, it announces and returns the changes."""
     prices, changes = intervals.figures_of(core, interval).settlement, []
     for market in core.futures():
         leader = core.markets[leader_of(market.instrument)]
@@ -55,7 +55,7 @@ def set_prices(core: EngineCore, interval: Interval, again: bool = False) -> lis
 def announce(
     core: EngineCore, market: Market, price: int, final: bool, reason: Reason, index: int = 0
 ) -> None:
-    """The index is the value that goes with the price: the present one, unless given."""
+    """Set a market's settlement, with the index value that goes with it: by default the present."""
     present = core.index[market.index]
     market.settlement, market.settled_index = price, index or present
     earlier = None if market.settled_index == present else index
@@ -74,7 +74,7 @@ def mark_to_market(core: EngineCore, market: Market, final: bool) -> None:
 
 
 def _price(core: EngineCore, market: Market, interval: Interval) -> _Settlement:
-    """Of a future of a leading product."""
+    """The settlement of a leading product's future."""
     seen, index = interval.markets[market.symbol], interval.index[market.index]
     primary = core.markets[interval.primaries[market.instrument.family]]
     # After the roll, the expiring month still has a market of its own.
@@ -99,7 +99,7 @@ def _price(core: EngineCore, market: Market, interval: Interval) -> _Settlement:
 
 
 def _settle_derived(core: EngineCore, again: bool) -> None:
-    """Spreads, BTICs and the options in use."""
+    """Settle spreads, BTICs and the options in use."""
     listed = core.state.instruments.items()
     others = [core.markets[symbol] for symbol, each in listed if each.kind != "future"]
     for market in others + used_options(core):

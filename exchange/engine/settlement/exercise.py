@@ -69,7 +69,7 @@ def process_american(core: EngineCore, symbol: str) -> None:
 
 
 def expire_waiting(core: EngineCore) -> None:
-    """An option that ends with its future cannot be judged before that has its final price."""
+    """Expire the American series that wait, once any final price that they need is known."""
     for listed in core.state.series.values():
         if listed.stage == "awaiting_final":
             future = core.markets[listed.series.underlying]
@@ -86,7 +86,7 @@ def expire_series(core: EngineCore, listed: SeriesState, price: int) -> None:
 
 
 def expire_again(core: EngineCore, listed: SeriesState, old_price: int, price: int) -> None:
-    """At a restated fixing, for the options that it moves into or out of the money."""
+    """Redo the expiry of the options that a restated fixing moves into or out of the money."""
     reason = because("expiry_corrected", "588", "taken back, as the Fixing Price was restated")
     for symbol, holdings in list(listed.held_at_expiry.items()):
         market = core.markets[symbol]
@@ -132,7 +132,7 @@ def _lapse(
 def _exercise(
     core: EngineCore, market: Market, longs: dict[str, int], price: int, reason: Reason
 ) -> dict[str, int]:
-    """Returns the lots assigned, by account."""
+    """Exercise these lots, assign them, and return the lots assigned by account."""
     total = sum(longs.values())
     if total == 0:
         return {}

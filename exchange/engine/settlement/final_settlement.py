@@ -14,7 +14,7 @@ from exchange.rules.futures import Expiry, Month, expiry
 
 
 def take_quotation(core: EngineCore, command: OpeningQuotation) -> None:
-    """A later command may add the opening prices that an earlier one had to wait for."""
+    """Take an opening quotation, or the opening prices that an earlier one had to wait for."""
     due = [m for m, when in _unsettled(core) if m.index == command.index and not when.at_close]
     if not due:
         raise UserError(

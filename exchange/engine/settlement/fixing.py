@@ -37,7 +37,7 @@ def end_series(core: EngineCore, symbol: str) -> None:
 
 
 def fix_again(core: EngineCore, listed: SeriesState, interval: Interval) -> list[str]:
-    """After a trade review. Describes the change, if there is one."""
+    """Work out a fixing again after a trade review, and describe any change."""
     old, listed.interval = listed.fixing, interval
     assert old is not None
     found = sample(core, core.markets[listed.series.underlying], interval)
@@ -49,7 +49,7 @@ def fix_again(core: EngineCore, listed: SeriesState, interval: Interval) -> list
 
 
 def deferred_fixing(core: EngineCore, symbol: str) -> None:
-    """At the end of the next morning's interval."""
+    """Fix a deferred series at the end of the next morning's interval, or put it off again."""
     listed, stocks, rules = core.state.series[symbol], core.state.stocks, core.rulebook.options
     if stocks.state == "open":
         _fix_and_expire(core, listed, intervals.record(core, core.now))
@@ -82,7 +82,7 @@ def stocks_resumed(core: EngineCore) -> None:
 
 
 def stocks_halted(core: EngineCore) -> None:
-    """A second halt cuts a replacement interval short, and every trade so far counts."""
+    """Fix any series whose replacement interval this halt cuts short, on its trades so far."""
     for symbol, listed in core.state.series.items():
         if listed.stage == "replacing":
             core.unschedule("replacement_fixing", symbol)
@@ -98,7 +98,7 @@ def stocks_closed(core: EngineCore) -> None:
 
 
 def _closing_interval(core: EngineCore, listed: SeriesState) -> Interval | None:
-    """That of the series' last day, which a holiday that was declared late may have put behind."""
+    """The Reference Interval of a series' last day, which may be over if a holiday came late."""
     if core.state.stocks.state != "closed":
         return intervals.closing_interval(core)
     interval = core.state.reference_interval
@@ -107,7 +107,7 @@ def _closing_interval(core: EngineCore, listed: SeriesState) -> Interval | None:
 
 
 def _fix_by_reference_price(core: EngineCore, listed: SeriesState) -> None:
-    """Where the Reference Interval came before the run began."""
+    """Fix a series whose Reference Interval came before the run began."""
     state, end = core.state, listed.series.expires_at
     price = (state.prior.reference | state.today.reference)[listed.series.underlying]
     start = end - core.rulebook.interval.seconds * SECOND

@@ -16,7 +16,7 @@ from exchange.rules.limits import share
 
 
 class Sample(NamedTuple):
-    """The price is value / divisor, left exact for the caller's own rounding."""
+    """An interval's price as value / divisor, left exact for the caller's own rounding."""
 
     value: int
     divisor: int
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
 
 
 def sample(core: EngineCore, market: Market, interval: Interval) -> Sample:
-    """The interval includes its start and not its end."""
+    """A future's price by the first tier that gives one."""
     seen = interval.markets[market.symbol]
     found = _average(seen, seen.volume, seen.value, interval.start, interval.end)
     if found is not None:
@@ -66,7 +66,7 @@ def quoted_spread(core: EngineCore, market: Market, interval: Interval) -> int |
 
 
 def midpoint(market: Market, seen: Observed) -> int | None:
-    """Of the best bid and offer at the interval's end."""
+    """The midpoint of the best bid and offer at the interval's end."""
     if seen.bid == BOTTOM or seen.ask == TOP:
         return None
     return round_nearest(seen.bid + seen.ask, market.grid.tick, 2)
@@ -93,14 +93,14 @@ def _widened(core: EngineCore, market: Market, interval: Interval) -> Sample | N
 
 
 def _trades(market: Market, interval: Interval) -> Iterator[Trade]:
-    """Those of the interval's trade date that were made before it was recorded, latest first."""
+    """The trades of the interval's trade date up to when it was recorded, latest first."""
     first = interval.markets[market.symbol].first_trade
     of_the_day = takewhile(lambda trade: trade.id >= first, reversed(market.tape.trades))
     return (trade for trade in of_the_day if trade.id < interval.next_trade)
 
 
 def _average(seen: Observed, volume: int, value: int, start: int, end: int) -> Sample | None:
-    """Tier 1, or else Tier 2."""
+    """The price by Tier 1, or else by Tier 2."""
     span = f"from {clock_time(start)} to {clock_time(end)}"
     if volume:
         text = f"the volume-weighted price of {volume} traded {span}"

@@ -33,7 +33,7 @@ def record(core: EngineCore, end: int, earliest: int = BOTTOM) -> Interval:
 
 
 def record_at_halt(core: EngineCore) -> Interval:
-    """As stocks halt, when the index is moving too fast to give a basis, and the limits widen."""
+    """The interval before a stock halt. It has the reopening's limits, and gives no basis."""
     interval = record(core, core.now)
     markets = dict(interval.markets)
     for market in core.futures():
@@ -61,7 +61,7 @@ def closing_interval(core: EngineCore) -> Interval:
 
 
 def figures_of(core: EngineCore, interval: Interval) -> Figures:
-    """Those of the interval's trade date, which may have ended."""
+    """The closing figures of the interval's trade date, which may have ended."""
     return core.state.today if interval.day == core.trade_date() else core.state.prior
 
 

@@ -16,7 +16,7 @@ from exchange.model.times import clock_time, to_datetime
 
 
 def take(core: EngineCore, command: Exercise) -> None:
-    """An early exercise is assigned at once. On the last day it waits for expiry processing."""
+    """Take a notice. An early exercise is assigned at once; one at expiry awaits processing."""
     market, listed = _american(core, command)
     today = to_datetime(core.now).date()
     if listed.stage != "trading" and core.now > cut_off(core, listed.series.expires_at):
@@ -49,7 +49,7 @@ def take(core: EngineCore, command: Exercise) -> None:
 
 
 def correct(core: EngineCore, command: CorrectExercise) -> None:
-    """What was exercised early today counts toward the new quantity, and any excess goes back."""
+    """Replace the day's notices. Lots exercised early count toward it, and any excess goes back."""
     market, listed = _american(core, command)
     trading = listed.stage == "trading"
     ends = processing_time(core, core.now if trading else listed.series.expires_at)

@@ -13,7 +13,7 @@ from exchange.rules.futures import leader_of
 
 
 def set_reference_prices(core: EngineCore, interval: Interval, again: bool = False) -> list[str]:
-    """Also renews each basis. Set again, only what changes is announced, and described."""
+    """Set each Reference Price and basis. Done again, it announces and returns the changes."""
     prices, changes = figures_of(core, interval).reference, []
     for market in core.futures():
         leader = core.markets[leader_of(market.instrument)]

@@ -12,7 +12,7 @@ from exchange.model.times import MINUTE
 
 
 def restate(core: EngineCore, review: TradeBusted | TradeAdjusted) -> None:
-    """A decision that is forced after the review window leaves them as they are."""
+    """Restate the prices that a trade fed, unless its review was forced after the window."""
     state, trade = core.state, review.trade
     if core.now > trade.time + core.rulebook.futures.review_minutes * MINUTE:
         return

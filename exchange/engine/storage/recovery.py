@@ -60,7 +60,7 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
 
 
 def _starts_command(event: ev.Event) -> bool:
-    """Timers may have run in the same step, and their books were whole before the command."""
+    """Whether an event is a command's first, so that any timers in its step have finished."""
     requested = isinstance(event, ev.OrderCancelled) and event.cause == "requested"
     return requested or isinstance(event, _FIRST_OF_COMMAND)
 

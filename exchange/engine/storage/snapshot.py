@@ -17,7 +17,7 @@ from exchange.rules.setup import Setup
 
 
 def save(core: EngineCore) -> Snapshot:
-    """It shares objects with the engine, so encode it before the next command."""
+    """A snapshot that shares objects with the engine, so encode it before the next command."""
     accounts = {
         name: SavedAccount(
             account.cash, {s: (p.quantity, p.cost) for s, p in account.positions.items()}
