@@ -203,6 +203,18 @@ def test_a_bust_and_an_adjustment_go_out_and_put_the_statistics_right():
     assert [last[name] for name in names] == [25000, 25100, 25100, 4, 4, 1]
 
 
+def test_a_bust_sends_again_the_figures_that_it_restates():
+    desk = Desk(market())
+    desk.to("15:14:40")
+    for price in (25000, 25100):
+        desk.do(order("sell", 1, price), order("buy", 1, price, "bob"))
+    desk.to("15:16")
+    desk.do(cmd.Bust(2, force=True))
+    assert [each["price"] for each in desk.on("YMH0/settlement")] == [25050, 25000]
+    assert desk.on("YMH0/statistics")[-1]["settlement_price"] == 25000
+    assert "restated" in [body.get("code") for _, body in desk.heard if body]
+
+
 def test_a_spread_trade_gives_its_legs():
     desk = Desk(market())
     spread = next(each for each in desk.engine.instruments() if each.legs == ("YMH0", "YMM0"))

@@ -175,6 +175,12 @@ def test_a_weekly_option_runs_through_its_fixing_to_assignment(exchange):
     assert (assigned["outcome"], assigned["futures"], assigned["strike"]) == ("assigned", -3, 25800)
     assert exchange.get("/api/accounts/LONG")["positions"] == {"YMH0": 3}
 
+    last = exchange.get("/api/trades?symbol=YMH0&limit=1")[-1]["id"]
+    exchange.command("bust", trade=last, force=True)
+    assert [each["price"] for each in exchange.get("/api/fixings")] == [25800]
+    assert "restated" in [each["code"] for each in exchange.get("/api/timeline")]
+    assert exchange.get("/api/accounts/LONG")["positions"] == {}
+
 
 def test_an_early_exercise_does_not_say_who_was_assigned(exchange):
     call = "OYMH0 C25000"
