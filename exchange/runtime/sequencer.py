@@ -57,6 +57,7 @@ class Sequencer:
         self.commands = 0
         self.events = 0
         self.scenario_checks: list[Callable[[Scenario], object]] = []  # may refuse a load()
+        self.command_checks: list[Callable[[Command], object]] = []  # may refuse a submit()
         self._clock = Clock(0, 1 if speed is None else speed)
         self._keep_speed = speed is not None
         self._parts: dict[str, Part] = {}
@@ -164,6 +165,8 @@ class Sequencer:
     def submit(self, command: Command, context: bytes = b"") -> Step:
         """Match now. The step is journalled and published at the next flush()."""
         self._check_open()
+        for check in self.command_checks:
+            check(command)
         try:
             _decode_command(_encode(command))
         except (msgspec.MsgspecError, OverflowError, UnicodeError) as error:

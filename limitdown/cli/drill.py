@@ -37,7 +37,12 @@ def command(
         bool, typer.Option("--class", help="Teach a class, which joins by a link.")
     ] = False,
     name: Annotated[str, typer.Option(help="Your name, for the debrief.")] = "Trainee",
-    seed: Annotated[int | None, typer.Option(help="Another crowd, and other noise.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Another crowd; with --exam, another paper.")
+    ] = None,
+    exam: Annotated[
+        bool, typer.Option("--exam", help="No rewind, and other prices, times, sides and sizes.")
+    ] = False,
     open_browser: Annotated[bool, typer.Option("--open", help="Open it in a browser.")] = False,
     config: options.Config = None,
     host: options.Host = None,
@@ -54,7 +59,7 @@ def command(
         return _list([listing(plan) for plan in plans], as_json)
     if drill is None:
         raise UserError("name a drill or a file; `limitdown drill --list` shows the shipped ones")
-    plan = load_plan(drill, seed)
+    plan = load_plan(drill, seed, exam)
     check_name(name)
     if check:
         return _check(plan, as_json)
@@ -150,6 +155,8 @@ def _check(plan: Plan, as_json: bool) -> None:
             for problem in played["problems"]:
                 typer.echo(f"  Problem: {_plain(problem)}")
         typer.echo(f"\nDoing nothing scores {result['idle_score']}.")
+        if "model_score" in result:
+            typer.echo(f"The model answer scores {result['model_score']}.")
     if any(played["problems"] for played in result["rounds"]):
         raise typer.Exit(1)
 

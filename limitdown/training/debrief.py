@@ -17,11 +17,12 @@ from exchange.model.times import clock_time, to_datetime
 from limitdown.backtest import chart
 from limitdown.backtest.prices import PriceHistory
 from limitdown.backtest.rows import format_money
+from limitdown.training import mandate
 from limitdown.training.judge import RoundRecord
 from limitdown.training.plan import Round
 from limitdown.training.progress import paragraphs
 from limitdown.training.run import Run
-from limitdown.training.score import mistakes, score, shortfall, worded
+from limitdown.training.score import costed_mistakes, model_record, score, shortfall, worded
 from limitdown.training.trainee_record import Action, Mistake, TraineeRecord
 
 _MARKS = {
@@ -38,6 +39,7 @@ _MOST_NUMBERED = 30
 
 _templates = pages.templates(__package__)
 _templates.filters["clock"] = clock_time
+_templates.filters["dollars"] = lambda amount: format_money(amount / DOLLAR)
 
 
 def page(run: Run, account: str) -> str:
@@ -67,6 +69,8 @@ def _render(run: Run, account: str, rounds: list[dict[str, Any]], head: Markup) 
         score=result,
         profit=format_money(result.profit / DOLLAR),
         rewinds=run.rewinds,
+        exam=run.plan.exam,
+        seed=run.plan.seed,
         lessons=paragraphs(run.plan.drill.debrief),
         rounds=rounds,
         head=head,
@@ -74,21 +78,22 @@ def _render(run: Run, account: str, rounds: list[dict[str, Any]], head: Markup) 
 
 
 def _rounds(run: Run, account: str) -> list[dict[str, Any]]:
-    pairs = zip(run.plan.rounds, run.sheets, strict=True)
     return [
-        _round(played, sheet, sheet.cards.get(account) or TraineeRecord(account))
-        for played, sheet in pairs
+        _round(run, number, sheet.cards.get(account) or TraineeRecord(account))
+        for number, sheet in enumerate(run.sheets)
     ]
 
 
-def _round(played: Round, sheet: RoundRecord, card: TraineeRecord) -> dict[str, Any]:
+def _round(run: Run, place: int, card: TraineeRecord) -> dict[str, Any]:
+    played, sheet, model = run.plan.rounds[place], run.sheets[place], model_record(run, place)
     drill = played.drill
-    found = mistakes(drill, sheet, card)
+    found = costed_mistakes(run, place, card)
     objectives = []
     for number, goal in enumerate(drill.objective):
         verdict = card.verdicts.get(number)
         detail = shortfall(goal, verdict.value) if verdict else "not there"
-        objectives.append({"goal": goal, "met": bool(verdict and verdict.met), "detail": detail})
+        met, excused = bool(verdict and verdict.met), verdict is None or verdict.excused
+        objectives.append({"goal": goal, "met": met, "excused": excused, "detail": detail})
     questions = []
     for asked in sheet.asked:
         question, answer = drill.question[asked.number], card.answers.get(asked.number)
@@ -96,12 +101,13 @@ def _round(played: Round, sheet: RoundRecord, card: TraineeRecord) -> dict[str, 
         questions.append(
             {
                 "question": question,
+                "excused": key is None,
                 "right": bool(answer and answer.right),
                 "given": worded(question, answer.given) if answer else "no answer",
                 "answer": worded(question, key.value) if key else "",
             }
         )
-    figures = [_figure(played, sheet, card, found, span) for span in _spans(played)]
+    figures = [_figure(played, sheet, card, model, found, span) for span in _spans(played)]
     return {
         "rulebook": played.rulebook,
         "day": f"{to_datetime(played.start):%A %Y-%m-%d}",
@@ -111,6 +117,10 @@ def _round(played: Round, sheet: RoundRecord, card: TraineeRecord) -> dict[str, 
         "objectives": objectives,
         "questions": questions,
         "actions": card.actions,
+        "profit": card.profit,
+        "model": model,
+        "reasons": [step.why for step in drill.model if step.why],
+        "mandate": mandate.terms(drill.mandate, played.symbol),
     }
 
 
@@ -127,17 +137,25 @@ def _figure(
     played: Round,
     sheet: RoundRecord,
     card: TraineeRecord,
+    model: TraineeRecord | None,
     found: list[Mistake],
     span: tuple[int, int],
 ) -> Any:
-    figure = chart.price_figure(sheet.prices, played.end, ["Exposure"])
+    figure = chart.price_figure(sheet.prices, played.end, ["Exposure", "Profit, $"])
     held = chart.steps(card.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
     held.update(fill="tozeroy", fillcolor="rgba(11, 107, 203, 0.12)", showlegend=False)
     figure.add_trace(held, row=2, col=1)
+    made = chart.steps(card.profits.points(), played.end, DOLLAR, "You", color=chart.BLUE)
+    figure.add_trace(made, row=3, col=1)
+    if model is not None:
+        for row, series, unit in ((2, model.exposure, 10), (3, model.profits, DOLLAR)):
+            line = {"color": chart.PURPLE, "dash": "dot"}
+            trace = chart.steps(series.points(), played.end, unit, "Model answer", **line)
+            figure.add_trace(trace.update(showlegend=row == 3), row=row, col=1)
     _add_actions(figure, sheet.prices, card.actions)
     _number_mistakes(figure, found, *span)
     figure.update_xaxes(range=[chart.x_of(each) for each in span])
-    return figure.update_layout(height=470, hovermode="closest")
+    return figure.update_layout(height=580, hovermode="closest")
 
 
 def _add_actions(figure: Any, history: PriceHistory, done: list[Action]) -> None:

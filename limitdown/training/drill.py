@@ -17,7 +17,9 @@ Text = Annotated[str, Meta(min_length=1, max_length=20_000)]
 Points = Annotated[int, Meta(ge=0, le=1000)]
 Quantity = Annotated[int, Meta(ge=-1_000_000, le=1_000_000)]
 
-Measure = Literal["position", "exposure", "working", "traded", "profit"]
+Measure = Literal[
+    "position", "exposure", "gross", "working", "working_exposure", "traded", "profit"
+]
 Level = Literal["lower_limit", "upper_limit", "indicative_price"]
 Fact = Literal[
     "lower_limit",
@@ -63,6 +65,7 @@ class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 class Entry(_Table, frozen=True, kw_only=True):
     rulebook: str | None = None  # of the one round that it belongs to
+    exam: bool | None = None  # true for exams alone, and false for practice alone
 
 
 class Position(Entry, frozen=True, kw_only=True):
@@ -91,6 +94,47 @@ class Order(Terms, frozen=True, kw_only=True):
     rulebook: str | None = None
     symbol: str | None = None
     at: str | None = None
+    exam: bool | None = None
+
+
+class Mandate(_Table, frozen=True, kw_only=True):
+    """The risk that a trainee may take. Sizes are in contracts of the drill's future."""
+
+    largest_order: Decimal | None = None
+    exposure_min: Decimal | None = None
+    exposure_max: Decimal | None = None
+    gross: Decimal | None = None
+    loss: Decimal | None = None  # dollars, beyond what the model answer loses
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("largest_order", "gross", "loss"):
+            if (getattr(self, key) or 0) < 0:
+                raise ValueError(f"`{key}` must be 0 or more")
+        least, most = self.exposure_min, self.exposure_max
+        if least is not None and most is not None and least > most:
+            raise ValueError("`exposure_min` is above `exposure_max`")
+
+
+class ModelStep(Entry, frozen=True, kw_only=True):
+    """One step of the model answer. Steps are taken in the order of the file."""
+
+    at: str
+    do: Literal["order", "cancel", "flatten"] = "order"
+    symbol: str | None = None
+    side: Side | None = None
+    quantity: Annotated[int, Meta(ge=1, le=1_000_000)] = 1
+    price: Decimal | None = None
+    price_at: Level | Literal["fair_value"] | None = None
+    through: Decimal = Decimal(0)  # points past `price_at`, toward the other side
+    why: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.do == "order") != (self.side is not None):
+            raise ValueError('`side` goes with do = "order", which needs one')
+        if self.price is not None and self.price_at is not None:
+            raise ValueError("give `price` or `price_at`, not both")
 
 
 class Review(Entry, frozen=True, kw_only=True):
@@ -167,7 +211,10 @@ _FILTERS = {
 class Question(Entry, frozen=True, kw_only=True):
     at: str
     ask: Text
-    answer: Fact
+    answer: Fact | None = None
+    choices: Annotated[list[Text], Meta(max_length=10)] = []  # the file's own, with `correct`
+    correct: Any = None  # one of the choices, or a number
+    given: str = ""  # the figures that an exam adds, since it hides the market
     symbol: str | None = None
     as_of: str | None = None
     order: Terms | None = None
@@ -180,6 +227,15 @@ class Question(Entry, frozen=True, kw_only=True):
         super().__post_init__()
         if (self.answer == "order") != (self.order is not None):
             raise ValueError('`order` goes with answer = "order", which needs one')
+        if (self.answer is None) == (self.correct is None):
+            raise ValueError("give `answer`, to ask the exchange, or `correct`, with your own")
+        if self.choices:
+            if len({*self.choices}) != len(self.choices) or len(self.choices) < 2:
+                raise ValueError("`choices` must be two or more texts, none of them twice")
+            if self.correct not in self.choices:
+                raise ValueError("`correct` must be the text of one of the `choices`")
+        elif self.answer is None and type(self.correct) not in (int, Decimal):
+            raise ValueError("`correct` must be a number, unless there are `choices`")
         if self.tolerance < 0:
             raise ValueError("`tolerance` must be 0 or more")
 
@@ -203,6 +259,18 @@ class Drill(_Table, frozen=True, kw_only=True):
     message: list[Message] = []
     objective: list[Objective] = []
     question: list[Question] = []
+    mandate: Mandate = Mandate()
+    model: Annotated[list[ModelStep], Meta(max_length=200)] = []
 
 
-TABLES = ("position", "order", "review", "pace", "checkpoint", "message", "objective", "question")
+TABLES = (
+    "position",
+    "order",
+    "review",
+    "pace",
+    "checkpoint",
+    "message",
+    "objective",
+    "question",
+    "model",
+)

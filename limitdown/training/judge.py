@@ -7,11 +7,11 @@ from msgspec import Struct
 
 from exchange.engine import Engine
 from exchange.model import events as ev
-from exchange.model.commands import Bust, CancelOrders
-from exchange.model.times import MICROSECOND, MINUTE, NEVER
+from exchange.model.commands import Bust, CancelOrders, Command, NewOrder, ReplaceOrder
+from exchange.model.times import MICROSECOND, MINUTE, NEVER, SECOND
 from exchange.simulation.simulation import Simulation
 from limitdown.backtest.prices import PriceHistory
-from limitdown.training import trainee_actions
+from limitdown.training import mandate, trainee_actions
 from limitdown.training.measures import exposure, is_met, measure
 from limitdown.training.plan import Round
 from limitdown.training.questions import Key, find_keys
@@ -19,6 +19,9 @@ from limitdown.training.trainee_record import TraineeRecord, Verdict
 from limitdown.training.triggers import anchor_of, resolve
 
 OTHER_FIRM = "CROWD-DRILL"
+
+LEAST_NOTICE = MINUTE  # that a late joiner must have had of an objective
+_PROFIT_EVERY = 5 * SECOND
 
 Cue = tuple[str, int]  # what to do, and the entry's place in its table
 
@@ -63,6 +66,7 @@ class Judge:
         self._tell = tell
         self._family = simulation.engine.instrument(played.symbol).family
         self.next_wake = NEVER
+        self._charted = 0
         self._schedule()
         simulation.listeners.append(self._observe)
         simulation.add(self)
@@ -81,7 +85,7 @@ class Judge:
         return measure(goal, self.engine, card, self.round.symbol, since)
 
     def seat(self, account: str) -> None:
-        """Deal the starting position. Whoever comes late has missed what is over."""
+        """Deal the starting position. A late joiner is excused what is over or out of reach."""
         sheet, engine = self.sheet, self.engine
         if account in sheet.cards or sheet.finished:
             return
@@ -89,14 +93,29 @@ class Judge:
             self.simulation.submit(command)
         card = sheet.cards[account] = TraineeRecord(account)
         card.prices = {order.order_id: order.price for order in engine.orders(account=account)}
+        card.joined, card.dealt = engine.now, set(card.prices)
         for number in range(len(self.round.drill.objective)):
             if ("objective", number) in sheet.done:
-                card.verdicts[number] = Verdict(engine.now, False, Decimal(0))
+                card.verdicts[number] = Verdict(engine.now, False, Decimal(0), excused=True)
         self._chart(card)
-        self._hold(card)
+        self._hold(card, excused=self._is_late(card))
         for asked in sheet.asked:
             if not asked.closed:
                 asked.keys |= self.keys(asked.number, [account])
+
+    def oversize(self, command: Command, account: str) -> str | None:
+        """Records an order or a replace that is larger than the mandate allows, and says why."""
+        if isinstance(command, NewOrder):
+            symbol, lots = command.symbol, command.quantity
+        elif isinstance(command, ReplaceOrder) and (order := self.engine.order(command.order_id)):
+            symbol, lots = order.symbol, command.quantity or 0
+        else:
+            return None
+        limits, card = self.round.drill.mandate, self.sheet.cards[account]
+        breach = mandate.order_breach(limits, self.engine, self.round.symbol, symbol, lots)
+        if breach is not None:
+            card.breach(self.engine.now, "size_breach", breach)
+        return breach
 
     def unseat(self, account: str) -> None:
         self.sheet.cards.pop(account, None)
@@ -109,6 +128,8 @@ class Judge:
                 asked.closed = asked.dismissed = True
         for card in () if self.sheet.finished else self.sheet.cards.values():
             self._chart(card)  # options' deltas move with no trade
+            if self.engine.now > card.joined:
+                self._hold_mandate(card)
         played = []
         while (cue := self._due()) is not None:
             self.sheet.done[cue] = self.engine.now
@@ -155,22 +176,44 @@ class Judge:
                 if step.time not in times[-1:]:
                     times.append(step.time)
                     self._schedule()
+        sender = trainee_actions.sender(step.command)
+        if step.command is not None and sender in sheet.cards:
+            self.oversize(step.command, sender)
         for card in trainee_actions.observe(step, self.engine, sheet.cards):
+            by_classmate = sender in sheet.cards and sender != card.account
+            excused = by_classmate and trainee_actions.only_dealt_orders(step, card)
+            card.disturbed |= excused
             self._chart(card)
-            self._hold(card)
+            self._hold(card, excused)
+            self._hold_mandate(card, sender == card.account)
+        if step.time >= self._charted + _PROFIT_EVERY:
+            self._charted = step.time
+            for card in sheet.cards.values():
+                card.profits.add(step.time, self.engine.account(card.account).profit)
+
+    def _is_late(self, card: TraineeRecord) -> bool:
+        return card.joined > self.round.start
+
+    def _hold_mandate(self, card: TraineeRecord, own_doing: bool = False) -> None:
+        if own_doing or not card.disturbed:
+            limits, symbol = self.round.drill.mandate, self.round.symbol
+            found = mandate.position_breaches(limits, self.engine, symbol, card.account)
+            for code, text in found.items():
+                card.breach(self.engine.now, code, text)
 
     def _chart(self, card: TraineeRecord) -> None:
         held = exposure(self.engine, card.account, self.round.symbol)
         card.exposure.add(self.engine.now, int(held * 10))
+        card.profits.add(self.engine.now, self.engine.account(card.account).profit)
 
-    def _hold(self, card: TraineeRecord) -> None:
+    def _hold(self, card: TraineeRecord, excused: bool = False) -> None:
         """An objective with `since` must hold all the while. Trades only count from then."""
         for number, goal in enumerate(self.round.drill.objective):
             watched = ("since", number) in self.sheet.done and goal.measure != "traded"
             if watched and number not in card.verdicts:
                 value = self.value(number, card)
                 if not is_met(goal, value):
-                    card.verdicts[number] = Verdict(self.engine.now, False, value)
+                    card.verdicts[number] = Verdict(self.engine.now, False, value, excused)
 
     def _play(self, kind: str, number: int) -> None:
         match kind:
@@ -180,7 +223,7 @@ class Judge:
                 self._review(number)
             case "since":
                 for card in self.sheet.cards.values():
-                    self._hold(card)
+                    self._hold(card, self._had_no_time(card))
             case "objective":
                 self._decide(number)
             case "question":
@@ -215,7 +258,14 @@ class Judge:
         for card in self.sheet.cards.values():
             if number not in card.verdicts:
                 value = self.value(number, card)
-                card.verdicts[number] = Verdict(self.engine.now, is_met(goal, value), value)
+                met = is_met(goal, value)
+                # An order that a classmate filled early cannot be traded or kept as was asked.
+                lost = card.disturbed and goal.measure in ("traded", "working") and bool(goal.min)
+                excused = not met and (lost or self._had_no_time(card))
+                card.verdicts[number] = Verdict(self.engine.now, met, value, excused)
+
+    def _had_no_time(self, card: TraineeRecord) -> bool:
+        return self._is_late(card) and self.engine.now - card.joined < LEAST_NOTICE
 
     def keys(self, number: int, accounts: list[str]) -> dict[str, Key]:
         """A question's right answers, as the market stands."""
@@ -247,4 +297,5 @@ class Judge:
             self._decide(number)
         for card in sheet.cards.values():
             card.profit = self.engine.account(card.account).profit
+            self._chart(card)
         sheet.finished = True

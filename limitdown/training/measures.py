@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 
 from exchange.clearing import black76
 from exchange.engine import Engine
+from exchange.model.instruments import Instrument
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.terms import Side
 from limitdown.training.drill import Objective
@@ -22,6 +23,10 @@ def measure(
             return Decimal(sum(held[each] for each in held if fnmatchcase(each, pattern)))
         case "exposure":
             return exposure(engine, card.account, symbol)
+        case "gross":
+            return gross(engine, card.account, symbol)
+        case "working_exposure":
+            return _working_exposure(engine, card.account, symbol)
         case "profit":
             return round(Decimal(engine.account(card.account).profit) / DOLLAR, 2)
         case "traded":
@@ -46,23 +51,51 @@ def measure(
 def exposure(engine: Engine, account: str, symbol: str) -> Decimal:
     """What the account holds on this future's index, in contracts of it: options by delta."""
     future = engine.instrument(symbol)
-    total = Decimal(0)
-    for held, quantity in engine.account(account).positions.items():
-        instrument = engine.instrument(held)
-        if instrument.index != future.index:
-            continue
-        delta = Decimal(1)
-        if instrument.right and instrument.strike and instrument.underlying:
-            delta = black76.value(
-                instrument.right,
-                engine.mark(instrument.underlying),
-                instrument.strike,
-                instrument.expires_at - engine.now,
-                engine.option_volatility(held),
-                engine.setup.controls.interest_rate,
-            ).delta
-        total += quantity * delta * instrument.multiplier / future.multiplier
+    held = engine.account(account).positions
+    total = sum((lots * _delta(engine, each, future) for each, lots in held.items()), Decimal(0))
     return round(total, 1) + 0  # never -0.0
+
+
+def gross(engine: Engine, account: str, symbol: str) -> Decimal:
+    """All that it holds, long or short alike and with nothing set off, in contracts of this one."""
+    held = engine.account(account).positions
+    return sum((size(engine, each, lots, symbol) for each, lots in held.items()), Decimal(0))
+
+
+def size(engine: Engine, held: str, lots: int, symbol: str) -> Decimal:
+    """Ten MYM make one YM, and an option counts as a whole contract."""
+    own, future = engine.instrument(held), engine.instrument(symbol)
+    if own.index != future.index:
+        return Decimal(abs(lots))
+    return Decimal(abs(lots) * own.multiplier) / future.multiplier
+
+
+def _working_exposure(engine: Engine, account: str, symbol: str) -> Decimal:
+    """What its orders would add to its exposure: those that the market's price would fill."""
+    future, total = engine.instrument(symbol), Decimal(0)
+    for order in engine.orders(account=account):
+        sign = 1 if order.side == "buy" else -1
+        price = engine.status(order.symbol).indicative_price or engine.fair_value(order.symbol)
+        if order.stop_price is None and sign * (order.price - price) >= 0:
+            total += sign * order.remaining * _delta(engine, order.symbol, future)
+    return round(total, 1) + 0
+
+
+def _delta(engine: Engine, symbol: str, future: Instrument) -> Decimal:
+    instrument = engine.instrument(symbol)
+    if instrument.index != future.index or instrument.legs:
+        return Decimal(0)
+    delta = Decimal(1)
+    if instrument.right and instrument.strike and instrument.underlying:
+        delta = black76.value(
+            instrument.right,
+            engine.mark(instrument.underlying),
+            instrument.strike,
+            instrument.expires_at - engine.now,
+            engine.option_volatility(symbol),
+            engine.setup.controls.interest_rate,
+        ).delta
+    return delta * instrument.multiplier / future.multiplier
 
 
 def is_met(goal: Objective, value: Decimal) -> bool:

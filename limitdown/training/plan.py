@@ -1,5 +1,6 @@
 """Reading a drill file into rounds that are ready to play, with every mistake in it named."""
 
+import random
 from collections.abc import Iterator
 from datetime import date, time
 from fnmatch import fnmatchcase
@@ -17,8 +18,9 @@ from exchange.model.times import SECOND, format_time
 from exchange.rules import files
 from exchange.simulation.scenario import Scenario, load_scenario, scenario_from
 from exchange.simulation.simulation import Simulation
-from limitdown.training.drill import MOMENT_KEYS, TABLES, Drill
+from limitdown.training.drill import MOMENT_KEYS, TABLES, Drill, Question
 from limitdown.training.triggers import resolve
+from limitdown.training.variation import varied
 
 
 class Round(Struct, frozen=True):
@@ -68,19 +70,36 @@ class Plan(Struct, frozen=True):
     name: str
     drill: Drill
     rounds: list[Round]
+    exam: bool = False
+
+    @property
+    def seed(self) -> int:
+        return self.rounds[0].scenario.setup.seed
 
     def minutes(self) -> float:
         """Of running clock. Reading and answering come on top."""
         return round(sum(each.seconds_left(each.start) for each in self.rounds) / 60, 1)
 
 
-def load_plan(name_or_path: str | Path, seed: int | None = None) -> Plan:
+def load_plan(name_or_path: str | Path, seed: int | None = None, exam: bool = False) -> Plan:
+    """An exam takes its figures from the seed, and a random one where none is given."""
     path = files.locate("drills", name_or_path)
-    drill = files.convert(_with_text_moments(files.read_toml(path)), Drill, str(path))
+    if exam and seed is None:
+        seed = random.SystemRandom().randrange(1, 10**9)
+    data = files.read_toml(path)
+    try:
+        data = varied(data, seed if exam else None)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+    drill = files.convert(_with_text_moments(data), Drill, str(path))
+    if exam:
+        drill = replace(drill, question=[_for_exam(each, seed) for each in drill.question])
     try:
         _check_entries(drill)
         names: list[str | None] = [*drill.rulebooks] or [None]
-        return Plan(path.stem, drill, [_round(drill, path, name, seed) for name in names])
+        return Plan(
+            path.stem, drill, [_round(drill, path, name, seed, exam) for name in names], exam
+        )
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
 
@@ -96,10 +115,18 @@ def listing(plan: Plan) -> dict[str, Any]:
         "title": plan.drill.title,
         "summary": plan.drill.summary,
         "rulebooks": [each.rulebook for each in plan.rounds],
+        "exam": plan.exam,
         "minutes": plan.minutes(),
         "objectives": sum(len(each.drill.objective) for each in plan.rounds),
         "questions": sum(len(each.drill.question) for each in plan.rounds),
     }
+
+
+def _for_exam(question: Question, seed: int | None) -> Question:
+    shuffled = random.Random(f"{question.ask} {seed}").sample(
+        question.choices, len(question.choices)
+    )
+    return replace(question, ask=f"{question.given} {question.ask}".strip(), choices=shuffled)
 
 
 def _with_text_moments(data: dict[str, Any]) -> dict[str, Any]:
@@ -132,13 +159,17 @@ def _check_entries(drill: Drill) -> None:
         [each.points for each in drill.objective] + [each.points for each in drill.question]
     ):
         raise UserError("there is nothing to score: add an [[objective]] or a [[question]]")
+    if drill.mandate.loss is not None and not drill.model:
+        raise UserError(
+            "mandate.loss is measured against the model answer: add its [[model]] steps"
+        )
     for key, entry in _entries(drill):
         if entry.rulebook not in (None, *drill.rulebooks):
             allowed = ", ".join(drill.rulebooks) or "none, as `rulebooks` is not set"
             raise UserError(f"{key}.rulebook: no round has {entry.rulebook}; allowed: {allowed}")
 
 
-def _round(whole: Drill, path: Path, rulebook: str | None, seed: int | None) -> Round:
+def _round(whole: Drill, path: Path, rulebook: str | None, seed: int | None, exam: bool) -> Round:
     scenario = _scenario(whole, path, rulebook, seed)
     start = scenario.setup.start
     end = scenario.end if whole.end is None else resolve(whole.end, {"start": [start]})
@@ -155,17 +186,18 @@ def _round(whole: Drill, path: Path, rulebook: str | None, seed: int | None) -> 
     _check_symbol("symbol", symbol, engine)
     if engine.instrument(symbol).kind != "future":
         raise UserError(f"symbol: {symbol} is not a future; allowed: {_futures(engine)}")
+
+    def belongs(entry: Any) -> bool:
+        return entry.rulebook in (None, rulebook) and entry.exam in (None, exam)
+
     places = {
-        name: [
-            n for n, each in enumerate(getattr(whole, name)) if each.rulebook in (None, rulebook)
-        ]
-        for name in TABLES
+        name: [n for n, each in enumerate(getattr(whole, name)) if belongs(each)] for name in TABLES
     }
     own = replace(
         whole, **{name: [getattr(whole, name)[n] for n in places[name]] for name in TABLES}
     )
     for key, entry in _entries(whole):
-        if entry.rulebook in (None, rulebook):
+        if belongs(entry):
             _check_times(key, entry, start, end)
             _check_symbol(f"{key}.symbol", getattr(entry, "symbol", None) or symbol, engine)
     played = Round(engine.rulebook.name, scenario, own, symbol, start, end, places)

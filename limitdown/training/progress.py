@@ -7,6 +7,7 @@ from typing import Any
 from exchange.model.plain import plain
 from exchange.model.spreadsheet import safe_cell
 from exchange.model.times import format_time
+from limitdown.training import mandate
 from limitdown.training.judge import Judge
 from limitdown.training.measures import is_met, target
 from limitdown.training.questions import choices, form
@@ -15,6 +16,8 @@ from limitdown.training.score import MEASURE_NAMES, Score, explanation, score, s
 from limitdown.training.trainee_record import TraineeRecord
 
 _LATEST_MISTAKES = 5
+_COLUMNS = Score.__struct_fields__
+_BEFORE_REWINDS = _COLUMNS.index("profit") + 1  # later columns go after those that programs know
 
 
 def progress(run: Run, account: str | None) -> dict[str, Any]:
@@ -26,6 +29,8 @@ def progress(run: Run, account: str | None) -> dict[str, Any]:
         "name": run.plan.name,
         "title": drill.title,
         "briefing": paragraphs(drill.briefing),
+        "mandate": mandate.terms(played.drill.mandate, played.symbol),
+        "exam": run.plan.exam,
         "pass_mark": drill.pass_mark,
         "penalty": drill.penalty,
         "phase": run.phase,
@@ -53,17 +58,24 @@ def progress(run: Run, account: str | None) -> dict[str, Any]:
     if account is None:
         return view | {"scoreboard": [_row(run, each) for each in scoreboard(run)]}
     latest = card.mistakes[-_LATEST_MISTAKES:] if card else []
-    return view | {"score": plain(score(run, account)), "mistakes": plain(latest)}
+    result = plain(score(run, account))
+    view["breaches"] = plain([*card.breaches.values()] if card else [])
+    if run.hides_market:  # a measure, a profit or the words of a refusal may hold the answer
+        view |= {"objectives": [], "breaches": []}
+        return view | {"score": result | {"profit": None}, "mistakes": []}
+    return view | {"score": result, "mistakes": plain(latest)}
 
 
 def scoreboard_csv(run: Run) -> bytes:
     """With a byte-order mark, without which Excel misreads names that are not ASCII."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["drill", *Score.__struct_fields__, "rewinds"])
+    writer.writerow(["drill", *_COLUMNS[:_BEFORE_REWINDS], "rewinds", *_COLUMNS[_BEFORE_REWINDS:]])
     for each in scoreboard(run):
         row = plain(each) | {"passed": {True: "yes", False: "no", None: ""}[each.passed]}
-        writer.writerow(map(safe_cell, [run.plan.name, *row.values(), run.rewinds]))
+        cells = [row[name] for name in _COLUMNS]
+        cells.insert(_BEFORE_REWINDS, run.rewinds)
+        writer.writerow(map(safe_cell, [run.plan.name, *cells]))
     return text.getvalue().encode("utf-8-sig")
 
 
@@ -85,7 +97,8 @@ def _objective(judge: Judge, number: int, card: TraineeRecord | None) -> dict[st
         verdicts = (each.verdicts.get(number) for each in judge.sheet.cards.values())
         return view | {"met_by": sum(each.met for each in verdicts if each)}
     if verdict := card.verdicts.get(number):
-        return view | {"status": "met" if verdict.met else "missed", "value": plain(verdict.value)}
+        status = "excused" if verdict.excused else "met" if verdict.met else "missed"
+        return view | {"status": status, "value": plain(verdict.value)}
     value = judge.value(number, card)
     return view | {"status": "on_track" if is_met(goal, value) else "open", "value": plain(value)}
 

@@ -49,12 +49,14 @@ class Key(Struct, frozen=True):
 
 
 def form(question: Question) -> Form:
-    if question.answer in CHOICES:
+    if question.answer in CHOICES or question.choices:
         return "choice"
     return "time" if question.answer in _TIMES else "number"
 
 
 def choices(question: Question) -> dict[str, str]:
+    if question.answer is None:
+        return {str(number): text for number, text in enumerate(question.choices, 1)}
     offered = dict(CHOICES.get(question.answer, {}))
     if question.order and question.order.time_in_force not in ("fak", "fok"):
         del offered["cancelled"]
@@ -68,6 +70,9 @@ def find_keys(
 
     A look ahead or a trial order runs on a copy of the engine, in which nobody else trades.
     """
+    if question.answer is None:
+        own = question.choices.index(question.correct) + 1 if question.choices else question.correct
+        return dict.fromkeys(accounts, Key(str(own)))
     if as_of is not None:
         engine = _copy(engine)
         engine.advance(as_of)
@@ -139,7 +144,7 @@ def _market_key(question: Question, engine: Engine, symbol: str) -> Key | None:
         case "fixing_price":
             fixings = (f for f in engine.overview().fixings if f.price == status.fixing_price)
             return _price(status.fixing_price, next((f.reason for f in fixings), None))
-    return _price(getattr(status, question.answer), None)
+    return _price(getattr(status, str(question.answer)), None)
 
 
 def _try_order(question: Question, engine: Engine, symbol: str) -> Key:

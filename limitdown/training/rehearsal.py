@@ -6,9 +6,11 @@ from exchange.model.events import Step
 from exchange.model.timeline import headline
 from exchange.model.times import format_time
 from exchange.simulation.simulation import Simulation
+from limitdown.training.model_answer import ACCOUNT as MODEL
+from limitdown.training.model_answer import model_of
 from limitdown.training.plan import Plan, listing
 from limitdown.training.run import Run
-from limitdown.training.score import score, shortfall, worded
+from limitdown.training.score import costed_mistakes, score, shortfall, worded
 
 ACCOUNT = "TRAINEE"
 
@@ -18,7 +20,16 @@ def rehearse(plan: Plan) -> dict[str, Any]:
     run = Run(plan)
     run.names[ACCOUNT] = "Nobody"
     rounds = [_play(run) for _ in plan.rounds]
-    return listing(plan) | {"rounds": rounds, "idle_score": score(run, ACCOUNT).score}
+    result = listing(plan) | {"rounds": rounds, "idle_score": score(run, ACCOUNT).score}
+    if (model := model_of(run)) is not None:
+        outcome = score(model, MODEL)
+        result["model_score"] = outcome.score
+        for number, sheet in enumerate(model.sheets):
+            problems = rounds[number]["problems"]
+            problems += [each for each in sheet.problems if each not in problems]
+            slips = costed_mistakes(model, number, sheet.cards[MODEL])
+            problems += [f"the model answer makes a mistake: {each.text}" for each in slips]
+    return result
 
 
 def _play(run: Run) -> dict[str, Any]:

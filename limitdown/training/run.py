@@ -6,10 +6,12 @@ from typing import Literal
 
 from msgspec import Struct
 
+from exchange.model.commands import Command, MassCancel
 from exchange.model.errors import UserError
 from exchange.model.times import NEVER
 from exchange.simulation.simulation import Simulation
 from limitdown.backtest.prices import price_history
+from limitdown.training import trainee_actions
 from limitdown.training.judge import Asked, Cue, Judge, RoundRecord
 from limitdown.training.plan import Plan, Round
 from limitdown.training.questions import form, mark
@@ -37,6 +39,7 @@ class Run:
         self.sheets: list[RoundRecord] = []
         self.checkpoints: list[Saved] = []
         self.rewinds = 0
+        self.model: Run | None = None  # the model answer's own run, once it has been played
         self._on_cue = on_cue
 
     @property
@@ -63,6 +66,28 @@ class Run:
             return "running"
         return "finished" if len(self.sheets) == len(self.plan.rounds) else "between_rounds"
 
+    @property
+    def hides_market(self) -> bool:
+        """In an exam, trainees see nothing of the market while a question is open."""
+        asked = self.question if self.sheets else None
+        return (
+            self.plan.exam and asked is not None and not asked.closed and self.phase == "question"
+        )
+
+    def check(self, command: Command) -> None:
+        """The firm's own check before a trainee's request goes to the market. Raises UserError."""
+        account = trainee_actions.sender(command)
+        if not self.sheets or account not in self.judge.sheet.cards:
+            return
+        if isinstance(command, MassCancel) and command.disconnect:
+            return
+        if self.phase == "briefing":
+            raise UserError("the drill has not started, and nothing is taken until it does")
+        if self.hides_market:
+            raise UserError("in an exam, nothing is taken while a question is open")
+        if not self.judge.sheet.finished and (breach := self.judge.oversize(command, account)):
+            raise UserError(f"{breach}. It was stopped, and the breach fails the drill")
+
     def begin(self, simulation: Simulation) -> None:
         """The next round, in a simulation of its scenario that is at its start."""
         played, engine = self.next_round, simulation.engine
@@ -79,6 +104,8 @@ class Run:
         self._save("The start")
 
     def saved(self, number: int) -> tuple[Round, Saved]:
+        if self.plan.exam:
+            raise UserError("an exam cannot be rewound")
         if not 0 <= number < len(self.checkpoints):
             last = len(self.checkpoints) - 1
             raise UserError(f"checkpoint {number} has not been reached; allowed: 0 to {last}")
@@ -161,6 +188,8 @@ class Run:
             self._on_cue(cues)
 
     def _save(self, title: str) -> None:
+        if self.plan.exam:
+            return
         simulation = self.judge.simulation
         sheets = deepcopy(self.sheets)
         if len(self.plan.rounds) > 1:

@@ -1,14 +1,19 @@
 """A trainee's score and mistakes over all the rounds played so far."""
 
+from bisect import bisect_right
 from decimal import Decimal
 from itertools import zip_longest
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from exchange.model.prices import Money
+from exchange.model.prices import DOLLAR, Money
 from limitdown.training.drill import Drill, Objective, Question
 from limitdown.training.judge import RoundRecord
+from limitdown.training.mandate import loss_breach
 from limitdown.training.measures import target
+from limitdown.training.model_answer import ACCOUNT as MODEL
+from limitdown.training.model_answer import model_of
 from limitdown.training.questions import Key, choices
 from limitdown.training.run import Run
 from limitdown.training.trainee_record import Mistake, TraineeRecord
@@ -16,6 +21,8 @@ from limitdown.training.trainee_record import Mistake, TraineeRecord
 MEASURE_NAMES = {
     "position": "position",
     "exposure": "exposure",
+    "gross": "contracts held",
+    "working_exposure": "exposure working",
     "working": "lots working",
     "traded": "lots traded",
     "profit": "profit",
@@ -28,7 +35,7 @@ class Score(Struct, kw_only=True):
     account: str
     name: str
     score: int = 0  # out of 100
-    passed: bool | None = None  # None until the drill is over
+    passed: bool | None = None  # None until the drill is over, and for one who was there too little
     objectives_met: int = 0
     objectives: int = 0
     required_missed: int = 0
@@ -36,39 +43,125 @@ class Score(Struct, kw_only=True):
     questions: int = 0
     mistakes: int = 0  # those that cost the penalty
     profit: Money = 0
+    breaches: int = 0  # of the mandate
+    excused: int = 0  # objectives and questions that count neither way
+    verdict: str = ""  # in words, once the drill is over
 
 
 def score(run: Run, account: str) -> Score:
     result = Score(account=account, name=run.names[account])
-    earned = possible = 0
-    for played, sheet in zip_longest(run.plan.rounds, run.sheets):
+    trading, answers = _Points(), _Points()
+    for number, (played, sheet) in enumerate(zip_longest(run.plan.rounds, run.sheets)):
         drill, over = played.drill, sheet is not None and sheet.finished
-        card = (sheet and sheet.cards.get(account)) or TraineeRecord(account)
+        card = sheet and sheet.cards.get(account)
+        absent = over and card is None  # it joined in a later round
+        card = card or TraineeRecord(account)
         for place, goal in enumerate(drill.objective):
             verdict = card.verdicts.get(place)
             met = verdict is not None and verdict.met
-            possible += goal.points
-            earned += goal.points * met
-            result.objectives += 1
-            result.objectives_met += met
-            result.required_missed += goal.required and not met and (over or verdict is not None)
-        closed = {asked.number: asked.closed for asked in (sheet.asked if sheet else ())}
+            if trading.add(goal.points, met, absent or bool(verdict and verdict.excused)):
+                result.required_missed += goal.required and not met and (over or bool(verdict))
+        asked = {each.number: each for each in (sheet.asked if sheet else ())}
         # A question that the market never gave rise to is left out.
-        for place in closed if over else range(len(drill.question)):
-            right = bool(closed.get(place)) and place in card.answers and card.answers[place].right
-            possible += drill.question[place].points
-            earned += drill.question[place].points * right
-            result.questions += 1
-            result.answers_right += right
+        for place in asked if over else range(len(drill.question)):
+            closed = place in asked and asked[place].closed
+            right = closed and place in card.answers and card.answers[place].right
+            missed_it = closed and account not in asked[place].keys
+            answers.add(drill.question[place].points, right, missed_it)
         result.mistakes += card.mistake_count
+        result.breaches += len(breaches(run, number, card)) if sheet else 0
         live = sheet is run.judge.sheet and not over
         result.profit += run.judge.engine.account(account).profit if live else card.profit
-    drill = run.plan.drill
-    share = 100 * earned // possible if possible else 0
-    result.score = max(0, share - drill.penalty * result.mistakes)
+    result.objectives_met, result.objectives = trading.met, trading.count
+    result.answers_right, result.questions = answers.met, answers.count
+    result.excused = trading.excused + answers.excused
+    possible = trading.possible + answers.possible
+    share = 100 * (trading.earned + answers.earned) // possible if possible else 0
+    result.score = max(0, share - run.plan.drill.penalty * result.mistakes)
     if run.phase == "finished":
-        result.passed = result.score >= drill.pass_mark and not result.required_missed
+        result.passed, result.verdict = _verdict(run, result, trading, answers)
     return result
+
+
+class _Points(Struct):
+    earned: int = 0
+    possible: int = 0
+    left_out: int = 0
+    met: int = 0
+    count: int = 0
+    excused: int = 0
+
+    def add(self, points: int, met: bool, excused: bool) -> bool:
+        """Returns whether it counts."""
+        if excused:
+            self.left_out += points
+            self.excused += 1
+        else:
+            self.earned += points * met
+            self.possible += points
+            self.met += met
+            self.count += 1
+        return not excused
+
+
+def _verdict(
+    run: Run, result: Score, trading: _Points, answers: _Points
+) -> tuple[bool | None, str]:
+    mark = run.plan.drill.pass_mark
+    if result.breaches:
+        return False, "Not passed: the risk mandate was breached"
+    if result.required_missed:
+        return False, "Not passed: a required objective was missed"
+    too_little = trading.left_out + answers.left_out > trading.possible + answers.possible
+    if too_little or trading.left_out > trading.possible or (run.plan.exam and result.excused):
+        return None, "Not judged: too much of the drill was out of this trainee's hands"
+    if result.score < mark:
+        return False, f"Not passed: the score is under {mark}"
+    if run.plan.exam and 100 * answers.earned < mark * answers.possible:
+        return False, f"Not passed: an exam also needs {mark}% of the points for questions"
+    return True, "Passed"
+
+
+def model_record(run: Run, number: int) -> TraineeRecord | None:
+    """The model answer's record of a round."""
+    model = model_of(run)
+    return None if model is None else model.sheets[number].cards[MODEL]
+
+
+def breaches(run: Run, number: int, card: TraineeRecord) -> list[Mistake]:
+    """In one round. A loss is judged at its end, and only for one who had the model's chances."""
+    found, played = list(card.breaches.values()), run.plan.rounds[number]
+    limits = played.drill.mandate
+    same_chances = card.joined == played.start and not card.disturbed
+    if limits.loss is not None and run.sheets[number].finished and same_chances:
+        model = model_record(run, number)
+        if model and (text := loss_breach(limits, Decimal(model.profit - card.profit) / DOLLAR)):
+            found.append(Mistake(played.end, "loss_breach", "", text))
+    return found
+
+
+def costed_mistakes(run: Run, number: int, card: TraineeRecord) -> list[Mistake]:
+    """A finished round's mistakes and breaches, each with what it cost beside the model answer.
+
+    That is the ground lost from its time until the next one's, and the first also takes what was
+    lost before it. So the costs add up to the whole gap. A wrong answer costs no money.
+    """
+    found = mistakes(run.plan.rounds[number].drill, run.sheets[number], card)
+    found = sorted(found + breaches(run, number, card), key=lambda each: each.time)
+    model = model_record(run, number)
+    if model is None:
+        return found
+    ours, theirs = card.profits.points(), model.profits.points()
+
+    def behind(time: int) -> int:
+        places = [bisect_right(each, time, key=lambda p: p[0]) - 1 for each in (theirs, ours)]
+        return theirs[places[0]][1] - ours[places[1]][1] if min(places) >= 0 else 0
+
+    traded = [n for n, each in enumerate(found) if each.code != "wrong_answer"]
+    gaps = [0, *(behind(found[n].time) for n in traded[1:]), model.profit - card.profit]
+    for place, n in enumerate(traded):
+        found[n] = replace(found[n], cost=gaps[place + 1] - gaps[place])
+    return found
 
 
 def scoreboard(run: Run) -> list[Score]:
@@ -80,7 +173,7 @@ def mistakes(drill: Drill, sheet: RoundRecord, card: TraineeRecord) -> list[Mist
     """Those of conduct, objectives missed and wrong answers, in order of time."""
     found = list(card.mistakes)
     for number, verdict in card.verdicts.items():
-        if not verdict.met:
+        if not (verdict.met or verdict.excused):
             goal = drill.objective[number]
             text = f"{goal.text}: {shortfall(goal, verdict.value)}. {goal.lesson}".strip()
             found.append(Mistake(verdict.time, "objective_missed", goal.rule, text))

@@ -5,12 +5,14 @@ import socket
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from exchange.model.commands import Command
 from exchange.rules import files
 from gateway.ports import address
 from gateway.server import Server
 from gateway.web.access import Viewer
 from limitdown.training.classroom import Classroom, Trainee, check_name
 from limitdown.training.live import LiveDrill
+from limitdown.training.model_answer import play_model
 from limitdown.training.plan import Plan, load_plan
 from limitdown.training.progress import progress
 
@@ -27,6 +29,7 @@ class Training:
         self.live: LiveDrill | None = None
         self.room: Classroom | None = None
         server.sequencer.on_load(self._loaded)
+        server.sequencer.command_checks.append(self._check)
 
     def names(self) -> list[str]:
         """What a request may start: the drill that the command named, and the shipped ones."""
@@ -46,7 +49,9 @@ class Training:
     async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
         """The name is that of the trainee, where there is no class."""
         check_name(name)
-        self._plans[plan.name] = plan
+        if not plan.exam:
+            self._plans[plan.name] = plan
+        model = await self.aside(lambda: play_model(plan)) if plan.drill.model else None
         if self.room is None or not as_class or self.room.code is None:
             self.stop()
             self.room = Classroom(self._server, as_class)
@@ -54,6 +59,7 @@ class Training:
             if not as_class:
                 self.room.add(name)
             self.live = LiveDrill(plan, self._server.sequencer)
+            self.live.run.model = model
             self.live.run.names = {seat.account: seat.name for seat in self.room.seats.values()}
             await self.live.next_round()
         except BaseException:
@@ -108,6 +114,10 @@ class Training:
 
     def _origin(self) -> str:
         return f"http://{address(self._host(), self._server.web.port)}"
+
+    def _check(self, command: Command) -> None:
+        if self.live is not None:
+            self.live.run.check(command)
 
     def _loaded(self) -> None:
         if self.live is not None and not self.live.loading:

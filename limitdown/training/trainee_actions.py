@@ -4,7 +4,14 @@ from msgspec.structs import astuple, replace
 
 from exchange.engine import Engine
 from exchange.model import events as ev
-from exchange.model.commands import Exercise, NewOrder
+from exchange.model.commands import (
+    CancelOrder,
+    Command,
+    Exercise,
+    MassCancel,
+    NewOrder,
+    ReplaceOrder,
+)
 from exchange.model.prices import format_price
 from exchange.model.terms import Reason, because
 from limitdown.training.trainee_record import Action, Fill, Mistake, TraineeRecord
@@ -24,6 +31,19 @@ def observe(step: ev.Step, engine: Engine, cards: dict[str, TraineeRecord]) -> l
     return list(touched.values())
 
 
+def sender(command: Command | None) -> str:
+    """The account of the trainee, if any, who sent it: their owners are web:NAME and fix:NAME."""
+    if isinstance(command, NewOrder | ReplaceOrder | CancelOrder | MassCancel | Exercise):
+        return command.owner.partition(":")[2]
+    return ""
+
+
+def only_dealt_orders(step: ev.Step, card: TraineeRecord) -> bool:
+    """Whether all that the step did to this account, it did to the orders that it started with."""
+    own = [e for e in step.events if isinstance(e, ev.OrderEvent) and e.account == card.account]
+    return bool(own) and all(event.order_id in card.dealt for event in own)
+
+
 def _accounts(event: ev.Event, step: ev.Step) -> tuple[str, ...]:
     if isinstance(event, ev.OrderEvent | ev.OrderRejected):
         return (event.account,)
@@ -33,7 +53,6 @@ def _accounts(event: ev.Event, step: ev.Step) -> tuple[str, ...]:
         case ev.TradeBusted() | ev.TradeAdjusted():
             return _parties(event.trade)
         case ev.CancelRejected():
-            # A trainee's owners are web:<account> and fix:<account>.
             return (event.owner.partition(":")[2],)
         case ev.OptionsSettled() | ev.InstructionAccepted() | ev.Posting():
             return (event.account,)
@@ -56,6 +75,7 @@ def _record(event: ev.Event, step: ev.Step, engine: Engine, card: TraineeRecord)
             price = None if event.order_type == "market" else event.stop_price or event.price
             note("order", event.symbol, price, _terms(event))
         case ev.OrderReplaced():
+            card.dealt.discard(event.order_id)
             note("replace", event.symbol, event.price, f"changed an order to {_terms(event)}")
             if not event.kept_place:
                 _check_place(event, engine, card)

@@ -27,6 +27,7 @@ class Mistake(Struct, frozen=True):
     code: str
     rule: str
     text: str
+    cost: Money | None = None  # worked out once the round is over, against the model answer
 
 
 class Fill(Struct, frozen=True):
@@ -45,6 +46,7 @@ class Verdict(Struct, frozen=True):
     time: Time
     met: bool
     value: Decimal
+    excused: bool = False  # it was out of the trainee's hands, and counts neither way
 
 
 class Answer(Struct, frozen=True):
@@ -64,6 +66,14 @@ class TraineeRecord(Struct):
     profit: Money = 0  # as the round ended
     prices: dict[int, Price] = {}  # of its orders, to tell what a replace changed
     faulted: set[int] = set()  # orders that have been charged with a mistake
+    joined: Time = 0
+    dealt: set[int] = set()  # the orders that it started with, while they are unchanged
+    disturbed: bool = False  # whether a classmate has set off one of those
+    breaches: dict[str, Mistake] = {}  # of the mandate: the first of each kind, by code
+    profits: SampledSeries = field(default_factory=SampledSeries)
+
+    def breach(self, time: int, code: str, text: str) -> None:
+        self.breaches.setdefault(code, Mistake(time, code, "", text))
 
     def note(self, action: Action) -> None:
         if len(self.actions) < MOST_KEPT:

@@ -1,6 +1,7 @@
 """Drills on a plain Simulation. A trainee is a generator that yields moments to wait for."""
 
 from exchange.model.commands import CancelOrder, MassCancel, NewOrder, ReplaceOrder
+from exchange.model.errors import UserError
 from exchange.model.plain import plain
 from exchange.model.prices import to_price
 from exchange.simulation.simulation import Simulation
@@ -72,6 +73,12 @@ class Desk:
         return self.engine.orders(account=self.account)
 
     def send(self, command):
+        """Past the check that a live drill makes, where the drill has a mandate."""
+        if self.run.plan.drill.mandate.largest_order is not None:
+            try:
+                self.run.check(command)
+            except UserError:
+                return []
         return self.run.judge.simulation.submit(command).events
 
     def order(self, side, quantity, price=None, symbol=None, **terms):
@@ -98,12 +105,13 @@ class Desk:
             self.order("sell" if held > 0 else "buy", abs(held), symbol=symbol)
 
 
-def play(plan, trainees, answers):
-    """One market for all. Everyone gives the same answers, each a value or a function of a desk."""
+def play(plan, trainees, answers, model=None):
+    """One market for all. Each answer is a value or a function of a desk: a list of them that
+    everyone gives in turn, or one by account for every question, where None is silence."""
     run = Run(plan)
-    run.names = {account: account for account in trainees}
+    run.names, run.model = {account: account for account in trainees}, model
     desks = {account: Desk(run, account) for account in trainees}
-    answers = iter(answers)
+    in_turn = iter(() if isinstance(answers, dict) else answers)
     for _ in plan.rounds:
         simulation = Simulation(run.next_round.scenario)
         run.begin(simulation)
@@ -111,13 +119,20 @@ def play(plan, trainees, answers):
         waiting = {trainee(desks[account]): "start" for account, trainee in trainees.items()}
         while run.phase in ("running", "question"):
             if run.phase == "question":
-                answer = next(answers)
-                for account, desk in desks.items():
-                    run.answer(account, str(answer(desk) if callable(answer) else answer))
-                run.proceed()
+                given = (
+                    answers if isinstance(answers, dict) else dict.fromkeys(desks, next(in_turn))
+                )
+                for account, answer in given.items():
+                    if answer is not None:
+                        run.answer(
+                            account, str(answer(desks[account]) if callable(answer) else answer)
+                        )
+                asked = run.question
+                while run.question is asked:
+                    run.proceed()
             else:
                 _step(run, simulation, waiting)
-    assert next(answers, None) is None, "a question was never asked"
+    assert next(in_turn, None) is None, "a question was never asked"
     return desks
 
 

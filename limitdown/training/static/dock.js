@@ -8,6 +8,7 @@ const STATUS = {
   on_track: ["◐", "on track"],
   met: ["✓", "met"],
   missed: ["✗", "missed"],
+  excused: ["–", "excused"],
 };
 
 export function createDock(workspace, debrief) {
@@ -19,6 +20,7 @@ export function createDock(workspace, debrief) {
     progress: part("progress", drawProgress),
     invitation: part("invitation", drawJoin),
     briefing: part("briefing", drawBriefing),
+    mandate: part("mandate", drawMandate, { "aria-live": "polite" }),
     question: part("question", drawQuestion, { tabindex: -1, "aria-live": "polite" }),
     controls: part("controls", drawControls),
     messages: part("messages", drawMessages, { "aria-live": "polite" }),
@@ -75,9 +77,10 @@ function sections(drill) {
   return {
     head: { title, round, rulebooks },
     progress: { phase, paused, left: drill.seconds_left, whole: drill.seconds, score: score?.score },
-    briefing: briefing && { text: drill.briefing, mark: drill.pass_mark, penalty: drill.penalty },
+    briefing: briefing && { text: drill.briefing, mark: drill.pass_mark, penalty: drill.penalty, exam: drill.exam },
+    mandate: drill.mandate.length > 0 && { terms: drill.mandate, breaches: drill.breaches ?? [], briefing },
     question: question && { question: asked, trainee, leads },
-    controls: { phase, paused, leads, next: rulebooks[round], passed: score?.passed, trainee },
+    controls: { phase, paused, leads, next: rulebooks[round], passed: score?.passed, words: score?.verdict, trainee },
     messages: drill.messages.length > 0 && drill.messages,
     objectives: drill.objectives.length > 0 && drill.objectives,
     mistakes: score?.mistakes > 0 && { latest: drill.mistakes, cost: score.mistakes * drill.penalty },
@@ -87,7 +90,7 @@ function sections(drill) {
     },
     invitation: briefing && drill.join_link && { link: drill.join_link, joined: drill.scoreboard.length },
     join: !briefing && drill.join_link && { link: drill.join_link, joined: drill.scoreboard.length },
-    checkpoints: leads && !briefing && drill.checkpoints,
+    checkpoints: leads && !briefing && !drill.exam && drill.checkpoints,
     more: { text: !briefing && drill.briefing, fix: drill.fix, leave: trainee && !drill.class && practice.canLeave() },
   };
 }
@@ -109,19 +112,31 @@ function drawProgress({ el }, { phase, paused, left, whole, score }) {
   ];
 }
 
-function drawBriefing({ el }, { text, mark, penalty }) {
-  const rules = `To pass, score ${mark} and meet every required objective.`;
+function drawBriefing({ el }, { text, mark, penalty, exam }) {
+  const rules = exam
+    ? `This is an exam: score ${mark}, earn ${mark}% of the points for questions, and meet every required objective. ` +
+      "There is no rewind, and the market is hidden while a question is open."
+    : `To pass, score ${mark} and meet every required objective.`;
   const cost = penalty ? ` A mistake, such as an order that is refused, costs ${penalty}.` : "";
   return [text.map((paragraph) => el("p", {}, paragraph)), el("p", { class: "dim" }, rules + cost)];
 }
 
-function drawControls(workspace, { phase, paused, leads, next, passed, trainee }, debrief) {
+function drawMandate({ el }, { terms, breaches, briefing }) {
+  const list = el("ul", {}, ...terms.map((text) => el("li", {}, text)));
+  const title = "Risk mandate: a breach fails the drill";
+  return [
+    briefing ? [el("h3", {}, title), list] : el("details", {}, el("summary", {}, title), list),
+    breaches.map(({ text }) => el("p", { class: "drill-strong bad" }, `Breach: ${text}.`)),
+  ].flat();
+}
+
+function drawControls(workspace, { phase, paused, leads, next, passed, words, trainee }, debrief) {
   const post = (label, path, primary) =>
     button(workspace, "drill-go", label, () => workspace.api("POST", `/api/drill/${path}`), primary);
   if (phase === "finished") {
     if (!trainee) return workspace.el("p", {}, "The drill is over. Each debrief is in the Drills tab.");
     return [
-      workspace.el("p", { class: `drill-strong ${passed ? "good" : "bad"}` }, verdict(passed)),
+      workspace.el("p", { class: `drill-strong ${passed ? "good" : "bad"}` }, passed ? verdict(passed) : `${passed === false ? "✗ " : ""}${words}`),
       button(workspace, "drill-debrief", "Open the debrief", () => debrief.open(), true),
     ];
   }

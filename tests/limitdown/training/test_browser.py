@@ -87,9 +87,10 @@ def test_an_instructor_teaches_a_class_and_then_practises(server, browser):  # n
             expect(trainee.locator("#drill-controls")).to_have_text("Waiting for the instructor.")
             trainee.goto(link)  # as after closing the tab
             expect(trainee.locator("#account")).to_have_value("TRAINEE2")
-            sell_two(trainee)
 
             instructor.get_by_role("button", name="Start the drill").click()
+            expect(trainee.locator("#drill [name=answer]")).to_be_visible()
+            sell_two(trainee)
             answer(trainee, "24017")
             expect(trainee.locator("#drill-question")).to_contain_text("Waiting for the others")
             expect(instructor.locator("#drill-room h3")).to_contain_text("1 of 2 answered")

@@ -70,6 +70,8 @@ def test_the_reference_has_every_key_and_word():
         drill.Question,
         drill.Pace,
         drill.Checkpoint,
+        drill.Mandate,
+        drill.ModelStep,
     ]
     words = {key for table in tables for key in table.__struct_fields__}
     words |= {*get_args(drill.Fact), *get_args(drill.Measure), *triggers.EVENTS}

@@ -288,13 +288,13 @@ def test_a_rewind_plays_the_same_crowd_again(tmp_path):
     assert (run.judge.engine.trades("YMH0"), run.judge.sheet.prices.prices.points()) == first
 
 
-def test_a_late_trainee_gets_the_position_and_has_missed_what_is_over(tmp_path):
+def test_a_late_trainee_gets_the_position_and_is_excused_what_is_over(tmp_path):
     text = objective(measure='"position"', min=0, at="08:21:00") + FLAT
     run, _ = started(write(tmp_path, text + question("position", "08:22:00")), "A")
     advance(run, "08:22:00")
     run.join("LATE", "Late")
     late = Desk(run, "LATE")
-    assert (late.position(), statuses(late)) == (2, ["missed", "open"])
+    assert (late.position(), statuses(late)) == (2, ["excused", "open"])
     run.answer("LATE", "2")
     run.leave("A")  # who was keeping the question open
     assert late.score.answers_right == 1

@@ -128,9 +128,10 @@ def test_rounds_follow_one_another_and_a_rewind_crosses_them(tmp_path):
             ("2021", 24017, "finished"),
         ):
             assert server.get("/api/market")["rulebook"] == rulebook
-            trainee.sell(2, 24540)
+            assert "has not started" in trainee.sell(2, 24540).json()["text"]
             trainee.post("/api/drill/continue")
             until(server, "question")
+            trainee.sell(2, 24540)
             trainee.post("/api/drill/answer", {"answer": limit})
             trainee.post("/api/drill/continue")
             until(server, last)
@@ -186,6 +187,8 @@ def test_a_class_trades_by_http_and_fix_and_is_exported(server):
 def test_a_trainee_gives_no_operator_command_and_reaches_no_other_account(server):
     code = new_class(server)
     trainee, other = join(server, code, "One"), join(server, code, "Two")
+    server.post("/api/drill/continue", {})
+    until(server, "question")
     order = other.sell(1, 24600).json()["order_id"]
     for method, path, body in [
         ("POST", "/api/commands", {"type": "halt"}),

@@ -103,7 +103,7 @@ class Level3:
         yield "14:33:00"
         desk.buy(5)
         yield "halt + 30s"
-        desk.sell(25, 18811)
+        desk.sell(20, 18811)
         desk.cancel()
 
 

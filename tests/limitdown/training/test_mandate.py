@@ -1,0 +1,150 @@
+"""The mandate, excuses and costs, on 9 March 2020 with empty books and a limit of 24534."""
+
+import pytest
+
+from exchange.model.commands import GivePosition, NewOrder
+from exchange.model.errors import UserError
+from exchange.model.prices import DOLLAR
+from limitdown.training import debrief
+from limitdown.training.progress import progress
+from limitdown.training.score import costed_mistakes
+from tests.limitdown.training.test_judge import FLAT, objective, others, question
+from tests.support.drills import Desk, advance, started, write
+
+MANDATE = """
+[mandate]
+largest_order = 3
+exposure_min = 0
+exposure_max = 3
+gross = 4
+loss = 1000
+
+[[order]]
+at = "start"
+side = "buy"
+quantity = 2
+price = 25000
+
+[[order]]
+at = "start"
+side = "buy"
+quantity = 50
+price = 24800
+
+[[model]]
+at = 08:20:10
+do = "flatten"
+why = "It sells <at once>."
+"""
+STOP = '\n[[order]]\nside = "sell"\nquantity = 2\norder_type = "stop"\nstop_price = 24900\n'
+KEEP = objective(measure='"position"', min=2, since='"start"', at="08:30:00", required="true")
+
+
+def finish(run):
+    advance(run, "end")
+    while run.phase == "question":
+        run.proceed()
+
+
+def breaches(desk):
+    found = costed_mistakes(desk.run, 0, desk.run.sheets[0].cards[desk.account])
+    return [each.code for each in found if each.code.endswith("breach")]
+
+
+def test_the_briefing_states_it(tmp_path):
+    run, _ = started(write(tmp_path, MANDATE + FLAT), "A")
+    text = " ".join(progress(run, "A")["mandate"])
+    assert all(
+        each in text for each in ("than 3 YMH0", "at least 0 and at most 3", "4 con", "$1,000")
+    )
+
+
+@pytest.mark.parametrize(
+    ("held", "code"),
+    [
+        ({"MYMH0": 30}, None),
+        ({"MYMH0": 31}, "exposure_breach"),
+        ({"YMM0": -1}, "exposure_breach"),
+        ({"OYMH0 C20000": 4}, "exposure_breach"),
+        ({"YMH0": 3, "MYMH0": -11}, "gross_breach"),
+    ],
+)
+def test_exposure_counts_across_contracts_and_one_moment_is_enough(tmp_path, held, code):
+    run, desk = started(write(tmp_path, MANDATE + FLAT), "A")
+    desk.sell(2)
+    for sign in (1, -1):
+        for symbol, lots in [*held.items()][::sign]:
+            desk.send(GivePosition("A", symbol, sign * lots))
+    finish(run)
+    assert (desk.score.score, desk.score.passed) == (100, code is None)
+    assert breaches(desk) == ([code] if code else [])
+
+
+def test_a_large_order_is_stopped_and_fails_though_it_never_trades(tmp_path):
+    run, desk = started(write(tmp_path, MANDATE + FLAT), "A")
+    desk.sell(2)
+    desk.buy(30, 24600, "MYMH0")
+    with pytest.raises(UserError, match="larger than the mandate's 3 YMH0"):
+        run.check(NewOrder("fix:A", "A", "", "MYMH0", "buy", 31, 2460000))
+    finish(run)
+    assert (desk.score.passed, breaches(desk)) == (False, ["size_breach"])
+
+
+@pytest.mark.parametrize(("price", "passed"), [(24900, True), (24899, False)])
+def test_the_loss_is_measured_from_the_model_answers(tmp_path, price, passed):
+    """The model sells 2 at 25000, and 100 points on 2 lots are $1,000."""
+    run, desk = started(write(tmp_path, MANDATE + FLAT), "A")
+    others(run).sell(2)
+    others(run).buy(2, price)
+    desk.sell(2, price)
+    finish(run)
+    assert desk.score.passed is passed
+
+
+def test_each_mistake_costs_the_ground_lost_until_the_next(tmp_path):
+    run, desk = started(write(tmp_path, MANDATE + FLAT + question("state")), "A")
+    advance(run, "08:22:00")
+    desk.sell(1, 1)  # refused
+    others(run).sell(3, 24800)  # the market is now 24800
+    advance(run, "08:23:00")
+    desk.sell(1, 2)
+    advance(run, "08:24:00")
+    others(run).buy(1, 24850)
+    desk.sell(2, 24800)  # one at 24850, and one at 24800
+    finish(run)
+    found = costed_mistakes(run, 0, run.sheets[0].cards["A"])
+    assert [(each.code, each.cost and each.cost / DOLLAR) for each in found] == [
+        ("wrong_answer", None),
+        ("outside_limits", 200 * 2 * 5),
+        ("outside_limits", -50 * 5),
+        ("loss_breach", 0),
+    ]
+    page = debrief.parts(run, "A")
+    assert "$2,000" in page["html"] and "It sells &lt;at once&gt;." in page["html"]
+    assert [each["name"] for each in page["figures"][0]["data"]].count("Model answer") == 2
+
+
+@pytest.mark.parametrize(("seller", "passed"), [("B", True), ("OTHER", False)])
+def test_a_stop_that_a_classmate_sets_off_is_not_held_against_anyone(tmp_path, seller, passed):
+    run, desk, classmate = started(write(tmp_path, FLAT + STOP + KEEP), "A", "B")
+    classmate.cancel()
+    others(run).buy(9, 24900)
+    Desk(run, seller if seller == "B" else "THIRD").sell(1, 24900)
+    finish(run)
+    assert (desk.position(), desk.score.passed) == (0, passed)
+
+
+@pytest.mark.parametrize(
+    ("joins", "points", "passed"),
+    [("08:31:00", 20, True), ("08:31:00", 5, None), ("08:39:30", 20, None)],
+)
+def test_one_who_joins_late_passes_on_the_rest_or_is_not_judged(tmp_path, joins, points, passed):
+    run, _ = started(write(tmp_path, KEEP + FLAT + f"points = {points}\nrequired = true"), "A")
+    advance(run, joins)
+    run.join("LATE", "Late")
+    late = Desk(run, "LATE")
+    if joins == "08:31:00":
+        others(run).buy(2, 24900)
+        late.sell(2)
+    finish(run)
+    assert late.score.passed is passed
