@@ -18,7 +18,7 @@ def bars_for(scenario: Scenario, files: Mapping[str, Bars]) -> dict[str, FileBar
     for path in scenario.paths:
         if (bars := files.get(path.index)) is not None:
             columns = bars.starts, bars.ends, bars.prices, bars.volumes
-            whole = FileBars(bars.interval, getattr(path, "scale", 1.0), *columns)
+            whole = FileBars(bars.interval, path.scale, *columns)
             first = max(bisect_right(bars.ends, scenario.setup.start) - MOST_EARLIER_BARS, 0)
             found[path.index] = _part(whole, first, bisect_left(bars.starts, last_moment(scenario)))
     return found

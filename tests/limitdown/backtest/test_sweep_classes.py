@@ -81,6 +81,11 @@ def test_a_script_with_no_guard_runs_once(tmp_path, ending, arguments, sweeps):
     assert output.count("raise ValueError(twice(self.edge))\nValueError: 0.50") == sweeps
 
 
+def test_a_guarded_script_whose_class_cannot_be_pickled_goes_as_its_file(tmp_path):
+    ending = "import threading\nMine.lock = threading.Lock()\nif __name__ == '__main__': go(Mine)"
+    assert script(tmp_path, ending)[0].endswith("ValueError: 0.50\n")
+
+
 def test_a_strategy_file_that_sweeps_as_it_loads_starts_no_workers_from_a_worker(tmp_path):
     ending = "Mine.on_start = lambda self: sys.exit(said)\nsaid = ''\nif depth:\n"
     ending += "    try: limitdown.sweep('2020-03-09')\n    except Exception as error: said = error"

@@ -90,6 +90,15 @@ def test_history_is_made_from_the_bars_that_had_ended(tmp_path):
     assert "asked for 3 earlier bars of YMH0 (5m) and got 2" in result.notes[-1]
 
 
+def test_history_is_scaled_as_the_file_is(tmp_path):
+    strategy = Collector()
+    limitdown.run(
+        strategy=strategy, **minutes(tmp_path, 100), bar_options={"scale": "100"},
+        start="2020-03-09T09:02", end="09:03",
+    )  # fmt: skip
+    assert [bar.close for bar in strategy.earlier] == [25001, 25002]
+
+
 def test_daily_history_takes_in_a_holiday_session(tmp_path):
     rows = [f"2020-01-{day},{day}000,{day}100,{day - 1}900,{day}050" for day in (17, 21, 22, 23)]
     (tmp_path / "daily.csv").write_text("\n".join(["date,open,high,low,close", *rows]))
