@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start many processes, and with no bytecode each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run fast test kill-soak lint rules-soak mutation test-wheel bench clean
+.PHONY: run fast test kill-soak lint rules-soak mutation certify-faulty test-wheel bench clean
 
 run: $(VENV)/installed
 	$(BIN)/limitdown serve $(ARGS)
@@ -40,6 +40,10 @@ rules-soak: $(VENV)/installed-test
 mutation: $(VENV)/installed-test
 	$(INSTALL) --editable ".[mutation]"
 	$(BIN)/python -m tests.mutation.run $(ARGS)
+
+# Every generated faulty client through a certification run, in each dialect or those in ARGS.
+certify-faulty: $(VENV)/installed-test
+	$(BIN)/python -m tests.limitdown.certification.family $(ARGS)
 
 # The same suite against the compiled wheel, installed outside the checkout.
 test-wheel:

@@ -7,8 +7,10 @@ from datetime import date
 from exchange.model.commands import CancelOrders
 from exchange.model.errors import UserError
 from exchange.runtime.sequencer import Sequencer
+from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification.case import Case
-from limitdown.certification.judge import CaseEndedError, Judge, RunContext
+from limitdown.certification.inspection.inspector import Inspector
+from limitdown.certification.judge import REQUESTS, CaseEndedError, Judge, RunContext
 from limitdown.certification.market import Market, MarketSetupError, opening
 from limitdown.certification.results import CaseResult
 from limitdown.certification.script import CaseScript, is_request
@@ -118,6 +120,7 @@ class Attempt:
             self.no_logon = True
             refusals = script.find(lambda seen: seen.kind == "refused", 0)
             why = f"; the last was refused: {refusals[-1]}" if refusals else ""
+            self._judge_refused_logon(script)
             script.fail(expected, f"none in {patience:g} s{why}")
         if logon.fix.seq == 1 and traffic.logon is not None and traffic.logon.seq > 1:
             # With numbers from an earlier run, it may find ours too low and leave. The exchange
@@ -129,6 +132,12 @@ class Attempt:
                 await script.log_on_again(logon.index)
                 return
         script.connected(logon)
+
+    def _judge_refused_logon(self, script: CaseScript) -> None:
+        """Once the wait is over, a last Logon that is malformed fails the case."""
+        for seen in script.find(lambda each: each.sent("A"), 0)[-1:]:
+            if seen.fix.get(8) in {each.begin_string for each in DIALECTS.values()}:
+                seen.flaws = Inspector(self._context.profile).client(seen.fix)
 
     async def _tidy(self, script: CaseScript, passed: bool) -> int:
         """Leave the client no orders, and the session either sound or closed.
@@ -144,18 +153,27 @@ class Attempt:
         script.market.do(CancelOrders(owner=f"fix:{traffic.session}"))
         traffic.make_room()
         judge, settled = Judge(self._context, f"{script.case}.end", start=end), False
-        if traffic.logged_on and not (script.unruly and client):
+        if traffic.logged_on and not (script.unruly and client) and not _session_broken(script):
             with suppress(CaseEndedError):
-                settled = await _settles(judge, passed)
+                quiet = await _settles(judge, passed)
+                judge.screen_rest("")
+                settled = quiet
         if not settled and client is not None:
             await client.stop()
         if not settled and traffic.logged_on:
             judge.cut()
+            await asyncio.sleep(0)  # in which it closes, and not in the next case
         traffic.end_case()
         if passed and (flawed := judge.find(lambda seen: bool(seen.flaws), end)):
             script.checks.append(flawed[0].malformed())
             return judge.now
         return end
+
+
+def _session_broken(script: CaseScript) -> bool:
+    """After a malformed session message, the two sides may wait for each other for ever."""
+    flawed = script.find(lambda seen: bool(seen.flaws), 0)
+    return any(seen.kind == "garbled" or not seen.sent(*REQUESTS) for seen in flawed)
 
 
 async def _settles(judge: Judge, passed: bool) -> bool:
@@ -169,5 +187,12 @@ async def _settles(judge: Judge, passed: bool) -> bool:
         await judge.sync()
         await judge.sync()  # for its answer to what the exchange sent meanwhile
         if not judge.find(lambda seen: is_request(seen) or seen.sent("V"), since):
-            return True
+            return _has_no_gap(judge)
     return False
+
+
+def _has_no_gap(judge: Judge) -> bool:
+    """Beyond a gap that the client has not filled, the exchange would hear nothing more."""
+    last = judge.find(lambda seen: seen.kind == "in", 0)[-1]
+    view = next(each for each in judge.context.venue.sessions() if each.name == judge.session)
+    return view.next_in > last.fix.seq

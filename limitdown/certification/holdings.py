@@ -12,14 +12,16 @@ class Holdings:
     def __init__(self) -> None:
         self.unclosed: set[str] = set()  # instruments in which it is not known to be flat
         self._fills: dict[str, tuple[str | None, Decimal, Decimal]] = {}  # by ExecID
+        self._seen: set[str | None] = set()
 
     def forget_fills(self) -> None:
         self._fills.clear()
 
     def follow(self, entry: TrafficEntry) -> None:
-        if not entry.received("8") or entry.fix.get(43) == "Y":
+        if not entry.received("8") or entry.fix.get(17) in self._seen:
             return
         report = entry.fix
+        self._seen.add(report.get(17))
         self._fills.pop(report.get(19) or "", None)
         lots, price = number(report.get(32)), number(report.get(31))
         if lots and price is not None and report.get(150) != "H" and report.get(20) != "1":

@@ -139,7 +139,12 @@ class Judge:
         self, expected: str, match: Match, since: int, longer: float = 0
     ) -> TrafficEntry:
         seconds = self.context.timeout + longer
-        return await self.look(expected, match, since, seconds) or self.time_out(expected, seconds)
+        if seen := await self.look(expected, match, since, seconds):
+            return seen
+        if self.traffic.logged_on:  # a message that has no end is found garbled only by the next
+            self.probe()
+            await self.look(expected, lambda each: each.sent("0"), self.now, self.context.quiet)
+        self.time_out(expected, seconds)
 
     def time_out(self, expected: str, seconds: float) -> NoReturn:
         self.unruly = True
@@ -238,17 +243,23 @@ class Judge:
         gone = await self.closed("the connection closes", since)
         self.ask_logon(reset=False, heartbeat=heartbeat)
         expected, seconds = "a new Logon", self.context.wait
-        logon = await self.look(expected, lambda seen: seen.sent("A"), gone.index, seconds)
+        logon = await self.look(
+            expected, lambda seen: seen.sent("A") or seen.kind == "refused", gone.index, seconds
+        )
         if logon is None:
             self.time_out(expected, seconds)
+        if logon.kind == "refused":
+            self.fail(expected, logon, f"it was refused: {logon}")
         await self.accepted(logon)
         return logon
 
     async def accepted(self, logon: TrafficEntry) -> None:
         expected = "a Logon that the exchange accepts"
-        reply = await self.wait(
-            expected, lambda seen: seen.received("A", "5") or seen.kind == "disconnect", logon.index
-        )
+
+        def decides(seen: TrafficEntry) -> bool:
+            return seen.received("A", "5") or seen.kind in ("disconnect", "refused")
+
+        reply = await self.wait(expected, decides, logon.index)
         if not reply.received("A"):
             why = reply.fix.get(58) if reply.message else reply.text
             self.fail(expected, logon, f"it was refused: {why}")
@@ -270,17 +281,15 @@ class Judge:
             if seen.flaws:
                 self.checks.append(seen.malformed())
                 raise CaseEndedError
-            if seen.kind == "garbled":
-                self.begin_judging()
             if problem := self._problem(seen):
+                if seen.received("3"):  # so the exchange has found a message malformed
+                    self.begin_judging()
                 self.fail(expected, seen, problem)
 
     def _problem(self, seen: TrafficEntry) -> str | None:
         if seen.index == self.traffic.most - 1:
             self.unruly = True
             return f"a flood: {MOST_LINES} messages in one case"
-        if seen.kind == "garbled":
-            return f"the client sent a message that is {seen.text}"
         if seen.sent("3") or (seen.sent("j") and seen.fix.get(372) in ("8", "9")):
             return f"the client rejected a message: {seen}"
         if seen.received("j") and seen.fix.get(380) == "3" and seen.fix.get(372) not in REQUESTS:

@@ -190,6 +190,8 @@ class CaseScript(Judge):
     async def taken(self, request: TrafficEntry, order: Order | None = None) -> TrafficEntry:
         answer = await self.answer(request)
         if is_refusal(answer):
+            if "[conflicting_instrument]" in answer.fix.values.get(58, ""):  # which is malformed
+                self.begin_judging()
             expected = "a request that the exchange accepts"
             self.fail(expected, request, f"it was refused: {answer.fix.get(58)}")
         if order is not None:
@@ -259,6 +261,7 @@ class CaseScript(Judge):
             f"a replace of order {order.ref} that names its latest ClOrdID, {order.client_id}"
         )
         terms = _naming(order) | {"price": changes.get("price", order.price)}
+        terms |= {"order_type": "limit", "time_in_force": "day"}  # as all that cases replace are
         return await self.request(expected, terms, "G")
 
     async def replace(self, order: Order, leaves: int, **changes: Any) -> None:
@@ -363,6 +366,7 @@ class CaseScript(Judge):
     ) -> bool:
         """Whether it rests at the price. It may have the other instead, even off the tick."""
         terms: Terms = {"symbol": symbol, "side": side, "quantity": lots, "price": price}
+        terms |= {"order_type": "limit", "time_in_force": "day"}
         expected = _because(f"an order to {_describe(side, lots, symbol, price)}", why)
         marker = None
         if self.context.prompter.followed and not await self.look(

@@ -77,7 +77,7 @@ class Terminal:
             return
         last = result.checks[-1]
         lines = [f"expected: {last.expected}", f"seen:     {last.seen}"]
-        if last.rule and last.rule.lower() != last.expected.lower():
+        if last.rule and last.rule.lower() not in last.expected.lower():
             lines.append(f"rule:     {last.rule}")
         if result.client_output:
             lines.append(f"its output ends: {result.client_output.splitlines()[-1]}")

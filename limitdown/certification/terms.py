@@ -11,8 +11,10 @@ _SIDES = {"1": "buy", "2": "sell"}
 _TYPES = {"1": "market", "2": "limit", "3": "stop", "4": "stop_limit", "K": "market_limit"}
 _DURATIONS = {"0": "day", "1": "gtc", "3": "fak", "4": "fok", "6": "gtd"}
 _INSTRUCTIONS = {"1": "exercise", "2": "abandon"}
+_MAINTENANCE = {"1": "new", "2": "replace", "3": "cancel"}
 _SUBSCRIPTIONS = {"0": "snapshot", "1": "subscribe", "2": "unsubscribe"}
 _NAMES = {
+    "maintenance": "PosMaintAction",
     "original": "OrigClOrdID",
     "client_id": "ClOrdID",
     "order_id": "OrderID",
@@ -35,6 +37,7 @@ _TAGS = {
     "original": 41,
     "order_id": 37,
     "instruction": 709,
+    "maintenance": 712,
     "subscription": 263,
     "request_id": 262,
 }
@@ -68,6 +71,7 @@ def read(seen: TrafficEntry) -> Terms:
         "original": message.get(41),
         "order_id": None if message.get(37) == "NONE" else message.get(37),
         "instruction": named(709, _INSTRUCTIONS),
+        "maintenance": named(712, _MAINTENANCE),
         "subscription": named(263, _SUBSCRIPTIONS),
         "request_id": message.get(262) or message.get(324),
     }

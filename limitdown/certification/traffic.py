@@ -38,7 +38,7 @@ class TrafficEntry:
     kind: Kind
     message: Message | None = None
     text: str = ""  # for a message, the fault that was applied to it
-    symbol: str | None = None  # the listed instrument that the message names
+    symbol: str | None = None  # the listed instrument that a request or an execution report names
     flaws: list[Flaw] = field(default_factory=list)
 
     @property
@@ -59,10 +59,12 @@ class TrafficEntry:
     def malformed(self) -> Check:
         """The failure of a message that has flaws."""
         first, found = self.flaws[0], "; ".join(map(str, self.flaws[:_FLAWS_SHOWN]))
+        rule = re.sub("^An? ", lambda article: article[0].lower(), first.rule)
+        sent = f"{message_name(self.fix.type)} #{self.fix.get(34)}:"
         return Check(
             verdict="failed",
-            expected=re.sub(r"^An? ", lambda article: article[0].lower(), first.rule),
-            seen=f"{message_name(self.fix.type)} #{self.fix.get(34)}: {found}",
+            expected=f"a sound message ({rule})",
+            seen=found if self.kind == "garbled" else f"{sent} {found}",
             line=self.index,
             code=first.code,
             tag=first.tag,
@@ -95,6 +97,11 @@ def brief(message: Message) -> str:
     shown = [fields[tag] for tag in _BRIEF if tag in fields]
     details = ", ".join(f"{each.name}={(each.meaning or each.value)[:160]}" for each in shown)
     return f"{message_name(message.type)} #{message.get(34)}" + (f": {details}" if details else "")
+
+
+def _garbled(note: str) -> Flaw:
+    tag = re.search(r"\((\d+)[)=]", note)
+    return Flaw("garbled", int(tag[1]) if tag else 9, f"the client sent a message that is {note}")
 
 
 class Traffic:
@@ -149,7 +156,8 @@ class Traffic:
         text: str = "",
         flaws: list[Flaw] | None = None,
     ) -> None:
-        symbol = self._symbol(message) if message is not None and kind != "garbled" else None
+        names_one = message is not None and (kind == "in" or (kind, message.type) == ("out", "8"))
+        symbol = self._symbol(message) if message is not None and names_one else None
         seen = TrafficEntry(
             len(self.record), self.seconds, kind, message, text, symbol, flaws or []
         )
@@ -160,13 +168,15 @@ class Traffic:
         self.changed.set()
 
     def watch(self, entry: Entry) -> None:
-        if entry.session in self._others or self.session not in (None, entry.session):
+        # While the client is away, a Logon that is refused under any name may be its own.
+        refusal = "refused" in (entry.kind, entry.note) and not self.logged_on
+        if entry.session in self._others or not (refusal or self.session in (None, entry.session)):
             return
         if entry.kind != "in" and entry.kind != "out":
             self.logged_on = self.logged_on and entry.kind != "disconnect"
             self.add(entry.kind, text=entry.note)
         elif entry.kind == "in" and entry.note.startswith("garbled:"):
-            self.add("garbled", entry.message, entry.note)
+            self.add("garbled", entry.message, entry.note, [_garbled(entry.note)])
         elif entry.note == "refused":  # a person may mend the settings, and log on again
             self.add(entry.kind, entry.message, entry.note)
         elif self._is_client(entry):

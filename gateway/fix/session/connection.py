@@ -95,6 +95,7 @@ class Connection(asyncio.Protocol):
         """Closes the socket at once, with nothing more sent."""
         if self.fix_connection is None and not self._closed:
             log.warning("FIX connection from %s closed: %s", self.address, why)
+            self._acceptor.transcripts.add("", "refused", b"", why)  # for watchers: it has no name
         self._everyone.pop(self, None)
         self._end(why)
         self.transport.abort()

@@ -139,8 +139,8 @@ async def reopening(t: CaseScript) -> None:
     needs="status",
 )
 async def new_limit(t: CaseScript) -> None:
-    await t.subscribe("status")
     t.begin_judging()
+    await t.subscribe("status")
     await t.order("buy", 1, t.market.lower_limit(), "the 7% limit", price_from="lower_limit")
     halt(t)
     await reopen(t)

@@ -22,7 +22,7 @@ async def position(t: CaseScript, side: Side, size: int, symbol: str) -> None:
 
 async def instruct(t: CaseScript, action: str, size: int, symbol: str) -> TrafficEntry:
     await t.ask(action, symbol=symbol, quantity=size)
-    terms = {"symbol": symbol, "quantity": size, "instruction": action}
+    terms = {"symbol": symbol, "quantity": size, "instruction": action, "maintenance": "new"}
     return await t.request(f"a PositionMaintenanceRequest to {action} {size} {symbol}", terms, "AL")
 
 

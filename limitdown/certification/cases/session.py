@@ -73,7 +73,7 @@ async def test_request(t: CaseScript) -> None:
     3,
     "Heartbeats when idle",
     when="Nothing happens for longer than the heartbeat interval",
-    then="The client sends a Heartbeat before it is asked for one",
+    then="The client sends a Heartbeat, or any other message, before it is asked for one",
 )
 async def heartbeats(t: CaseScript) -> None:
     seconds = await ask_interval(t, BRISK)
@@ -85,8 +85,14 @@ async def heartbeats(t: CaseScript) -> None:
         asked = [each.index for each in t.find(lambda each: each.received("1"), since)]
         return (seen.sent("0") and 112 not in seen.fix) or seen.index in asked[1:]
 
-    seen = await t.wait(expected, decides, since, longer=3 * seconds)
-    t.check(seen.sent("0"), expected, seen, "none: the exchange twice had to send a TestRequest")
+    seen = await t.look(expected, decides, since, 3 * seconds)
+    spoken = t.find(lambda each: each.kind == "in", since)
+    if seen is None and len(spoken) >= 2 and not t.find(lambda each: each.received("1"), since):
+        t.check(True, expected, "none was due: the client's own messages left no such silence")
+    else:
+        seen = seen or await t.wait(expected, decides, since)
+        problem = "none: the exchange twice had to send a TestRequest"
+        t.check(seen.sent("0"), expected, seen, problem)
     if seconds == BRISK:  # lest a short stall end the session in a later case
         await ask_interval(t, HEARTBEAT)
 

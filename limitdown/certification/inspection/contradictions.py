@@ -6,22 +6,21 @@ from gateway.fix.message import Message
 from limitdown.certification.inspection.flaws import Flaw, flaw
 from limitdown.certification.inspection.values import number, shown
 
-INSTRUMENT_NAMES = (55, 107, 48)
-
+_NAMES = (55, 107, 48)
+_WITH_INSTRUMENT = ("D", "F", "G", "H", "e", "AL")
 _TYPES = {"1": "market", "2": "limit", "3": "stop", "4": "stop-limit", "K": "market-limit"}
 _TYPES_WITH = {44: ("2", "4"), 99: ("3", "4")}
 _SCOPES = {"q": 530, "CA": 1374, "AF": 585}  # in each, 1 is one instrument
 
 
 def contradictions(message: Message) -> Iterator[Flaw]:
+    for_one = message.type in _SCOPES and message.get(_SCOPES[message.type]) == "1"
+    if (for_one or message.type in _WITH_INSTRUMENT) and not any(t in message for t in _NAMES):
+        yield flaw("term_missing", 55, "or another name of the instrument is required")
     if message.type in ("D", "G"):
         yield from _prices(message)
         yield from _expiry(message)
         yield from _quantities(message)
-    elif message.type in _SCOPES:
-        named = any(tag in message for tag in INSTRUMENT_NAMES)
-        if message.get(_SCOPES[message.type]) == "1" and not named:
-            yield flaw("term_missing", 55, "is required in a request for one instrument")
 
 
 def _prices(order: Message) -> Iterator[Flaw]:

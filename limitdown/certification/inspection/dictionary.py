@@ -37,6 +37,8 @@ def against_dictionary(message: Message, dialect: str, profile: Profile) -> Iter
             found = [each for each in found if (each.tag, each.reason) != (55, "1")]
         lacking = check.ilink_flaws(message)
         found += [each for each in lacking if profile.all_ilink_tags or each.tag in _ILINK_ALWAYS]
+        if message.type == "CA" and 60 not in message:  # which FIX 4.2 has no rule for
+            yield flaw("tag_missing", 60, "is required")
     for each in found:
         yield Flaw(_CODES.get(each.reason, "tag_misplaced"), each.tag, each.text)
     if message.type == "D" and dialect != "ilink2":

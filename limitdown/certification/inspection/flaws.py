@@ -5,6 +5,7 @@ from msgspec import Struct
 from gateway.fix.protocol.names import named
 
 RULES = {
+    "garbled": "A message starts with tags 8, 9 and 35, and has a true BodyLength and CheckSum",
     "unknown_tag": "A tag is in the version's dictionary, or among the profile's own_tags",
     "tag_missing": "A message has the tags that its dictionary requires",
     "tag_misplaced": "A message has only the tags that its dictionary allows, each in its place",

@@ -66,7 +66,7 @@ class Orders:
     ) -> None:
         self.day = 0  # counts the days, in each of which a ClOrdID may be used again
         self._reading = reading
-        self._resolve = resolve or (lambda _: None)
+        self._resolver = resolve
         self._all_known = from_start
         self._most = most
         self._requests: OrderedDict[str, _Request] = OrderedDict()  # by ClOrdID
@@ -130,6 +130,9 @@ class Orders:
             if order.latest != name and (before := self._requests.get(order.latest)):
                 before.ended, before.accepted = self._reading.now, True
             order.latest = name
+
+    def _resolve(self, message: Message) -> str | None:
+        return None if self._resolver is None else self._resolver(message)
 
     def _new_order(self, message: Message) -> Order:
         lasting = message.get(59) in ("1", "6")

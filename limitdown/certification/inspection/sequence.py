@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from gateway.fix.message import Message, whole_number
 from gateway.fix.protocol.names import message_name
 from limitdown.certification.inspection.flaws import Flaw, flaw
-from limitdown.certification.inspection.values import change, seconds, shown
+from limitdown.certification.inspection.values import change, number, seconds, shown
 
 NEVER_RESENT = ("A", "5", "2", "0", "1")
 
@@ -32,6 +32,8 @@ class Sequence:
         return message.seq not in self._sent
 
     def client(self, message: Message) -> Iterator[Flaw]:
+        if whole_number(message.get(34) or "") == 0:
+            yield flaw("number_too_low", 34, "is 0, and numbers start at 1")
         if message.type == "A" and message.get(43) != "Y":
             yield from self._log_on(message)
             return
@@ -69,9 +71,10 @@ class Sequence:
             self._sent.popitem(last=False)
 
     def _reset(self, message: Message) -> Iterator[Flaw]:
-        new = whole_number(message.get(36) or "")
-        if new is None:
+        given = number(message.get(36))
+        if given is None:
             return
+        new = int(given)
         least = message.seq + 1 if message.get(123) == "Y" else self._highest + 1
         if new < least:
             yield flaw("new_number", 36, f"is {new}, and must be {least} or more")
@@ -97,13 +100,13 @@ class Sequence:
             yield flaw("resend_changed", *changed)
 
     def _range(self, request: Message) -> Iterator[Flaw]:
-        begin, end = (whole_number(request.get(tag) or "") for tag in (7, 16))
+        begin, end = (number(request.get(tag)) for tag in (7, 16))
         if begin is None or end is None:
             return
-        if begin == 0:
-            yield flaw("resend_range", 7, "is 0, and numbers start at 1")
+        if begin <= 0:
+            yield flaw("resend_range", 7, f"is {begin}, and numbers start at 1")
         elif 0 < self._exchange_highest < begin - 1:
             problem = f"is {begin}, but the exchange has sent only {self._exchange_highest}"
             yield flaw("resend_range", 7, problem)
-        elif 0 < end < begin:
+        elif 0 != end < begin:
             yield flaw("resend_range", 16, f"is {end}, below BeginSeqNo {begin}")

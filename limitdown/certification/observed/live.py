@@ -78,7 +78,9 @@ class LiveSessions:
         self.changed.set()
         if entry.kind == "refused" and entry.note != self.refusal:
             self.refusal = entry.note
-            self.on_note(f"a Logon of {entry.session} was refused: {entry.note}")
+            self.on_note(
+                f"a Logon of {entry.session or 'an unknown client'} was refused: {entry.note}"
+            )
         session, message = self.all.get(entry.session), entry.message
         if session is None and entry.kind == "in" and entry.note != "refused":
             session = self._open(entry.session)

@@ -9,8 +9,8 @@ FOLDER = ROOT / "examples" / "fix_client_full"
 sys.path.insert(0, str(FOLDER))
 try:
     from market import Market
-    from trader import Trader
+    from trader import Trader, now
 finally:
     sys.path.remove(str(FOLDER))
 
-__all__ = ["FOLDER", "Market", "Trader"]
+__all__ = ["FOLDER", "Market", "Trader", "now"]

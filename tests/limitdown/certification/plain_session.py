@@ -5,17 +5,17 @@ import socket
 import time
 
 from gateway.fix.message import ADMIN_TYPES, Message, build, repeated, timestamp
+from gateway.fix.protocol.table import DIALECTS
 
 FRAME = re.compile(rb"8=FIX.*?\x0110=\d{3}\x01", re.DOTALL)
 
 
 class PlainSession:
-    """FIX 4.4, with the methods of the example client's Session."""
+    """It has the methods of the example client's Session."""
 
-    dialect = "4.4"
-
-    def __init__(self, sender):
+    def __init__(self, sender, dialect="4.4"):
         self.sender = sender
+        self.dialect = dialect
         self.socket = None
         self.restart_numbers()
 
@@ -32,7 +32,7 @@ class PlainSession:
         self.heartbeat, self.heard = heartbeat, time.monotonic()
         self.buffer, self.early, self.inbox = b"", {}, []
         self.leaving = self.tested = False
-        self.send_logon({98: 0, 108: heartbeat})
+        self.send_logon({98: 0, 108: heartbeat, 1137: 9 if self.dialect == "5.0" else None})
 
     def send_logon(self, fields):
         self.send("A", fields)
@@ -52,8 +52,10 @@ class PlainSession:
         self.write(raw)
 
     def compose(self, kind, number, fields):
-        header = [(35, kind), (49, self.sender), (56, "EXCHANGE"), (34, number), (52, timestamp())]
-        return build("FIX.4.4", header + list(flat(fields)))
+        dialect = DIALECTS[self.dialect]
+        header = {35: kind, 49: self.sender, 56: dialect.comp_id, 34: number, 52: timestamp()}
+        header |= {50: "OPERATOR", 57: "G", 142: "US,IL"} if dialect.is_ilink else {}
+        return build(dialect.begin_string, [*header.items(), *flat(fields)])
 
     def write(self, raw):
         self.spoke = time.monotonic()

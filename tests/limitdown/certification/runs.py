@@ -10,14 +10,13 @@ from tests.support.needs import ROOT
 from tests.support.server import LIMITDOWN
 
 EXAMPLE = shlex.join([sys.executable, str(FOLDER)])
-FAULTY = shlex.join([sys.executable, "-m", "tests.limitdown.certification.faulty_client"])
 PATIENCE = 220
 
 
 class Certification:
     """It starts at once, so that several, which mostly wait, can run side by side."""
 
-    def __init__(self, folder, *arguments, client=None):
+    def __init__(self, folder, *arguments, client=None, stdin=subprocess.DEVNULL):
         self.folder = folder
         command = [*LIMITDOWN, "certify", "--out", folder, "--fix-port", 0, "--http-port", 0]
         command += ["--quiet-period", 0.1, "--date", "2026-03-01", *arguments]
@@ -25,6 +24,7 @@ class Certification:
         self.process = subprocess.Popen(
             list(map(str, command)),
             cwd=ROOT,
+            stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

@@ -1,13 +1,17 @@
 """Sound clients pass every case, and each case catches the fault that it is there for."""
 
+import asyncio
 import re
 from contextlib import ExitStack
 
 import pytest
 
 from limitdown.certification.cases import CASES
-from tests.limitdown.certification.faulty_client import FAULTS
-from tests.limitdown.certification.runs import EXAMPLE, FAULTY, Certification
+from tests.limitdown.certification.example import Trader
+from tests.limitdown.certification.faulty_client import FAULTS, FaultyTrader
+from tests.limitdown.certification.in_process import certify, unpassed
+from tests.limitdown.certification.plain_session import PlainSession
+from tests.limitdown.certification.runs import EXAMPLE, Certification
 
 IDS = [case.id for case in CASES]
 
@@ -47,21 +51,16 @@ def test_the_example_client_passes_every_case_in_every_dialect(tmp_path):
             assert (run.code, run.results["dialect"]) == (0, TITLES[dialect])
 
 
-@pytest.mark.timeout(600)
-def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without_it(tmp_path):
+async def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without_it():
     """The faulty client goes through all in one run, so no failure has spoilt the next case."""
     assert sorted(FAULTS) == sorted(IDS)
-    seed = "--seed", 2020
-    with (
-        Certification(tmp_path / "faulty", *seed, "--timeout", 8, client=FAULTY) as faulty,
-        Certification(
-            tmp_path / "sound", *seed, "--timeout", 60, client=f"{FAULTY} sound"
-        ) as sound,
-    ):
-        assert list(sound.finish().having("passed")) == IDS, sound.output
-        failed = faulty.finish().having("failed")
-    assert list(failed) == IDS, faulty.output
-    assert {id: why for id, why in failed.items() if not re.search(FAULTS[id][1], why)} == {}
-    assert faulty.code == 1
+    faulty, sound = await asyncio.gather(
+        certify(FaultyTrader(), seed=2020, timeout=4, quiet=0.1),
+        certify(Trader(PlainSession("SOUND")), seed=2020),
+    )
+    assert (list(sound), unpassed(sound)) == (IDS, {})
+    assert [id for id, case in faulty.items() if case.verdict == "failed"] == IDS, unpassed(faulty)
+    details = unpassed(faulty).items()
+    assert {id: why for id, why in details if not re.search(FAULTS[id][1], why)} == {}
     # One seed gives one set of figures.
-    assert len({run.cases["ORD-10"]["checks"][-1]["expected"] for run in (faulty, sound)}) == 1
+    assert len({run["ORD-10"].checks[-1].expected for run in (faulty, sound)}) == 1

@@ -31,7 +31,7 @@ def altered(self, prompt):
     {}
     obey(self, prompt)
 client.Trader.obey = altered
-client.main("sound")
+client.main()
 """
 
 

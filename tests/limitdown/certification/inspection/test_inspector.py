@@ -106,7 +106,7 @@ def test_an_order_from_before_the_first_message_is_not_judged():
 
 def test_its_memory_stops_growing_and_what_it_forgot_is_not_judged():
     def size_after(orders):
-        inspector = Inspector(from_start=True, resolve=Message.__repr__, most=20)
+        inspector = Inspector(from_start=True, most=20)
         lines = [f"> D 11={n}|{ORDER}\n< 8 11={n}|37=7{n}|150=0|39=0\n" for n in range(orders)]
         assert inspect("".join(lines) + f"> F 11=c|41=0|{TERMS}", inspector) == []
         return len(pickle.dumps(inspector))

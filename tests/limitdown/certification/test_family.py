@@ -1,0 +1,63 @@
+"""Every member of the faulty family fails. `make certify-faulty` takes them all over sockets."""
+
+import asyncio
+import pickle
+from collections import defaultdict
+from random import Random
+
+from gateway.fix.framing import Framer, Garbled
+from gateway.fix.message import Message, build
+from gateway.fix.protocol.table import DIALECTS
+from limitdown.certification.inspection.inspector import Inspector
+from limitdown.certification.inspection.values import seconds
+from tests.limitdown.certification.family import family, record, results_of
+
+SHARE = 6  # of each dialect's members, beside those that only a run can judge
+FRAME = (8, 9, 10)
+
+
+def tags_faulted(inspector, member):
+    """By what a run holds any message to. A garbled one has all the tags of its frame."""
+    framer = Framer()
+    framer.add(member.spoilt + build(member.sample[8], [(35, "0")]))
+    taken = framer.take()
+    if isinstance(taken, Garbled) or not Message(taken).type:
+        return {*FRAME, 35}
+    return {flaw.tag for flaw in inspector.client(Message(taken), seconds(member.sample[52]))}
+
+
+def replay(dialect, members, wire):
+    """The tags faulted in each member's message, put in the place of the sound one."""
+    by_sample, found = defaultdict(list), {}
+    for member in members:
+        by_sample[member.sample].append(member)
+    inspector = Inspector(dialect=dialect, from_start=True, most=40)
+    for from_client, message in wire:
+        saved = pickle.dumps(inspector) if message in by_sample else None
+        for member in by_sample.get(message, ()):
+            found[member] = tags_faulted(pickle.loads(saved), member)
+        if from_client:
+            assert inspector.client(message, seconds(message[52])) == []
+        else:
+            inspector.exchange(message, seconds(message[52]))
+    return found
+
+
+async def check(dialect):
+    recorded, wire = await record(dialect)
+    members = family(dialect, recorded)
+    faulted = replay(dialect, members, wire)
+    assert len(faulted) == len(members) > 550
+    # The tag is named, unless a sound value has made another field wrong, as 40=1 does a price.
+    misnamed = [m for m, tags in faulted.items() if tags and m.tag not in tags]
+    assert [str(each) for each in misnamed if each.how in ("mistyped", "out of range")] == []
+
+    unseen = [member for member in members if not faulted[member]]
+    assert len(unseen) < len(members) / 10
+    others = [member for member in members if faulted[member] and member.tag not in FRAME]
+    results = await results_of(dialect, unseen + Random(dialect).sample(others, SHARE), patience=4)
+    assert {str(m): r.detail for m, r in results.items() if r.verdict != "failed"} == {}
+
+
+async def test_no_member_passes_in_any_dialect():
+    await asyncio.gather(*map(check, DIALECTS))  # side by side, as a few wait for a timeout
