@@ -7,7 +7,8 @@ from exchange.model.commands import NewOrder
 from exchange.model.times import to_datetime
 from tests.exchange.engine.second_model import days, texts
 from tests.exchange.engine.second_model.days import at
-from tests.exchange.engine.second_model.model import Model, Order, down
+from tests.exchange.engine.second_model.model import Model, Order
+from tests.exchange.engine.second_model.prices import down
 from tests.exchange.engine.second_model.texts import HOUR, MINUTE, POINT, SECOND
 from tests.support.market import Market, only
 
@@ -45,19 +46,10 @@ class Comparison:
         self.engine = self.market.engine
         self.market.log += self.engine.advance(start)
         quarter = {(day.year, (day.month - 1) // 3): averages}
-        self.model = Model(text, product, day, start, closes, quarter, prices, self.discretion)
+        self.model = Model(text, product, day, start, closes, quarter, prices)
         self.corrected = set()
         self.story = [f"{rulebook}, {product}, {day}, {closes}, {prices}"]
         self.compare()
-
-    def discretion(self, kind, month):
-        if kind == "averages":
-            raise NotImplementedError
-        wanted = ev.ReferencePriceSet if kind == "reference" else ev.SettlementPriceSet
-        for event in reversed(self.market.log):
-            if isinstance(event, wanted) and event.symbol == self.symbols[month]:
-                return event.price
-        return self.agree(f"a {kind} for {self.symbols[month]}", None, "one")
 
     def agree(self, subject, engine, model):
         if engine != model:
@@ -72,10 +64,8 @@ class Comparison:
         model, overview = self.model, self.engine.overview()
         self.agree("The trade date", overview.trade_date, model.day)
         self.agree("The primary month", overview.primary[self.product], self.symbols[model.primary])
-        if model.day not in model.closes:
-            self.agree("The stock market", overview.stocks, model.stocks())
-            for name, close in model.closes[model.before].items():
-                self.agree(f"{name}'s close", overview.prior_index.get(name, close), close)
+        self.agree("The stock market", overview.stocks, model.stocks())
+        self.agree("The prior closes", overview.prior_index, model.closes[model.before])
         for month, symbol in self.symbols.items():
             self.compare_month(month, symbol)
         if "MYM" in overview.primary:  # 28102.A and .I.1

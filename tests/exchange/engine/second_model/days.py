@@ -59,6 +59,13 @@ def business_day(day, step, declared=()):
     return day if is_scheduled(day) and day not in declared else business_day(day, step, declared)
 
 
+def month_before(day, declared):
+    """The business days of the month before this day's quarter."""
+    last = date(day.year, day.month - (day.month - 1) % 3, 1) - DAY
+    month = (last.replace(day=number) for number in range(1, last.day + 1))
+    return [each for each in month if is_scheduled(each) and each not in declared]
+
+
 @cache
 def is_half_day(day):
     eve = (day.month, day.day) in ((7, 3), (12, 24))

@@ -1,7 +1,6 @@
 """Market state and price limits for one product, worked out afresh at each question.
 
-A month's book is one bid and one offer at most. Where a text leaves a price to the Exchange,
-the model asks `discretion` for it.
+A month's book is one bid and one offer at most.
 """
 
 from dataclasses import dataclass
@@ -9,17 +8,8 @@ from fractions import Fraction
 
 from tests.exchange.engine.second_model import days, texts
 from tests.exchange.engine.second_model.days import at
-from tests.exchange.engine.second_model.texts import HOUR, INTERVAL, MINUTE, SECOND
-
-
-@dataclass
-class Trade:
-    time: int
-    month: tuple
-    price: int
-    quantity: int
-    limits: tuple  # at the time
-    busted: bool = False
+from tests.exchange.engine.second_model.prices import Moment, Quote, Trade, down, held, nearest
+from tests.exchange.engine.second_model.texts import HOUR, MINUTE, SECOND
 
 
 @dataclass
@@ -34,16 +24,9 @@ class Hour:
     """What dynamic limits look back on: where the market stood at its start, and later trades."""
 
     start: int
+    width: int
     trades: list
     anchor: int = 0  # the Exchange says where that was
-
-
-@dataclass
-class Quote:
-    month: tuple
-    pair: tuple
-    start: int
-    end: int | None = None
 
 
 @dataclass
@@ -53,19 +36,9 @@ class Halt:
     cancels_only: bool = False
 
 
-def down(value, step):
-    return value // step * step
-
-
-def within(limits, price):
-    lower, upper = limits
-    return (lower is None or price >= lower) and (upper is None or price <= upper)
-
-
 class Model:
-    def __init__(self, text, product, day, now, closes, averages, prices, discretion):
+    def __init__(self, text, product, day, now, closes, averages, prices):
         self.text, self.product, self.day, self.now = text, product, day, now
-        self.discretion = discretion
         self.months = list(prices)
         self.declared = set()
         self.index = dict(closes)
@@ -74,13 +47,15 @@ class Model:
         self.closes = {self.before: closes}
         self.references = {self.before: dict(prices)}
         self.settlements = {self.before: dict(prices)}
-        self.intervals = {}  # the end of each day's Reference Interval
+        self.bases = {self.before: {m: p - closes[texts.INDEX[product]] for m, p in prices.items()}}
+        self.closings, self.settlings = {}, {}  # each day's Moment for either price
+        self.index_moved_at = 0
         self.ends = {month: at(days.final_settlement_day(month), "08:30") for month in prices}
         self.book = {month: {} for month in prices}  # side: Order
         self.hours = {}  # each month's Hour, while it has dynamic limits
         self.trades, self.quotes, self.halts = [], [], []
         self.standing = {}  # each month's present Quote
-        self.dynamic = text.chapter_28
+        self.standing_limits, self.free = {}, set()
         self.delayed = False
         self.seen = []  # what the run has come across
         self.begin_day()
@@ -93,8 +68,9 @@ class Model:
         self.observation = self.observed = None  # when it ends, and at which level
         self.first_check = None
         self.stock_level = 0  # the highest halt so far
-        self.stocks_halted_at = self.stocks_resume = None
-        self.printed = dict(self.closes[self.before])
+        self.stocks_resume = None
+        self.last_trading = None  # in a stock halt: the indexes and the Moment at its start
+        self.first_trade, self.first_quote = len(self.trades), len(self.quotes)
         self.stock_close = days.stock_close(self.day)
         self.sessions = days.sessions(self.day, self.declared)
         if self.delayed:  # 27102.D (2009), Opening Time
@@ -107,12 +83,17 @@ class Model:
         halted = any(halt.until >= self.now and not halt.month for halt in self.halts)
         self.delayed = self.text.quarterly and bool(halted or self.lock(self.primary))
         self.seen += ["delayed open"] * self.delayed
-        self.halts = [halt for halt in self.halts if halt.cancels_only]
-        for book in self.book.values():
-            for side in [side for side, order in book.items() if not order.stays]:
-                del book[side]
+        self.halts = self.lasting_halts()
+        self.expire_day_orders()
         self.before, self.day = self.day, days.business_day(self.day, 1, self.declared)
         self.begin_day()
+
+    def lasting_halts(self):
+        return [halt for halt in self.halts if halt.cancels_only]
+
+    def expire_day_orders(self):
+        for month, book in self.book.items():
+            self.book[month] = {side: order for side, order in book.items() if order.stays}
 
     def boundaries(self):
         """Every instant after now, in this trade date, at which something may change."""
@@ -140,15 +121,18 @@ class Model:
         if now == self.observation:
             self.end_observation()
         if now == self.stocks_resume and now < self.stock_close:
-            self.stocks_halted_at = self.stocks_resume = None
+            self.last_trading = self.stocks_resume = None
         if now == self.stock_close:
             self.close_stocks()
-            self.set_references(day)
         if now == days.settlement(day):
+            self.settlings[day] = self.moment()
+            if self.closings[day].time < days.stock_close(day):
+                self.settlings[day].index = self.closings[day].index
             self.settle(day)
         if now == days.close(day):
             self.end_day()
         self.halts = [halt for halt in self.halts if halt.until > now]
+        self.watch_books()  # futures open before stocks can halt them again
         self.watch_stocks()
         self.watch_books()
 
@@ -160,7 +144,8 @@ class Model:
             if self.text.chapter_28 and days.final_settlement_day(month) == day:  # 28102.G
                 self.ends[month] = days.stock_close(days.business_day(day, -1, self.declared))
         if day == self.day:
-            self.day = days.business_day(day, 1, self.declared)
+            self.expire_day_orders()
+            self.day, self.halts = days.business_day(day, 1, self.declared), self.lasting_halts()
             self.begin_day()
         for halt in self.halts:
             if halt.until == at(day, "08:30") and halt.cancels_only:
@@ -177,9 +162,11 @@ class Model:
     def stocks(self):
         if not at(self.day, "08:30") <= self.now < self.stock_close:
             return "closed"
-        return "halted" if self.stocks_halted_at else "open"
+        return "halted" if self.last_trading else "open"
 
     def move_index(self, values):
+        if values[texts.INDEX[self.product]] != self.index[texts.INDEX[self.product]]:
+            self.index_moved_at = self.now
         self.index.update(values)
         self.watch_stocks()
         self.watch_books()
@@ -193,7 +180,6 @@ class Model:
 
     def watch_stocks(self):
         if self.stocks() == "open":
-            self.printed = dict(self.index)
             for level in (3, 2, 1):
                 name, value = self.stock_trigger(level)
                 if self.index[name] <= value and self.halt_stocks(level):
@@ -212,92 +198,89 @@ class Model:
             if minutes and self.now >= days.last_halt(self.day) + self.text.halts_at_2_25:
                 return False
         self.stock_level = level
-        self.stocks_halted_at = self.stocks_halted_at or self.now
         self.observation = None
+        self.level = max(self.level, min(level, 2))
+        self.stocks_resume = minutes and self.now + minutes * MINUTE
         if minutes:
-            self.level = max(self.level, level)
-            self.stocks_resume = self.now + minutes * MINUTE
-            resume = self.now + 10 * MINUTE if self.text.chapter_28 else self.stocks_resume
-            self.halt(f"level {level}", resume)
-            return True
-        self.stocks_resume = None
-        self.close_stocks()
-        if self.text.quarterly or self.text.chapter_28:
+            until = self.now + 10 * MINUTE if self.text.chapter_28 else self.stocks_resume
+        elif self.text.quarterly or self.text.chapter_28:
             until = days.close(self.day)
         else:
             until = at(days.business_day(self.day, 1, self.declared), "08:30")
-        self.halt("a halt that ends the day", until, cancels_only=True)
+        self.halts = []
+        self.halt(f"Level {level} halt", until, cancels_only=not minutes)
+        self.last_trading = self.last_trading or (dict(self.index), self.moment(halted=True))
+        if not minutes:
+            self.close_stocks()
         return True
 
     def close_early(self):
-        if self.stocks() == "closed" or self.day in self.closes:
+        if self.stocks() == "closed":
             return False
-        self.stock_close = self.now
         self.close_stocks()
-        self.set_references(self.day)
+        self.stock_close = self.now
         self.watch_books()
         return True
 
     def close_stocks(self):
-        self.closes.setdefault(self.day, self.printed)
-        self.intervals.setdefault(self.day, self.stocks_halted_at or self.now)
+        if self.day not in self.closes:
+            last = self.last_trading or (dict(self.index), self.moment())
+            self.closes[self.day], self.closings[self.day] = last
+            self.set_references(self.day)
 
     # Prices
 
-    def tiers(self, month, end):
-        """The tier and the unrounded price of the 30 seconds before an instant (27102.D.1.a)."""
-        start = end - INTERVAL
-        trades = [t for t in self.trades if t.month == month and start <= t.time < end]
-        if trades := [trade for trade in trades if not trade.busted]:
-            volume = sum(trade.quantity for trade in trades)
-            return 1, Fraction(sum(trade.price * trade.quantity for trade in trades), volume)
-        pairs = {
-            quote.pair
-            for quote in self.quotes
-            if quote.month == month and quote.start < end and (quote.end or end) > start
-            if quote.pair[1] - quote.pair[0] <= 2 * texts.TICK[self.product]
-        }
-        if pairs:
-            return 2, Fraction(sum(map(sum, pairs)), 2 * len(pairs))
-        return 3, None
+    def moment(self, halted=False):
+        """Before anything that is due at this instant takes effect."""
+        months, quote = self.live_months(), self.standing.get(self.primary)
+        limits = {month: self.limits(month) for month in months} if halted else self.standing_limits
+        return Moment(
+            self.now,
+            texts.TICK[self.product],
+            self.primary,
+            self.trades[self.first_trade :],
+            self.quotes[self.first_quote :],
+            self.index[texts.INDEX[self.product]],
+            self.index_moved_at,
+            {month: limits[month] for month in months},
+            Fraction(sum(quote.pair), 2) if quote else None,
+            set() if halted else set(self.free),
+        )
 
     def set_references(self, day):
-        if self.text.quarterly:
-            return
-        self.references[day] = {}
-        for month in self.live_months():
-            tier, price = self.tiers(month, self.intervals[day])
-            if tier == 3:
-                price = self.discretion("reference", month)
-            self.references[day][month] = down(price, self.text.rounding[self.product])
-            self.seen.append(f"tier {tier}")
+        before = max(each for each in self.bases if each < day)
+        step = texts.TICK[self.product] if self.text.quarterly else self.text.rounding[self.product]
+        found, self.bases[day] = self.closings[day].references(self.bases[before], step)
+        self.references[day] = {month: price for month, (_, price) in found.items()}
+        self.seen += [f"Reference Price in Tier {tier}" for tier, _ in found.values()]
 
     def settle(self, day):
-        self.settlements[day] = {}
-        tick = texts.TICK[self.product]
-        for month in self.live_months():
-            tier, price = self.tiers(month, days.settlement(day))
-            if tier > 1 or month != days.primary(day):
-                price = self.discretion("settlement", month)
-            self.settlements[day][month] = down(price + tick // 2, tick)
+        before = self.settlements[max(each for each in self.settlements if each < day)]
+        self.settlements[day] = self.settlings[day].settlements(self.bases[day], before)
 
     def live_months(self):
         return [month for month in self.months if self.now < self.ends[month]]
 
     def correct(self, trade, price=None):
         """Busts a trade, or moves it to a price, and restates what it fed (Rule 588)."""
-        if self.now > trade.time + texts.REVIEW or not within(trade.limits, price or trade.price):
+        if self.now > trade.time + texts.REVIEW or (price and held(trade.limits, price) != price):
             return False
         if price:
             trade.price = price
         else:
             trade.busted = True
+        if trade.month in self.hours and not any(
+            t is trade for t in self.hours[trade.month].trades
+        ):
+            del self.hours[trade.month]  # it may have begun at that price
         for day in (self.before, self.day):
-            if day in self.references and trade.time < self.intervals.get(day, 0):
+            figures = self.references.get(day), self.settlements.get(day)
+            if day in self.closings:
                 self.set_references(day)
-                self.seen.append("restated")
-            if day in self.settlements and trade.time < days.settlement(day):
+            if day in self.settlings:
                 self.settle(day)
+            restated = figures != (self.references.get(day), self.settlements.get(day))
+            self.seen += ["correction that restates a price"] * restated
         self.watch_books()
         return True
 
@@ -306,10 +289,15 @@ class Model:
     def threshold(self, product, level):
         quarter = (self.day.year, (self.day.month - 1) // 3)
         if quarter not in self.averages:
-            self.averages[quarter] = self.discretion("averages", None)
+            month = days.month_before(self.day, self.declared)
+            closes = [self.closes.get(day, self.closes[min(self.closes)]) for day in month]
+            self.averages[quarter] = {
+                name: Fraction(sum(close[name] for close in closes), len(closes))
+                for name in self.index
+            }
         step = self.text.rounding[product]
         share = self.averages[quarter][texts.INDEX[product]] * self.text.by_day[level]
-        return down(Fraction(share, 100) + step // 2, step)
+        return nearest(Fraction(share, 100), step)
 
     def offset(self, day, percent):
         close = self.closes[day][texts.INDEX[self.product]]
@@ -362,8 +350,10 @@ class Model:
         prints = [(hour.start, hour.anchor)]
         prints += [(trade.time, trade.price) for trade in hour.trades if not trade.busted]
         prices = [price for time, price in prints if time >= self.now - HOUR] or [prints[-1][1]]
-        width = down(self.base(month) * 35 // 1000, texts.TICK[self.product])
-        return max(prices) - width, min(prices) + width
+        return max(prices) - hour.width, min(prices) + hour.width
+
+    def within_limits(self, month, price):
+        return held(self.limits(month), price) == price
 
     # States and books
 
@@ -389,7 +379,7 @@ class Model:
 
     def shown(self, month, side):
         order = self.book[month].get(side)
-        return order.price if order and within(self.limits(month), order.price) else None
+        return order.price if order and self.within_limits(month, order.price) else None
 
     def lock(self, month):
         # The clock asks at the close, about the instant before it.
@@ -405,25 +395,30 @@ class Model:
         for month in self.months:
             is_open = self.state(month) == "open"
             bid, offer = (is_open and self.shown(month, side) for side in ("buy", "sell"))
-            self.watch_hour(month, is_open)
             if bid and bid == offer:
                 quantity = self.book[month]["buy"].quantity
                 self.trades.append(Trade(self.now, month, bid, quantity, self.limits(month)))
                 self.book[month], bid = {}, None
                 if month in self.hours:
                     self.hours[month].trades.append(self.trades[-1])
+            self.watch_hour(month, is_open)
+            if self.now < self.ends[month]:
+                self.standing_limits[month] = self.limits(month)
+            (self.free.add if is_open and not self.lock(month) else self.free.discard)(month)
             pair = (bid, offer) if bid and offer else None
             if self.standing.get(month) and self.standing[month].pair != pair:
                 self.standing.pop(month).end = self.now
             if pair and month not in self.standing:
-                self.standing[month] = Quote(month, pair, self.now)
+                self.standing[month] = Quote(month, pair)
                 self.quotes.append(self.standing[month])
         self.watch_primary()
 
     def watch_hour(self, month, is_open):
         outside = self.now < at(self.day, "08:30") or self.after_stocks(self.now)
-        if self.dynamic and is_open and outside:
-            self.hours.setdefault(month, Hour(self.now, []))
+        if self.text.chapter_28 and is_open and outside:
+            width = down(self.base(month) * texts.DYNAMIC, texts.TICK[self.product])
+            if month not in self.hours or self.hours[month].width != width:
+                self.hours[month] = Hour(self.now, width, [])
         else:
             self.hours.pop(month, None)
 
@@ -449,7 +444,7 @@ class Model:
         """Whether it is taken. An order opposite at the same price has the same quantity."""
         if self.state(month) not in ("open", "pre_open", "no_cancel"):
             return False
-        if not order.stays and not within(self.limits(month), order.price):
+        if not order.stays and not self.within_limits(month, order.price):
             return False
         self.book[month][side] = order
         if month in self.hours and self.shown(month, side):

@@ -4,6 +4,7 @@ Prices are hundredths of a point, and times are nanoseconds.
 """
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 SECOND = 10**9
 MINUTE = 60 * SECOND
@@ -14,6 +15,8 @@ TICK = {"YM": 100, "RX": 10}
 INDEX = {"YM": "DJIA", "RX": "DJUSRE"}
 INTERVAL = 30 * SECOND
 LIMIT_HALT = 2 * MINUTE
+DYNAMIC = Fraction(35, 1000)  # Rule 589.D
+STALE = Fraction(1, 1000)
 REVIEW = 8 * MINUTE  # Rule 588
 
 
