@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import pytest
+from msgspec import msgpack
 
 from exchange.engine import Engine
 from exchange.model import events as ev
@@ -19,6 +20,8 @@ MARCH_9 = {
     "reference": {"YMH0": 25827},
     "settlement": {"YMH0": 25789},
 }
+
+_EVENTS = msgpack.Decoder(list[ev.Event])
 
 
 def level(price, **more):
@@ -129,6 +132,8 @@ class Market:
         return dollars(self.engine.account(account).cash)
 
     def _logged(self, events):
+        # The journal reads events back by their types, so a missing field would lose the run.
+        _EVENTS.decode(msgpack.encode(events))
         self.log += events
         return events
 
