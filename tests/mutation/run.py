@@ -12,6 +12,7 @@ import signal
 import sys
 import time
 from collections import Counter, defaultdict
+from random import Random
 
 import pytest
 from _pytest.runner import runtestprotocol
@@ -55,8 +56,6 @@ class Runner:
         # Had a mutant left anything behind, later ones would have been killed for nothing.
         for test in set(self.results.values()) & set(self.items):
             self.require_pass(test)
-        RESULTS.parent.mkdir(exist_ok=True)
-        RESULTS.write_text(json.dumps(self.results, indent=0))
         self.enough = all(shares)
         return True
 
@@ -104,20 +103,28 @@ class Runner:
                     break
         return None
 
+    def save(self):
+        RESULTS.parent.mkdir(exist_ok=True)
+        RESULTS.write_text(json.dumps(self.results, indent=0))
+
     def run_kind(self, kind):
         source, wanted = KINDS[kind]
         mutants = [each for each in source.mutants() if self.options.match in each.name]
+        mutants = Random(1).sample(mutants, len(mutants))[: self.options.sample]
         for mutant in mutants:
             self.kills[mutant.group][self.results.get(mutant.name)] += 1
         gc.freeze()
-        for mutant in mutants:
+        for number, mutant in enumerate(mutants):
+            if number % 50 == 0:
+                self.save()
             if not (self.options.survivors and self.results.get(mutant.name)):
                 self.results[mutant.name] = self.killer(mutant)
                 self.kills[mutant.group][self.results[mutant.name]] += 1
+        self.save()
         survivors = [mutant for mutant in mutants if not self.results[mutant.name]]
         print()
-        for mutant in survivors:
-            print(f"survived: {mutant.place} {mutant.name}")
+        for line in sorted(f"survived: {each.place} {each.name}" for each in survivors):
+            print(line)
         killed = len(mutants) - len(survivors)
         print(f"{kind}: {killed} of {len(mutants)} killed, {killed / max(len(mutants), 1):.1%}")
         return 100 * killed >= wanted * len(mutants)
@@ -127,8 +134,9 @@ def main():
     parser = argparse.ArgumentParser(description="Mutation testing of the rules")
     parser.add_argument("--only", choices=KINDS, action="append")
     parser.add_argument("--match", default="", help="only mutants whose name holds this text")
+    parser.add_argument("--sample", type=int, help="only a seeded sample of this size")
     parser.add_argument("--survivors", action="store_true", help="skip those killed last time")
-    parser.add_argument("--seconds", type=float, default=2, help="CPU time for each mutant")
+    parser.add_argument("--seconds", type=float, default=0.5, help="CPU time for each mutant")
     runner = Runner(parser.parse_args())
     flags = ["-qq", "--capture=no", "--assert=plain", "--timeout=0", "--disable-warnings"]
     flags += [f"-pno:{name}" for name in ("cacheprovider", "logging", "unraisableexception")]
