@@ -25,19 +25,11 @@ def mark(core: EngineCore, market: Market) -> int:
     if not market.is_option:
         if market.symbol in core.state.finals:
             return market.settlement
-        return _latest_price(core, market, market.last_price(core.index))
+        return (market.band_reference if market.is_open else market.last_price)(core.index)
     option = market.instrument
     fixing = core.state.series[option.series or ""].fixing
-    if fixing:
-        return _value_now(core, option, fixing.price)
     future = core.markets[option.underlying or ""]
-    traded = future.tape.today.last_time
-    left_behind = core.now - traded > MINUTE and core.index_moved_at.get(future.index, 0) > traded
-    if left_behind and future.symbol not in core.state.finals:
-        return _value_now(
-            core, option, _latest_price(core, future, future.implied_price(core.index))
-        )
-    return _value_now(core, option, mark(core, future))
+    return _value_now(core, option, fixing.price if fixing else _present_price(core, future))
 
 
 def review_value(core: EngineCore, market: Market) -> int:
@@ -69,16 +61,20 @@ def option_volatility(core: EngineCore, option: Instrument, future: int) -> Deci
     return black76.skewed(core.state.volatility, skew, future, option.strike, left)
 
 
-def _latest_price(core: EngineCore, market: Market, price: int) -> int:
-    """A market's own price, unless the primary month or its own quotes have left that behind."""
-    primary = core.primary(market.instrument.family)
-    if market.is_future and market.instrument.month != primary.instrument.month:
-        traded = market.tape.today.last_time
-        behind = primary.tape.today.last_time > traded and core.now - traded > MINUTE
-        if behind and market.state != "expired":
-            carry = core.state.basis[market.symbol] - core.state.basis[primary.symbol]
-            price = market.book.held_to_limits(market.grid.nearest(mark(core, primary) + carry))
-    return min(max(price, market.bid), market.ask) if market.is_open else price
+def _present_price(core: EngineCore, future: Market) -> int:
+    """A future's mark, unless the primary month or the index has left its last trade behind."""
+    traded = future.tape.today.last_time
+    if future.state == "expired" or core.now - traded <= MINUTE:
+        return mark(core, future)
+    primary = core.primary(future.instrument.family)
+    if primary.tape.today.last_time > traded:
+        carry = core.state.basis[future.symbol] - core.state.basis[primary.symbol]
+        price = future.book.held_to_limits(_present_price(core, primary) + carry)
+    elif core.index_moved_at.get(future.index, 0) > traded:
+        price = future.implied_price(core.index)
+    else:
+        return mark(core, future)
+    return min(max(price, future.bid), future.ask) if future.is_open else price
 
 
 def _value_now(core: EngineCore, option: Instrument, future: int) -> int:

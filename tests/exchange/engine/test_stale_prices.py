@@ -33,12 +33,12 @@ def test_a_fixing_passes_over_a_trade_that_the_index_has_left(index, price):
     assert points(only(m.at("15:00"), ev.FixingPriceSet)[0].price) == price
 
 
-def test_marks_leave_an_old_trade_behind():
+def test_option_values_leave_an_old_trade_behind():
     m = Market("2019-10-15T10:00", CARRY)
     m.trade(1, 20040, "YMH0"), m.trade(1, 20000), m.at("10:05"), m.index(DJIA=19000)
     assert points(m.engine.mark("OYMZ9 P23000")) == pytest.approx(4000, abs=10)
     m.trade(1, 18900)
-    assert points(m.engine.mark("YMH0")) == 18940
+    assert points(m.engine.mark("OYMH0 P28000")) == pytest.approx(28000 - 18940, abs=5)
 
 
 def test_tier_2_leaves_out_a_quote_that_ended_before_the_interval():
