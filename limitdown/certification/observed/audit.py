@@ -12,7 +12,7 @@ from gateway.fix.message import Message, printable, quoted
 from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.duties import Timing
-from limitdown.certification.observed.findings import Findings, ObservedResults, Seen, note
+from limitdown.certification.observed.findings import Findings, ObservedResults, Seen, counted, note
 from limitdown.certification.observed.log_file import texts
 from limitdown.certification.observed.log_reader import Damage, Logged, LogReader, framing_fault
 from limitdown.certification.observed.log_session import (
@@ -21,7 +21,7 @@ from limitdown.certification.observed.log_session import (
     client_by_logons,
     client_by_types,
 )
-from limitdown.certification.observed.observer import Observer
+from limitdown.certification.observed.observer import VERSIONS, Observer
 from limitdown.certification.observed.passwords import Passwords, has_password
 from limitdown.certification.profile import Profile
 
@@ -29,10 +29,10 @@ MOST_SESSIONS = 100  # judged at once; the one longest silent makes room
 FULL_WEIGHT = 15_000  # messages, by which a session keeps about all that it ever will
 MOST_WEIGHT = 60_000  # of all sessions together; the heaviest then starts anew
 MOST_UNDECIDED = 5000  # messages held until it is known which side is the client
+LEAST_ONE_WAY = 3  # messages that show a file to hold one direction
 MOST_NAMED = 8  # clients in the report's heading
 LONG_BREAK = 1800  # seconds, after which lower numbers are a new day whose Logon was not logged
 
-_VERSIONS = ("FIX.4.2", "FIX.4.4", "FIXT.1.1")
 
 _Pair = tuple[str, str]
 
@@ -77,6 +77,7 @@ class Audit:
         self._sent = {True: 0, False: 0}  # by whether the client sent it
         self._edited = ""  # the first place that shows the log's bytes not to be the wire's
         self._omits = False
+        self._one_way: dict[bool, str] = {}  # a file with only this side's messages
         self._origin: float | None = None
         self._began = time.monotonic()
 
@@ -100,6 +101,7 @@ class Audit:
 
     def _read_file(self, name: str, lines: Iterable[bytes], named: bool) -> bool:
         reader, before, damage = LogReader(), self.messages, None
+        sent = dict(self._sent)
         prefix = f"{Path(name).name}, " if named else ""
         for item in reader.read(lines):
             place = f"{prefix}line {item.line}"
@@ -110,12 +112,24 @@ class Audit:
                 self._route(item, place)
         if self.messages == before and damage is not None:
             raise UserError(f"{name}, line {damage.line}: {damage.what}, and none is whole")
+        self._check_directions(name, {side: self._sent[side] - sent[side] for side in sent})
         if reader.other_lines and len(self._notes) < 20:
             self._notes[name] = (
                 f"Lines with no FIX message were passed over: {reader.other_lines:,}, "
                 f"from {prefix}line {reader.first_other}."
             )
         return self.messages > before
+
+    def _check_directions(self, name: str, sent: dict[bool, int]) -> None:
+        """Kept apart, the two directions no longer show what answered what."""
+        for side, count in sent.items():
+            if count >= LEAST_ONE_WAY and not sent[not side]:
+                self._one_way[side] = name
+        if len(self._one_way) == 2:
+            raise UserError(
+                f"{self._one_way[True]} has only the client's messages, and {self._one_way[False]} "
+                "only the exchange's; merge their lines by time into one log"
+            )
 
     def _damaged(self, place: str, what: str) -> None:
         text = f"{place}: {what}"
@@ -217,10 +231,8 @@ class Audit:
             session.observer.record.failed(checks.FRAMING, entry.framing)
         elif entry.framing is not None:
             session.observer.record.passed(checks.FRAMING)
-        if message.get(8) not in _VERSIONS:
-            self._notes["version"] = (
-                f"{printable(message.values.get(8, ''))} is held to the dictionary of FIX 4.4."
-            )
+        if message[8] not in VERSIONS:
+            self._notes["version"] = f"Messages of {message[8][:12]} are held to no dictionary."
 
     def _weigh(self, session: _Session) -> None:
         if session.weight < FULL_WEIGHT:
@@ -254,7 +266,7 @@ class Audit:
         self._answered += observer.orders.answered
         self._omits |= observer.session.omits
         if observer.dialect is not None:
-            self._dialects[DIALECTS[observer.dialect].title] = None
+            self._dialects[observer.other_version or DIALECTS[observer.dialect].title] = None
 
     def _results(self, source: str) -> ObservedResults:
         findings, notes = self.findings, self._notes
@@ -269,8 +281,8 @@ class Audit:
             first = notes["repeats"]
             notes["repeats"] = f"Messages logged twice were read once: {self._repeats:,}, {first}."
         seen = (
-            f"{self._sent[True]:,} messages from the client, {self._sent[False]:,} from the "
-            f"exchange, {self._answered:,} orders answered"
+            f"{counted(self._sent[True], 'message')} from the client, {self._sent[False]:,} from "
+            f"the exchange, {counted(self._answered, 'order')} answered"
         )
         findings.add(checks.WHOLE, "passed", f"{self.messages:,} whole messages")
         if self._answered:

@@ -49,6 +49,10 @@ class Seen:
         return self.message if len(raw) <= LONGEST_SHOWN else Message(raw[:LONGEST_SHOWN])
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def note(seconds: float, text: str, place: str = "") -> Seen:
     return Seen("note", seconds, Message(b""), place, text)
 

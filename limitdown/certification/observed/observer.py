@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from gateway.fix.message import quoted
+from gateway.fix.message import printable, quoted
 from gateway.fix.protocol.names import message_name
 from limitdown.certification.inspection.dictionary import dialect_of
 from limitdown.certification.inspection.inspector import Inspector
@@ -17,6 +17,7 @@ from limitdown.certification.observed.session_rules import SessionRules
 from limitdown.certification.profile import Profile
 
 REQUESTS = ("D", "F", "G", "AB")
+VERSIONS = ("FIX.4.2", "FIX.4.4", "FIXT.1.1")  # for which there are dictionaries
 
 _RECENT = 500  # of the exchange's messages, which a Reject may name
 _FIELD_MISSING = "5"  # BusinessRejectReason (380)
@@ -41,6 +42,7 @@ class Observer:
         self.record = record = Record(findings)
         self.session = SessionRules(record, timing, complete=live)
         self.dialect = dialect
+        self.other_version = ""  # the BeginString of a log in none of the VERSIONS
         self._inspector = Inspector(
             profile, dialect=dialect, from_start=live, resolve=resolve, most=MOST_KEPT
         )
@@ -103,7 +105,9 @@ class Observer:
 
     def _inspect(self, seen: Seen) -> None:
         message = seen.message
-        applies = [checks.DICTIONARY]
+        if not self._live and message.get(8) not in VERSIONS:
+            self.other_version = printable(message.values.get(8, "")[:12])
+        applies = [] if self.other_version else [checks.DICTIONARY]
         if self._live:  # of a log, the reader judges it before passwords are hidden
             applies.append(checks.FRAMING)
         if self._sent > 1:
@@ -114,6 +118,8 @@ class Observer:
             applies.append(checks.SAME_RESENT)
         for flaw in self._inspector.client(message, seen.seconds):
             rule = checks.RULE_OF_FLAW.get(flaw.code, checks.ORDER_TERMS)
+            if rule is checks.DICTIONARY and self.other_version:
+                continue
             text = f"{message_name(message.type)} #{message.seq}: {flaw}"
             self.record.failed(rule, text, flaw=flaw)
         for rule in applies:

@@ -77,6 +77,7 @@ class _State:
 class OrderRules:
     def __init__(self, record: Record, orders: Orders, events: Events, knows: Knows) -> None:
         self.answered = 0  # orders that the exchange has accepted or rejected
+        self.accepted = 0
         self._record = record
         self._orders = orders
         self._events = events
@@ -118,6 +119,7 @@ class OrderRules:
                 told = self._events.add(Told(seen, now, checks.FINISHED))
                 keep(self._states, f"rejected {message.get(11)}", _State(told))
             return None
+        self.accepted += is_new
         if message.get(37) in (None, "NONE", "0"):
             return None
         state = None if is_new else self._states.get(message[37])

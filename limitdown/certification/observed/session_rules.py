@@ -170,7 +170,7 @@ class SessionRules:
             if silence > self._heartbeat * LATE_HEARTBEAT + self._timing.grace:
                 text = f"{silence:.1f} s of silence, with a HeartBtInt (108) of {self._heartbeat}"
                 self._record.failed(checks.HEARTBEATS, text, last)
-            elif seen.message.type == "0" and 112 not in seen.message:
+            elif seen.message.type == "0" and silence > self._heartbeat / 2:
                 self._record.passed(checks.HEARTBEATS, last)
 
     def _resent(self, seen: Seen) -> None:

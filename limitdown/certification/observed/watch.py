@@ -18,7 +18,7 @@ from limitdown.certification.observed import checks
 from limitdown.certification.observed.counterparty import Counterparty
 from limitdown.certification.observed.director import ClientGoneError, Director
 from limitdown.certification.observed.duties import Timing
-from limitdown.certification.observed.findings import Findings, ObservedResults
+from limitdown.certification.observed.findings import Findings, ObservedResults, counted
 from limitdown.certification.observed.live import LiveSessions
 from limitdown.certification.observed.passwords import masked
 from limitdown.certification.run import Plan
@@ -159,17 +159,20 @@ class Watch:
             return [rule for rule in rules if self.findings.verdict(rule) != "not_applicable"]
 
         recovery, trading = judged(RECOVERY), judged(TRADING)
-        answered = sum(each.observer.orders.answered for each in self._sessions.all.values())
+        accepted = sum(each.observer.orders.accepted for each in self._sessions.all.values())
         text = (
-            f"{answered:,} orders answered, {len(recovery)} of {len(RECOVERY)} session events "
-            f"and {len(trading)} of {len(TRADING)} trading events judged"
+            f"{counted(accepted, 'order')} accepted, {len(recovery)} of {len(RECOVERY)} "
+            f"session events and {len(trading)} of {len(TRADING)} trading events judged"
         )
         if self._stopped:
             text = f"{self._stopped}, with {text}"
-        elif len(recovery) == len(RECOVERY) and len(trading) >= LEAST_TRADING:
+        elif accepted and len(recovery) == len(RECOVERY) and len(trading) >= LEAST_TRADING:
             self.findings.add(checks.ENOUGH, "passed", text)
             return
-        needed = f"a verdict needs a whole run, with every session event and {LEAST_TRADING} others"
+        needed = (
+            "a verdict needs a whole run, with an accepted order, every session event and "
+            f"{LEAST_TRADING} trading events"
+        )
         self.findings.add(checks.ENOUGH, "inconclusive", f"{text}: {needed}")
 
     def _progress(self) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from limitdown.certification.report import FILES
 from limitdown.cli.main import build
 from tests.limitdown.certification.observed.logs import Log, audit, having, problems, trading
 from tests.limitdown.certification.observed.test_checks import FAULTY, SOUND
+from tests.support import needs
 
 ROUNDS = 60
 
@@ -173,6 +174,22 @@ def test_framing_is_not_judged_in_a_log_that_was_edited(tmp_path):
     assert audit(tmp_path, masked).passed
 
 
+def test_an_older_version_is_judged_without_a_dictionary(tmp_path):
+    results = audit(tmp_path, Log(version="FIX.4.1").logon().order("A", "60=-").send("A"))
+    assert list(problems(results)) == ["OBS-30"] and results.dialect == "FIX.4.1"
+    assert "OBS-02" in having(results, "not_applicable")
+
+
+def test_notes_of_real_ilink_messages_pass_the_dictionary_and_show_their_joins(tmp_path):
+    results = audit(tmp_path, needs.shared("data/fix/ilink2-messages-2013.txt").read_bytes())
+    assert (results.client, results.dialect) == ("1T1234N", "iLink 2")
+    assert {"OBS-02", "OBS-30"} <= set(having(results, "passed"))
+    assert {check: text[:8] for check, text in problems(results).items()} == {
+        "OBS-10": "line 10:",  # a second order numbered 535
+        "OBS-50": "line 17:",  # two hours earlier than the line before
+    }
+
+
 def test_what_is_kept_is_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(audit_module, "MOST_SESSIONS", 3)
     monkeypatch.setattr(audit_module, "MOST_WEIGHT", 10)
@@ -232,5 +249,9 @@ def test_files_are_read_as_one_log(tmp_path):
     ran = run(tmp_path / "1.log", tmp_path / "2.log", "--json")
     failed = [case for case in json.loads(ran.stdout)["cases"] if case["verdict"] == "failed"]
     assert ran.exit_code == 1 and "2.log, line 1: " in failed[0]["detail"]
+    for name, sender in (("in.log", "49=BROKER"), ("out.log", "49=DESK")):
+        (tmp_path / name).write_text("".join(line for line in lines if sender in line))
+    with pytest.raises(UserError, match=r"out.log has only the client's.*merge their lines"):
+        run(tmp_path / "in.log", tmp_path / "out.log")
     with pytest.raises(UserError, match=r"cannot read .*3.log: No such file"):
         run(tmp_path / "3.log")

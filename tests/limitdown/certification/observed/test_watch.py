@@ -34,6 +34,7 @@ SOUND = {
 FAULTY = {
     ("4.2", "storms", "misses cancels", "stays away"): {"OBS-24", "OBS-33", "OBS-40", "OBS-41"},
     ("4.4", "ignores gaps", "resets", "leaves in silence"): {"OBS-13", "OBS-20", "OBS-25"},
+    ("5.0", "garbles", "rejects duplicates"): {"OBS-01", "OBS-05", "OBS-23"},
 }
 
 
@@ -56,7 +57,8 @@ async def watched(folder, name, dialect=None, *habits, command=None):
         if dialect is not None:
             engine = server.sequencer.engine
             price = engine.fair_value(engine.primary()) // 100 - 25
-            trader = Trader(name, dialect, engine.primary(), price, habits)
+            symbol = "IBM" if "strays" in habits else engine.primary()
+            trader = Trader(name, dialect, symbol, price, habits)
             trading = tasks.create_task(trader.run(server.fix.port))
         await watch.play()
         if dialect is not None:
@@ -70,7 +72,7 @@ def runs(tmp_path_factory):
     quoter = shlex.join([sys.executable, "examples/fix_quoter.py", "--log", str(folder / "log")])
     example = f"{PYTHON} {shlex.quote(str(ROOT / 'examples/fix_client.py'))}"
     clients = {**SOUND, **{terms: terms for terms in FAULTY}}
-    clients |= {habit: ("4.2", habit) for habit in ("takes", "idles")}
+    clients |= {habit: ("4.2", habit) for habit in ("takes", "idles", "strays")}
 
     async def side_by_side():
         started = [watched(folder, f"T{n}", *terms) for n, terms in enumerate(clients.values())]
@@ -118,6 +120,10 @@ def test_a_client_that_rests_no_order_passes_on_what_it_allows(runs):
 def test_a_client_that_sends_one_order_and_idles_gets_no_certificate(runs):
     assert list(problems(runs["idles"])) == ["OBS-51"]
     assert "5 of 5 session events and 0 of 5 trading" in problems(runs["idles"])["OBS-51"]
+
+
+def test_a_client_whose_every_order_is_refused_gets_no_certificate(runs):
+    assert "0 orders accepted" in problems(runs["strays"])["OBS-51"]
 
 
 def test_a_client_that_ends_early_gets_no_certificate(runs):

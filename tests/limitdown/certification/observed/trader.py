@@ -90,6 +90,8 @@ class Trader:
     def act(self, message):
         if message.type == "1":
             self.send("0", {112: message[112]})
+            if "garbles" in self.habits:
+                self.writer.write(self.frame("0", self.next_out, {})[:-4] + b"999\x01")
         elif message.type == "5":
             self.over = True
             if "leaves in silence" in self.habits:
