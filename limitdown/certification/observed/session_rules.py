@@ -231,8 +231,9 @@ class SessionRules:
         elif message.type == "2":
             begin, end = (whole_number(message.get(tag) or "") or 0 for tag in (7, 16))
             self._jump = None
+            if begin != self._owed.start:  # to be asked again gives no more time
+                self.duties.excuse(checks.RESENDS)
             self._owed = range(begin, min(end + 1 if end else self._client_next, self._client_next))
-            self.duties.excuse(checks.RESENDS)
             if self._owed:
                 wanted = f"resend or gap fill of MsgSeqNum (34) {begin}"
                 self.duties.add(checks.RESENDS, seen, wanted)

@@ -62,6 +62,7 @@ class Watch:
         self._output = ""
         self._finished = False
         self._began = time.time()
+        server.fix.ask_only_once()
         server.web.certification = self._progress
 
     async def play(self) -> None:

@@ -69,6 +69,13 @@ FAULTY = [
             log.exchange("2", "7=2|16=0").client("4", "34=2|43=Y|123=Y|36=3").wait(11).order("B")
         ),
     ),
+    (
+        "OBS-21",
+        "(34) 3",
+        lambda log: (
+            log.exchange("2", "7=3|16=0").wait(9).exchange("2", "7=3|16=0").wait(2).send("B")
+        ),
+    ),
     ("OBS-22", "OrderQty (38)", lambda log: resent(log, "38=6")),
     ("OBS-22", "OrigSendingTime (122)", lambda log: resent(log, "122=-")),
     (
