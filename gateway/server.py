@@ -52,6 +52,7 @@ class Server:
             check_ports(settings)
             self.mqtt = MqttService(self.sequencer, settings) if settings.mqtt else None
             self.fix = Venue(self.sequencer, settings.fix, settings.host, settings.fix_port)
+            self.withholding = self.fix.withholding  # for FIX and HTTP alike
             self.web = WebService(
                 self.sequencer,
                 self.fix,

@@ -26,10 +26,13 @@ def mark(core: EngineCore, market: Market) -> int:
         if market.symbol in core.state.finals:
             return market.settlement
         return (market.band_reference if market.is_open else market.last_price)(core.index)
-    option = market.instrument
+    return _value_now(core, market.instrument, future_behind(core, market.instrument))
+
+
+def future_behind(core: EngineCore, option: Instrument) -> int:
+    """The future's price from which an option is marked."""
     fixing = core.state.series[option.series or ""].fixing
-    future = core.markets[option.underlying or ""]
-    return _value_now(core, option, fixing.price if fixing else _present_price(core, future))
+    return fixing.price if fixing else _present_price(core, core.markets[option.underlying or ""])
 
 
 def review_value(core: EngineCore, market: Market) -> int:

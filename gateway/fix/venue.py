@@ -43,6 +43,7 @@ class Venue:
             settings, sequencer.data_dir, sequencer.resumed, sequencer.fsync
         )
         self._backend = backend = Backend(sequencer, self._registry, settings.aliases)
+        self.withholding = backend.withholding
         self._registry.in_use = lambda name: backend.records.count_working(name) > 0
         self._reporter = Reporter(backend)
         self._router = Router(backend, self._reporter, settings.cancel_on_disconnect)
@@ -209,6 +210,7 @@ class Venue:
             if session.store.failure is not None:
                 session.touch()  # which tries the write again
         self._router.cancel_for_lost()
+        self._backend.release()
         self._acceptor.settle()
 
     def _view(self, session: Session) -> SessionView:

@@ -51,7 +51,7 @@ def check_account(name: str) -> str:
 
 
 class Access:
-    """Tokens are kept as digests, so the time that a look-up takes tells nothing about them."""
+    """The tokens in force. They are kept as digests, so that timing a look-up tells nothing."""
 
     def __init__(self, operator_token: str) -> None:
         self._viewers = {_digest(operator_token): Viewer("operator")}
@@ -63,7 +63,7 @@ class Access:
         return token
 
     def revoke(self, token: str) -> None:
-        """Takes effect at once, on open WebSockets too."""
+        """Ends a trainee's token at once, on open WebSockets too."""
         if self.viewer(token).role == "trainee":
             del self._viewers[_digest(token)]
 

@@ -29,7 +29,7 @@ async def read(request: Request, shape: type[T]) -> T:
 
 
 async def read_object(request: Request) -> dict[str, Any]:
-    """Whatever the Content-Type says, so that a bare `curl -d` works."""
+    """The body as a JSON object, whatever the Content-Type, so that a bare `curl -d` works."""
     body = await read_bytes(request)
     try:
         data = _decoder.decode(body.removeprefix(b"\xef\xbb\xbf") or b"{}")
@@ -49,7 +49,7 @@ async def read_bytes(request: Request) -> bytes:
 
 
 def _check_numbers(key: str, value: Any) -> None:
-    """The journal holds 64-bit integers, and JSON has no such bound."""
+    """Refuses a number too large for the journal's 64-bit integers."""
     if isinstance(value, dict):
         for name, item in value.items():
             _check_numbers(name, item)
@@ -61,7 +61,7 @@ def _check_numbers(key: str, value: Any) -> None:
 
 
 def reply(value: Any, status: int = 200) -> Response:
-    """Structs leave with prices in points, money in dollars and times in ISO 8601."""
+    """A JSON response, with prices in points, money in dollars and times in ISO 8601."""
     return Response(msgspec.json.encode(plain(value)), status, media_type="application/json")
 
 

@@ -14,9 +14,10 @@ from exchange.model.errors import UserError
 from exchange.model.instruments import Series
 from exchange.runtime.sequencer import Sequencer
 from gateway.fix.venue import Venue
-from gateway.web.access import Access, Viewer
+from gateway.web.access import Access, Anyone, Viewer
 from gateway.web.errors import ApiError
 from gateway.web.history import History
+from gateway.withholding import MARKET_WITHHELD, NOTHING, Withheld, told
 
 T = TypeVar("T")
 
@@ -40,6 +41,24 @@ class WebContext:
         self.history = History(lambda: sequencer.engine)
         sequencer.register("web", self.history)
         sequencer.subscribe(self.history.record)
+        self._follow_queues()
+        sequencer.on_load(self._follow_queues)
+
+    def _follow_queues(self) -> None:
+        self.sequencer.simulation.listeners.append(self.history.note_queues)
+
+    def withheld(self, viewer: Viewer) -> Withheld:
+        return NOTHING if viewer.role == "operator" else self.fix.withholding.now()
+
+    def check(self, viewer: Viewer) -> Withheld:
+        """As `withheld`, but it refuses a viewer who may see nothing.
+
+        Call it again after a wait, as for a body or in a long list: a question may have opened.
+        """
+        withheld = self.withheld(viewer)
+        if withheld.market:
+            raise ApiError(403, "withheld", MARKET_WITHHELD)
+        return withheld
 
 
 async def _context(request: Request) -> WebContext:
@@ -48,7 +67,22 @@ async def _context(request: Request) -> WebContext:
     return web
 
 
-Web = Annotated[WebContext, Depends(_context)]
+WebInExam = Annotated[WebContext, Depends(_context)]  # for a route that tells nothing of the market
+
+
+async def _withheld(web: WebInExam, viewer: Anyone) -> Withheld:
+    return web.check(viewer)
+
+
+Withholds = Annotated[Withheld, Depends(_withheld)]
+
+
+async def _guarded_context(web: WebInExam, _: Withholds) -> WebContext:
+    return web
+
+
+# Any route that takes this is closed, but to the operator, while an exam question is open.
+Web = Annotated[WebContext, Depends(_guarded_context)]
 
 
 def find_market(engine: Engine, symbol: str) -> Market:
@@ -67,7 +101,7 @@ def find_series(engine: Engine, symbol: str) -> Series:
 
 
 def while_listed(engine: Engine, rows: Iterable[T]) -> Iterator[T]:
-    """A long list is made in slices, and the end of a trade date may delist its rows meanwhile."""
+    """The rows of a list made in slices, or a 409 if a new trade date delists them meanwhile."""
     day = engine.trade_date
     for row in rows:
         yield row
@@ -76,8 +110,13 @@ def while_listed(engine: Engine, rows: Iterable[T]) -> Iterator[T]:
             raise ApiError(409, "listings_changed", text)
 
 
-async def execute(sequencer: Sequencer, command: Command) -> ev.Step:
-    """Returns once the command is journalled. The engine's refusal is raised."""
+async def execute(
+    sequencer: Sequencer, command: Command, withheld: Withheld = NOTHING, symbol: str = ""
+) -> ev.Step:
+    """Returns once the command is journalled. The engine's refusal is raised.
+
+    For an order, give its symbol and what is withheld from its sender.
+    """
     try:
         step = await sequencer.execute(command)
     except UserError as error:
@@ -86,5 +125,5 @@ async def execute(sequencer: Sequencer, command: Command) -> ev.Step:
         raise
     for event in step.events:
         if isinstance(event, ev.OrderRejected | ev.CancelRejected | ev.CommandRejected):
-            raise ApiError.refusal(event.reason)
+            raise ApiError.refusal(told(sequencer.engine, withheld, symbol, event.reason))
     return step

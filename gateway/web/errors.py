@@ -1,4 +1,4 @@
-"""Every error leaves as a status and {"code", "rule", "text"}."""
+"""The API's errors, each a status and {"code", "rule", "text"}."""
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -20,7 +20,7 @@ class ApiError(Exception):
 
     @classmethod
     def refusal(cls, reason: Reason) -> "ApiError":
-        """The engine understood the request and turned it down."""
+        """The error for a request that the engine understood and turned down."""
         return cls(_STATUS_BY_CODE.get(reason.code, 409), reason.code, reason.text, reason.rule)
 
     def response(self) -> Response:

@@ -10,6 +10,7 @@ from msgspec import Struct, field, msgpack
 from msgspec.structs import replace
 
 from exchange.engine import Engine
+from exchange.engine.market import Market
 from exchange.model import events as ev
 from exchange.model.timeline import Headline, headline
 from exchange.rules.options import parse_option
@@ -24,13 +25,15 @@ ACCOUNTS_KEPT = 1_000
 
 
 class Statement(Struct):
+    """One account's latest trades, their reviews, and what became of its options."""
+
     trades: list[ev.Trade] = field(default_factory=list)
     reviews: dict[int, ev.TradeBusted | ev.TradeAdjusted] = field(default_factory=dict)
     options: list[ev.OptionsSettled] = field(default_factory=list)
 
 
 class Past(Struct):
-    """Stored in the data directory: a field may be added, with a default."""
+    """All that the history holds. It is stored, so a new field needs a default."""
 
     timeline: list[Headline] = field(default_factory=list)
     instruments: dict[str, Track] = field(default_factory=dict)
@@ -39,13 +42,20 @@ class Past(Struct):
     fixings: list[ev.FixingPriceSet] = field(default_factory=list)
     deferrals: dict[str, ev.FixingDeferred] = field(default_factory=dict)
     last_trade: int = 0
+    stocks: list[tuple[int, bool]] = field(default_factory=list)  # since when, and if they trade
+    queues: dict[str, Track] = field(default_factory=dict)  # lots at the limit, in place of prices
+    volumes: dict[str, dict[int, int]] = field(default_factory=dict)  # today's, by price
 
 
 class History:
+    """Keeps the Past up to date from the exchange's events."""
+
     def __init__(self, engine: Callable[[], Engine]) -> None:
         self._engine = engine
         self.past = Past()
         self.trades = 0  # seen by this process
+        self._futures: list[Market] = []  # found again when the listings may have changed
+        self._queued: set[str] = set()  # those whose queue was last noted above zero
         self._handlers: dict[type, Callable[[Any], None]] = {
             ev.Trade: self._trade,
             ev.IndexMoved: self._index,
@@ -57,6 +67,7 @@ class History:
             ev.FixingPriceSet: self._fixing,
             ev.FixingDeferred: self._deferral,
             ev.TradeDateChanged: self._new_day,
+            ev.StockMarketChanged: self._stocks,
         }
         for kind in get_args(ev.Event):
             if not issubclass(kind, ev.OrderEvent):
@@ -66,6 +77,8 @@ class History:
     def restart(self) -> None:
         """Begin from the limits, states and indexes in force."""
         engine, self.past = self._engine(), Past()
+        self.past.stocks.append((0, engine.state.stocks.state == "open"))
+        self._futures = []
         events = [*engine.current_events(), ev.IndexMoved(engine.now, dict(engine.index))]
         self.record([ev.Step(engine.now, None, events)])
 
@@ -88,6 +101,16 @@ class History:
         for symbol, track in past.instruments.items():
             track.rewind(now)
             self._redo(symbol, now)
+        past.stocks = [each for each in past.stocks if each[0] <= now]
+        for track in past.queues.values():
+            track.rewind(now)
+        self._futures = []
+        past.volumes = {}
+        for symbol in engine.used_symbols():
+            tape = engine.market(symbol).tape
+            for trade in tape.trades:
+                if trade.id >= tape.first_today:
+                    self._count(symbol, trade.price, trade.quantity)
 
     def record(self, steps: list[ev.Step]) -> None:
         handlers = self._handlers
@@ -97,14 +120,29 @@ class History:
                 if handler is not None:
                     handler(event)
 
+    def note_queues(self, step: ev.Step) -> None:
+        """Notes the lots at each limit. Call it with the engine just as the step left it."""
+        if not self._futures:
+            self._find_futures()
+        for market in self._futures:
+            if market.lock or market.symbol in self._queued:
+                best = (market.book.bids if market.lock == "limit_bid" else market.book.asks).best
+                lots = best.shown if market.lock and best else 0
+                track = _track(self.past.queues, market.symbol)
+                if not track.fine or track.fine[-1].close != lots:
+                    track.add(step.time, lots, 0)
+                (self._queued.add if lots else self._queued.discard)(market.symbol)
+
     def snapshot(self) -> bytes:
         return msgpack.encode(self.past)
 
     def restore(self, saved: bytes) -> None:
         self.past = msgpack.decode(saved, type=Past)
+        self._futures = []
 
     def recover(self, step: ev.Step) -> None:
         self.record([step])
+        self.note_queues(step)
 
     def recover_note(self, note: bytes) -> None:
         """It writes none."""
@@ -116,9 +154,25 @@ class History:
         if line := headline(event):
             _keep(self.past.timeline, line, HEADLINES_KEPT)
 
+    def _stocks(self, event: ev.StockMarketChanged) -> None:
+        self._headline(event)
+        _keep(self.past.stocks, (event.time, event.state == "open"), CHANGES_KEPT)
+
+    def _find_futures(self) -> None:
+        engine = self._engine()
+        self._futures = [
+            engine.market(i.symbol) for i in engine.instruments() if i.kind == "future"
+        ]
+        self._queued = {each.symbol for each in self._futures if each.symbol in self.past.queues}
+
+    def _count(self, symbol: str, price: int, quantity: int) -> None:
+        volumes = self.past.volumes.setdefault(symbol, {})
+        volumes[price] = volumes.get(price, 0) + quantity
+
     def _trade(self, trade: ev.Trade) -> None:
         self.trades += 1
         self.past.last_trade = trade.id
+        self._count(trade.symbol, trade.price, trade.quantity)
         track = self.past.instruments.get(trade.symbol)  # options have none
         if track is not None:
             track.add(trade.time, trade.price, trade.quantity)
@@ -127,7 +181,13 @@ class History:
 
     def _review(self, event: ev.TradeBusted | ev.TradeAdjusted) -> None:
         self._headline(event)
-        self._redo(event.trade.symbol, event.trade.time)
+        trade, engine = event.trade, self._engine()
+        self._redo(trade.symbol, trade.time)
+        listed = trade.symbol in self.past.volumes and engine.is_listed(trade.symbol)
+        if listed and trade.id >= engine.market(trade.symbol).tape.first_today:
+            self._count(trade.symbol, trade.price, -trade.quantity)
+            if isinstance(event, ev.TradeAdjusted):
+                self._count(trade.symbol, event.price, trade.quantity)
         for statement in self._parties(event.trade):
             oldest = statement.trades[0].id if statement.trades else 0
             statement.reviews = {k: v for k, v in statement.reviews.items() if k >= oldest}
@@ -185,6 +245,9 @@ class History:
         tracks = self.past.instruments
         for symbol in [each for each in tracks if not self._engine().is_listed(each)]:
             del tracks[symbol]
+            self.past.queues.pop(symbol, None)
+        self.past.volumes = {}
+        self._futures = []
 
     def _parties(self, trade: ev.Trade) -> list[Statement]:
         buyer, seller = trade.buy_account, trade.sell_account

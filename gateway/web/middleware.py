@@ -27,7 +27,7 @@ _QUIET = "x-console-status"
 
 
 class RateLimiter:
-    """Lets a second's worth through at once, then spaces the rest out. It refuses nothing."""
+    """Paces each client's requests: a second's worth at once, and the rest spaced out."""
 
     def __init__(self, per_second: int) -> None:
         self._interval = 1 / per_second
@@ -83,7 +83,7 @@ class Middleware:
                 raise ApiError(403, "foreign_origin", f"pages from {origin} may not use this API")
 
     def _is_ours(self, name: str) -> bool:
-        """DNS rebinding needs a public name, so addresses and a LAN's dotless names are safe."""
+        """Whether a Host is allowed. DNS rebinding needs a public name, with a dot."""
         if name in self._own_names or name in self._listed or _address(name):
             return True
         return self._on_network and bool(name) and "." not in name
@@ -102,7 +102,7 @@ class Middleware:
             await asyncio.sleep(delay)
 
     def _bounded(self, receive: Receive) -> Receive:
-        """A chunked body declares no length, so it is counted as it comes."""
+        """Counts a body as it comes, since a chunked one declares no length."""
         size = 0
 
         async def counted() -> Message:

@@ -10,13 +10,16 @@ from msgspec import Meta, Struct, json
 from exchange.engine.market import Market
 from exchange.model.events import Trade, TradeBusted
 from exchange.model.plain import plain
-from exchange.model.prices import dollars, points
+from exchange.model.prices import points
+from exchange.model.timeline import Headline
 from exchange.model.views import Overview
+from gateway.web import chains, charts, redaction, scenarios, statements
 from gateway.web import market_views as views
-from gateway.web import scenarios, statements
 from gateway.web.access import LONGEST_NAME
 from gateway.web.context import WebContext
+from gateway.web.positions import positions
 from gateway.web.status_banner import guidance
+from gateway.withholding import Withheld
 
 _LEVELS = 500
 _ROWS = 60  # of the tape, fills and the timeline
@@ -38,7 +41,7 @@ class Subscription(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Screens:
-    """Viewers who look at the same thing at the same moment share the work."""
+    """Makes each viewer's sections. Those who look at one thing at one moment share the work."""
 
     def __init__(self, web: WebContext) -> None:
         self._web = web
@@ -49,42 +52,63 @@ class Screens:
 
     def sections(self, wanted: Subscription) -> dict[str, bytes]:
         web = self._web
-        sequencer, past = web.sequencer, web.history.past
+        sequencer = web.sequencer
         engine, now = sequencer.engine, sequencer.simulation.now
         sequencer.flush()  # nothing is shown before it is journalled
         moment = sequencer.run, sequencer.commands, sequencer.events, now
         if moment != self._moment:
             self._moment, self._made, self._overview = moment, {}, engine.overview()
         viewer = web.access.viewer(wanted.token)
-        overview = self._overview
-        symbol = wanted.symbol if wanted.symbol and engine.is_listed(wanted.symbol) else None
-        market = engine.market(symbol or next(iter(overview.primary.values())))
-        symbol = market.symbol
         account = viewer.account or (viewer.role == "operator" and viewer.readable(wanted.account))
-
+        withheld = web.withheld(viewer)
         found = {
             "viewer": _encode({"role": viewer.role, "account": account or None}),
             "scripts": _encode(web.scripts),
             "clock": _encode(views.clock(sequencer)),
             "failure": _encode(sequencer.failure or None),
-            "market": self._once("market", lambda: _market(overview)),
+            "withheld": _encode(withheld),
+        }
+        if not withheld.market:
+            symbol = wanted.symbol if wanted.symbol and engine.is_listed(wanted.symbol) else None
+            market = engine.market(symbol or next(iter(self._overview.primary.values())))
+            found |= self._public(wanted, market, withheld)
+            if account:
+                key = "account", account, withheld
+                found["account"] = self._once(key, lambda: self._account(account, withheld))
+            if viewer.role == "operator":
+                found |= self._operator(market)
+        return found | {name: _encode(give(viewer)) for name, give in web.states.items()}
+
+    def _public(self, wanted: Subscription, market: Market, withheld: Withheld) -> dict[str, bytes]:
+        sequencer, past = self._web.sequencer, self._web.history.past
+        engine, symbol = sequencer.engine, market.symbol
+
+        def chart(minutes: int) -> charts.Chart:
+            drawn = charts.chart(engine, past, market, minutes, sequencer.simulation.now)
+            return redaction.chart(drawn, withheld)
+
+        def timeline() -> list[Headline]:
+            return redaction.timeline(past.timeline[-4 * _ROWS :], withheld)
+
+        def volumes() -> dict[str, Any]:
+            traded = past.volumes.get(symbol, {}).items()
+            return {"symbol": symbol, "prices": [(points(p), lots) for p, lots in traded if lots]}
+
+        found = {
+            "market": self._once(("market", withheld), lambda: _market(self._overview, withheld)),
             "board": self._once("board", self._board),
             "series": self._once("series", engine.series),
-            "timeline": self._once("timeline", lambda: past.timeline[-4 * _ROWS :]),
-            "book": self._once(("book", symbol), lambda: self._book(symbol, overview)),
+            "timeline": self._once(("timeline", withheld), timeline),
+            "book": self._once(("book", symbol, withheld), lambda: self._book(market, withheld)),
             "tape": self._once(("tape", symbol), lambda: views.prints([market], _ROWS)),
+            "volumes": self._now_and_then(("volumes", symbol), volumes),
         }
         if minutes := wanted.minutes:
-            found["chart"] = self._now_and_then(
-                ("chart", symbol, minutes), lambda: views.chart(engine, past, market, minutes, now)
-            )
+            key = "chart", symbol, minutes, withheld
+            found["chart"] = self._now_and_then(key, lambda: chart(minutes))
         if wanted.series is not None:
-            found["chain"] = self._chain(wanted.series)
-        if account:
-            found["account"] = self._once(("account", account), lambda: self._account(account))
-        if viewer.role == "operator":
-            found |= self._operator(market)
-        return found | {name: _encode(give(viewer)) for name, give in web.states.items()}
+            found["chain"] = self._chain(wanted.series, withheld)
+        return found
 
     def _once(self, key: object, make: Callable[[], Any]) -> bytes:
         if key not in self._made:
@@ -114,19 +138,22 @@ class Screens:
             rows.append(row | {"tick": points(instrument.tick)})
         return rows
 
-    def _book(self, symbol: str, overview: Overview) -> dict[str, Any]:
-        engine = self._web.sequencer.engine
-        status = engine.status(symbol)
+    def _book(self, market: Market, withheld: Withheld) -> dict[str, Any]:
+        engine, symbol = self._web.sequencer.engine, market.symbol
+        status = redaction.status(engine, engine.status(symbol), withheld)
+        mark = None if redaction.hides_mark(engine, symbol, withheld) else engine.mark(symbol)
+        # An option has one value, here as in the chain and in positions.
+        fair = mark if market.is_option else engine.fair_value(symbol)
         return {
-            "instrument": engine.instrument(symbol),
+            "instrument": market.instrument,
             "status": status,
-            "guidance": guidance(status, engine.market(symbol).limits, overview),
+            "guidance": guidance(status, market.limits, self._overview),
             "depth": engine.depth(symbol, _LEVELS),
-            "fair_value": points(engine.fair_value(symbol)),
-            "mark": points(engine.mark(symbol)),
+            "fair_value": None if fair is None or withheld.index else points(fair),
+            "mark": None if mark is None else points(mark),
         }
 
-    def _chain(self, symbol: str) -> bytes:
+    def _chain(self, symbol: str, withheld: Withheld) -> bytes:
         engine = self._web.sequencer.engine
         listed = engine.series()
         chosen = [each for each in listed if each.symbol == symbol]
@@ -135,26 +162,24 @@ class Screens:
             return b"null"
         series = chosen[0]
 
-        def make() -> views.Chain:
-            rows = list(views.strike_rows(engine, series, _STRIKES))
-            return views.chain(engine, self._web.history.past, series, rows)
+        def make() -> chains.Chain:
+            rows = list(chains.strike_rows(engine, series, _STRIKES, withheld))
+            return chains.chain(engine, self._web.history.past, series, rows, withheld)
 
-        return self._now_and_then(("chain", series.symbol), make)
+        return self._now_and_then(("chain", series.symbol, withheld), make)
 
-    def _account(self, name: str) -> dict[str, Any]:
+    def _account(self, name: str, withheld: Withheld) -> dict[str, Any]:
         engine, statement = self._web.sequencer.engine, self._web.history.statement(name)
-        view, orders = engine.account(name), engine.orders(account=name, latest=_ORDERS + 1)
+        orders = engine.orders(account=name, latest=_ORDERS + 1)
         return {
             "name": name,
-            "cash": dollars(view.cash),
-            "profit": dollars(view.profit),
-            "holdings": engine.holdings(name),
+            **plain(positions(engine, name, statement, withheld)),
             "more_orders": len(orders) > _ORDERS,
             "orders": [
                 plain(each) | {"ahead": engine.quantity_ahead(each.order_id)}
                 for each in orders[-_ORDERS:]
             ],
-            "fills": statements.fills(name, statement, _ROWS),
+            "fills": redaction.fills(statements.fills(name, statement, _ROWS), withheld),
             "options": statement.options[-_ROWS:],
         }
 
@@ -182,9 +207,10 @@ _BOARD_FIELDS = ("symbol", "kind", "product", "primary", "state", "lock", "volum
 _BOARD_PRICES = ("bid", "ask", "last_price", "settlement_price", "indicative_price")
 
 
-def _market(overview: Overview) -> dict[str, Any]:
-    """Without the time, which would make it news at every tick of the clock."""
-    return {key: value for key, value in plain(overview).items() if key != "time"}
+def _market(overview: Overview, withheld: Withheld) -> dict[str, Any]:
+    """The overview without its time, which would make it news at every tick of the clock."""
+    shown = plain(redaction.overview(overview, withheld))
+    return {key: value for key, value in shown.items() if key != "time"}
 
 
 def _encode(value: Any) -> bytes:

@@ -71,7 +71,7 @@ class Streams:
         return sections
 
     def _until_next_frame(self) -> float:
-        """All streams wake together, so that they see one moment and share its sections."""
+        """Seconds to the next frame. All streams wake together, and share its sections."""
         return FRAME_SECONDS - time.monotonic() % FRAME_SECONDS
 
 
@@ -84,7 +84,7 @@ async def _read(socket: WebSocket, delay: float) -> Subscription:
 
 
 def _changes(sent: dict[str, bytes], sections: dict[str, bytes]) -> dict[str, msgspec.Raw]:
-    """A section that is no longer given, as when a token is revoked, is sent as null."""
+    """The sections that changed. One that has gone, as when a token is revoked, is null."""
     gone = dict.fromkeys(sent, b"null")
     return {
         name: msgspec.Raw(value)

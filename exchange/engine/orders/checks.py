@@ -23,7 +23,9 @@ def check_state(market: Market, request: str) -> Reason | None:
     if state == "halted" and request == "cancel":
         return None
     code = {"halted": "market_halted", "closed": "market_closed", "expired": "expired"}[state]
-    return Reason(code, market.reason.rule, f"{market.symbol} is {state}: {market.reason.text}")
+    why = market.reason.text
+    text = why if why.startswith(f"{state} ") else f"{state}: {why}"
+    return Reason(code, market.reason.rule, f"{market.symbol} is {text}")
 
 
 def check_terms(

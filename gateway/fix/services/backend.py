@@ -19,6 +19,7 @@ from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.services.symbology import Symbology, naming
 from gateway.fix.session.registry import SessionRegistry
 from gateway.fix.session.session import Session
+from gateway.withholding import Withholding
 
 _MOST_NAMINGS: Final = 100_000
 
@@ -32,6 +33,8 @@ class Backend:
         self.records = Records("" if sequencer.data_dir else f"{time_ns() // 10**6:X}-")
         self.reports = Reports(sequencer)
         self.recovering = False
+        self.withholding = Withholding(sequencer)
+        self._held: list[tuple[Session, str, Values]] = []  # until an exam question closes
         self._symbology = Symbology(lambda: sequencer.engine)
         self._aliases = aliases
         self._namings: dict[tuple[str, str], dict[int, str]] = {}  # by session and symbol
@@ -118,7 +121,24 @@ class Backend:
             if self.registry.step <= session.store.position.step:
                 return
             values[97] = "Y"
+        self.tell(session, message_type, values)
+
+    def tell(self, session: Session, message_type: str, values: Values) -> None:
+        """Send news that was not asked for just now. It waits while an exam question is open."""
+        if self.withholding.question_open():
+            self._held.append((session, message_type, dict(values)))
+            return
+        if self._held:
+            self.release()
         session.send(message_type, values)
+
+    def release(self) -> None:
+        """Send the news that has waited, if the question has closed."""
+        if self._held and not self.withholding.question_open():
+            held, self._held = self._held, []
+            for session, message_type, values in held:
+                if self.registry.sessions.get(session.name) is session:
+                    session.send(message_type, values)
 
     def report_id(self) -> str:
         """The same when the step is recovered."""

@@ -21,6 +21,7 @@ from gateway.fix.services.reports import (
 from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.services.trade_capture import TradeCapture
 from gateway.fix.session.session import OWNER_PREFIX, Session
+from gateway.withholding import told
 
 _CANCEL_TEXTS: Final = {
     "requested": "cancelled from outside this session",
@@ -91,7 +92,8 @@ class Executions:
             59: CODE_OF[command.time_in_force],
         }
         backend, dialect = self._backend, session.dialect
-        values = backend.reports.rejection(dialect, asked, event.reason, event.time)
+        reason = told(backend.engine, backend.withholding.now(), command.symbol, event.reason)
+        values = backend.reports.rejection(dialect, asked, reason, event.time)
         values |= carried_back(context.echo, context.naming, context.parties)
         first = self._records.find(session.name, event.client_id)
         if event.reason.code == "duplicate_client_id" and first and not dialect.is_ilink:
@@ -110,7 +112,10 @@ class Executions:
         if order is not None and order.remaining and event.reason.code != "duplicate_client_id":
             self._pending(order, _PENDING[context.type], event.client_id, event.time)
             self._records.note_refused(order, event.client_id)
-        values = cancel_rejection(session.dialect, order, asked, event.reason, event.time)
+        backend, reason = self._backend, event.reason
+        if order is not None:
+            reason = told(backend.engine, backend.withholding.now(), order.symbol, reason)
+        values = cancel_rejection(session.dialect, order, asked, reason, event.time)
         self._backend.report(session, "9", values)
 
     def replaced(self, order: FixOrder, event: ev.OrderReplaced, context: Context | None) -> None:

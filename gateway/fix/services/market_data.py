@@ -164,7 +164,8 @@ class MarketData:
         if types <= {"0", "1"}:
             return picture
         status = engine.status(wanted.symbol)
-        prices = {"2": status.last_price, "3": engine.index.get(wanted.index)}
+        index = None if self._backend.withholding.now().index else engine.index.get(wanted.index)
+        prices = {"2": status.last_price, "3": index}
         prices |= {"4": status.open_price, "6": status.settlement_price}
         prices |= {"7": status.high_price, "8": status.low_price}
         prices |= {"9": status.fixing_price, "W": status.fixing_price}
@@ -205,7 +206,7 @@ class MarketData:
         ]
         for start in range(0, len(entries), _ENTRIES_A_MESSAGE):
             some = entries[start : start + _ENTRIES_A_MESSAGE]
-            each.session.send("X", {262: each.request_id, 268: some})
+            self._backend.tell(each.session, "X", {262: each.request_id, 268: some})
         return None
 
     def _send_snapshot(self, each: _Subscription, picture: _Picture) -> None:
@@ -218,11 +219,11 @@ class MarketData:
                 entries[-1][290] = places[kind]
         values = {262: each.request_id, 779: timestamp(self._backend.now)}
         values |= self._backend.named(each.session, each.symbol)
-        each.session.send("W", values | {268: entries})
+        self._backend.tell(each.session, "W", values | {268: entries})
 
     def _send_gone(self, each: _Subscription) -> None:
         text = f"{each.symbol} is no longer listed, and its subscription has ended [unknown_symbol]"
-        each.session.send("Y", {262: each.request_id, 281: "0", 58: text})
+        self._backend.tell(each.session, "Y", {262: each.request_id, 281: "0", 58: text})
 
 
 def _stamp(time: int) -> Values:

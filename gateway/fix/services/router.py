@@ -15,6 +15,7 @@ from gateway.fix.services.orders import Orders
 from gateway.fix.services.reference import Reference
 from gateway.fix.services.reporter import Reporter
 from gateway.fix.session.session import Session
+from gateway.withholding import MARKET_WITHHELD
 
 log = logging.getLogger("limitdown.fix")
 
@@ -62,6 +63,9 @@ class Router:
             if kind not in _ORDER_ENTRY and not self._backend.sequencer.flush():
                 text = f"{self._backend.sequencer.failure} [not_available]"
                 return self.refuse(session, message, text, "4")
+            if self._backend.withholding.question_open():
+                return self.refuse(session, message, f"{MARKET_WITHHELD} [withheld]", "4")
+            self._backend.release()
             return handler(session, message, seq)
         except InvalidError as error:
             reject = {45: seq, 371: error.tag if error.tag > 0 else None, 372: kind}

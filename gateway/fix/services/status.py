@@ -78,7 +78,7 @@ class Statuses:
         values: Values = {148: "Prices restated", 33: [{58: explained(event.reason)}]}
         for watcher in self._watchers.values():
             if not watcher.session.dialect.is_ilink or watcher.asked or watcher.with_data:
-                watcher.session.send("B", dict(values))
+                self._backend.tell(watcher.session, "B", dict(values))
 
     def announce(self, time: int) -> None:
         """One message for each instrument or group that a step changed."""
@@ -93,10 +93,11 @@ class Statuses:
                     if news is None and limits is not None:
                         values[58] = f"{state.state}: {explained(limits.reason)}"
                     values |= self._backend.named(watcher.session, symbol)
-                    watcher.session.send("f", values | {324: wanted[symbol], 325: "Y"})
+                    values |= {324: wanted[symbol], 325: "Y"}
+                    self._backend.tell(watcher.session, "f", values)
             if watcher.day_request and primary and (day := changed.get(primary)):
                 values = self._day(day, time) | {335: watcher.day_request, 325: "Y"}
-                watcher.session.send("h", values)
+                self._backend.tell(watcher.session, "h", values)
 
     def request(self, session: Session, message: Message, seq: int) -> bool:
         symbol, watcher = message.get(55) or "[N/A]", self._watchers[session.name]

@@ -29,7 +29,7 @@ async def icon() -> FileResponse:
 
 @router.get("/plotly.min.js")
 async def plotly() -> FileResponse:
-    """Found without importing Plotly, which would slow the start."""
+    """Plotly's script, found without importing Plotly, which would slow the start."""
     spec = find_spec("plotly")
     assert spec is not None and spec.origin is not None
     script = Path(spec.origin).parent / "package_data" / "plotly.min.js"

@@ -18,7 +18,7 @@ from gateway.web import market_views as views
 from gateway.web import scenarios
 from gateway.web.access import Operator, check_account
 from gateway.web.bodies import documented, read, read_bytes, read_object, reply
-from gateway.web.context import Web, execute
+from gateway.web.context import Web, WebInExam, execute
 from gateway.web.errors import ApiError
 
 router = APIRouter(prefix="/api", tags=["operator"])
@@ -51,7 +51,7 @@ class Choice(Struct, kw_only=True, forbid_unknown_fields=True):
 
 
 @router.get("/clock", **documented(reply=views.Clock))
-async def clock(web: Web) -> Response:
+async def clock(web: WebInExam) -> Response:
     """Simulated time, and how fast it runs."""
     return reply(views.clock(web.sequencer))
 

@@ -1,4 +1,4 @@
-"""Market data. It is public, so it names no account and nothing that is still to come."""
+"""The routes of market data. They are public, so they name no account and nothing to come."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -11,9 +11,11 @@ from exchange.model.instruments import Instrument
 from exchange.model.terms import Kind
 from exchange.model.timeline import Headline
 from exchange.model.views import Depth, Overview, Status
+from gateway.web import charts, redaction
 from gateway.web import market_views as views
+from gateway.web.access import Anyone
 from gateway.web.bodies import documented, reply, reply_long
-from gateway.web.context import Web, find_market, find_series, while_listed
+from gateway.web.context import Web, Withholds, find_market, find_series, while_listed
 from gateway.web.errors import ApiError
 
 router = APIRouter(prefix="/api", tags=["market data"])
@@ -22,14 +24,15 @@ Limit = Annotated[int | None, Query(ge=1, le=10**9, description="Only the latest
 
 
 @router.get("/market", **documented(reply=Overview))
-async def market(web: Web) -> Response:
+async def market(web: Web, withheld: Withholds) -> Response:
     """The phase, the stock market, the indexes, the primary months and what is due next."""
-    return reply(web.sequencer.engine.overview())
+    return reply(redaction.overview(web.sequencer.engine.overview(), withheld))
 
 
 @router.get("/instruments", **documented(reply=list[Status]))
 async def instruments(
     web: Web,
+    viewer: Anyone,
     product: Annotated[
         str | None, Query(description="YM, MYM or RX, or an option root: OYM, YM1 to YM4, EYM")
     ] = None,
@@ -39,16 +42,16 @@ async def instruments(
 ) -> Response:
     """Futures, spreads and BTICs. Options come when asked for, by kind, root, series or future."""
     engine = web.sequencer.engine
-    return await reply_long(
-        while_listed(engine, _statuses(engine, product, kind, series, underlying))
-    )
+    found = while_listed(engine, _statuses(engine, product, kind, series, underlying))
+    return await reply_long(redaction.status(engine, each, web.check(viewer)) for each in found)
 
 
 @router.get("/instruments/{symbol}", **documented(reply=Status))
-async def instrument(web: Web, symbol: str) -> Response:
+async def instrument(web: Web, withheld: Withholds, symbol: str) -> Response:
     """One instrument's state, limits, best prices and statistics."""
     engine = web.sequencer.engine
-    return reply(engine.status(find_market(engine, symbol).symbol))
+    status = engine.status(find_market(engine, symbol).symbol)
+    return reply(redaction.status(engine, status, withheld))
 
 
 @router.get("/instruments/{symbol}/definition", **documented(reply=Instrument))
@@ -66,13 +69,14 @@ async def depth(
     return reply(engine.depth(find_market(engine, symbol).symbol, levels))
 
 
-@router.get("/instruments/{symbol}/chart", **documented(reply=views.Chart))
+@router.get("/instruments/{symbol}/chart", **documented(reply=charts.Chart))
 async def chart(
-    web: Web, symbol: str, minutes: Annotated[int, Query(ge=1, le=2880)] = 30
+    web: Web, withheld: Withholds, symbol: str, minutes: Annotated[int, Query(ge=1, le=2880)] = 30
 ) -> Response:
-    """Candles, the index, the limits and the spans with no matching, up to now."""
+    """Candles, the index, the limits, the spans with no matching and the queue at a limit."""
     engine, now = web.sequencer.engine, web.sequencer.simulation.now
-    return reply(views.chart(engine, web.history.past, find_market(engine, symbol), minutes, now))
+    drawn = charts.chart(engine, web.history.past, find_market(engine, symbol), minutes, now)
+    return reply(redaction.chart(drawn, withheld))
 
 
 @router.get("/trades", **documented(reply=list[views.Print]))
@@ -91,9 +95,10 @@ async def trades(
 
 
 @router.get("/timeline", **documented(reply=list[Headline]))
-async def timeline(web: Web, limit: Limit = None) -> Response:
+async def timeline(web: Web, withheld: Withholds, limit: Limit = None) -> Response:
     """Limit changes, locks, halts, fixings and reviews so far, each with its rule. Oldest first."""
-    return await reply_long(web.history.past.timeline[-limit if limit else 0 :])
+    lines = web.history.past.timeline[-limit if limit else 0 :]
+    return await reply_long(redaction.timeline(lines, withheld))
 
 
 def _statuses(

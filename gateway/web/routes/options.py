@@ -10,10 +10,11 @@ from exchange.model import events as ev
 from exchange.model.commands import Exercise
 from exchange.model.instruments import Series
 from exchange.model.plain import plain
-from gateway.web import market_views as views
-from gateway.web.access import Trader
+from gateway.web import chains
+from gateway.web.access import Anyone, Trader
 from gateway.web.bodies import documented, encode_long, read, reply
 from gateway.web.context import Web, execute, find_series, while_listed
+from gateway.web.errors import ApiError
 from gateway.web.routes.trading import Account, Name, owner_of
 
 router = APIRouter(prefix="/api", tags=["options"])
@@ -41,17 +42,22 @@ async def series(web: Web) -> Response:
     return reply(web.sequencer.engine.series())
 
 
-@router.get("/series/{symbol}", **documented(reply=views.Chain))
+@router.get("/series/{symbol}", **documented(reply=chains.Chain))
 async def chain(
     web: Web,
+    viewer: Anyone,
     symbol: str,
     nearest: Annotated[int | None, Query(ge=1, description="So many strikes at the money")] = None,
 ) -> Response:
     """One expiry's calls and puts by strike, with its fixing or the window that will give it."""
     engine = web.sequencer.engine
     found = find_series(engine, symbol)
-    head = plain(views.chain(engine, web.history.past, found, []))
-    rows = await encode_long(while_listed(engine, views.strike_rows(engine, found, nearest)))
+    withheld = web.check(viewer)
+    head = plain(chains.chain(engine, web.history.past, found, [], withheld))
+    strikes = chains.strike_rows(engine, found, nearest, withheld)
+    rows = await encode_long(while_listed(engine, strikes))
+    if web.check(viewer) != withheld:
+        raise ApiError(409, "stocks_changed", "stocks stopped or started meanwhile; ask again")
     return reply(head | {"strikes": rows})
 
 
@@ -68,7 +74,7 @@ async def fixings(web: Web) -> Response:
     ),
 )
 async def exercise(web: Web, viewer: Trader, request: Request) -> Response:
-    """For American options only."""
+    """An exercise notice or a contrary instruction, for American options only."""
     asked = await read(request, Instruction)
     account = viewer.tradable(asked.account)
     command = Exercise(account, asked.symbol, asked.quantity, asked.action, owner_of(account))

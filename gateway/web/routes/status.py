@@ -6,7 +6,7 @@ from msgspec import Struct
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from gateway.web.bodies import documented, reply
-from gateway.web.context import Web
+from gateway.web.context import Web, WebInExam
 
 router = APIRouter(tags=["status"])
 
@@ -21,7 +21,7 @@ class Unhealthy(Health, frozen=True):
 
 
 @router.get("/api/health", **documented(reply=Health))
-async def health(web: Web) -> Response:
+async def health(web: WebInExam) -> Response:
     """200 while FIX, MQTT, HTTP and the journal all work, and 503 otherwise."""
     parts = {"http": True} | web.health()
     if all(parts.values()):
@@ -31,5 +31,5 @@ async def health(web: Web) -> Response:
 
 @router.get("/metrics", response_class=Response)
 async def metrics(web: Web) -> Response:
-    """In Prometheus's text format."""
+    """The metrics, in Prometheus's text format."""
     return Response(generate_latest(web.metrics), media_type=CONTENT_TYPE_LATEST)

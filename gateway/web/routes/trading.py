@@ -14,11 +14,12 @@ from exchange.model.errors import UserError
 from exchange.model.prices import Price, to_price
 from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
 from exchange.model.views import AccountView, OrderView
-from gateway.web import statements
+from gateway.web import redaction, statements
 from gateway.web.access import LONGEST_NAME, Operator, Trader, Viewer, check_account, is_reserved
 from gateway.web.bodies import documented, read, reply, reply_long
-from gateway.web.context import Web, execute, find_market
+from gateway.web.context import Web, Withholds, execute, find_market
 from gateway.web.errors import ApiError
+from gateway.web.flatten import Flatten, Flattened
 from gateway.web.history import Statement
 
 router = APIRouter(prefix="/api", tags=["trading"])
@@ -45,7 +46,7 @@ class Order(Struct, kw_only=True, forbid_unknown_fields=True):
 
 
 class Changes(Struct, kw_only=True, forbid_unknown_fields=True):
-    """What is left out stays as it is. The quantity includes what has been filled."""
+    """New terms for an order. What is left out stays, and the quantity includes fills."""
 
     quantity: int | None = None
     price: Decimal | None = None
@@ -73,6 +74,13 @@ class Outcome(Struct, frozen=True, kw_only=True):
     fills: list[statements.Fill]
 
 
+class Position(Struct, kw_only=True, forbid_unknown_fields=True):
+    """The position to close."""
+
+    symbol: Name
+    account: str | None = None
+
+
 class Cancelled(Struct, frozen=True):
     cancelled: int
     spared: int  # orders whose market takes no cancels just now
@@ -83,7 +91,7 @@ _EXAMPLE = {"symbol": "YMH0", "side": "buy", "quantity": 1, "price": 24534, "acc
 
 @router.post("/orders", **documented(body=Order, reply=Outcome, example=_EXAMPLE))
 async def enter_order(web: Web, viewer: Trader, request: Request) -> Response:
-    """A rejected order is a 409 that carries the reason's code, rule and text."""
+    """Enters an order. A rejection is a 409 with the reason's code, rule and text."""
     order = await read(request, Order)
     account = viewer.tradable(order.account)
     command = cmd.NewOrder(
@@ -103,7 +111,7 @@ async def enter_order(web: Web, viewer: Trader, request: Request) -> Response:
         self_match_id=_self_match_id(viewer, order.self_match_id),
         self_match=order.self_match,
     )
-    step = await execute(web.sequencer, command)
+    step = await execute(web.sequencer, command, web.check(viewer), order.symbol)
     accepted = next(each for each in step.events if isinstance(each, ev.OrderAccepted))
     return reply(_outcome(step, accepted.order_id))
 
@@ -133,8 +141,9 @@ async def order(web: Web, viewer: Trader, order_id: int) -> Response:
     "/orders/{order_id}", **documented(body=Changes, reply=Outcome, example={"price": 24540})
 )
 async def replace_order(web: Web, viewer: Trader, order_id: int, request: Request) -> Response:
-    """The order keeps its place in the queue unless its price changes or its quantity rises."""
+    """Changes an order. It keeps its place unless its price changes or its quantity rises."""
     changes = await read(request, Changes)
+    withheld = web.check(viewer)
     found = _working(web, viewer, order_id)
     if found.owner != owner_of(check_account(found.account)):
         text = f"order {order_id} was entered by {found.owner}: here it can only be cancelled"
@@ -151,12 +160,12 @@ async def replace_order(web: Web, viewer: Trader, order_id: int, request: Reques
         expire_date=changes.expire_date,
         display_quantity=changes.display_quantity,
     )
-    return reply(_outcome(await execute(web.sequencer, command), order_id))
+    return reply(_outcome(await execute(web.sequencer, command, withheld, found.symbol), order_id))
 
 
 @router.delete("/orders/{order_id}", **documented(reply=Outcome))
 async def cancel_order(web: Web, viewer: Trader, order_id: int) -> Response:
-    """Any order of the account, even one entered over FIX."""
+    """Cancels any order of the account, even one entered over FIX."""
     found = _working(web, viewer, order_id)
     check_account(found.account)
     step = await execute(web.sequencer, cmd.CancelOrder(found.owner, order_id))
@@ -172,7 +181,7 @@ async def cancel_orders(
     product: str | None = None,
     side: Side | None = None,
 ) -> Response:
-    """Every order of one account that passes the filters."""
+    """Cancels every order of one account that passes the filters."""
     name, engine = viewer.tradable(account), web.sequencer.engine
     if symbol is not None:
         find_market(engine, symbol)
@@ -187,13 +196,29 @@ async def cancel_orders(
     return reply(Cancelled(cancelled, spared))
 
 
+@router.post("/flatten", **documented(body=Position, reply=Flattened, example={"symbol": "YMH0"}))
+async def flatten(web: Web, viewer: Trader, request: Request) -> Response:
+    """Closes a position: at market, or in a lock or a pre-open by an order at the limit.
+
+    An exit that is already there keeps its place. The account's other orders in it are cancelled.
+    """
+    asked = await read(request, Position)
+    name, withheld = viewer.tradable(asked.account), web.check(viewer)
+    symbol = find_market(web.sequencer.engine, asked.symbol).symbol
+    return reply(await Flatten(web.sequencer, owner_of(name), name, symbol, withheld).run())
+
+
 @router.get("/fills", **documented(reply=list[statements.Fill]))
 async def fills(
-    web: Web, viewer: Trader, account: Account = None, order_id: int | None = None
+    web: Web,
+    viewer: Trader,
+    withheld: Withholds,
+    account: Account = None,
+    order_id: int | None = None,
 ) -> Response:
     """The account's latest 1,000 trades, oldest first, busted ones included."""
     name = viewer.readable(account)
-    found = statements.fills(name, web.history.statement(name))
+    found = redaction.fills(statements.fills(name, web.history.statement(name)), withheld)
     return await reply_long(each for each in found if order_id in (None, each.order_id))
 
 
@@ -205,9 +230,10 @@ async def accounts(web: Web, viewer: Operator) -> Response:
 
 
 @router.get("/accounts/{account:path}", **documented(reply=AccountView))
-async def account(web: Web, viewer: Trader, account: str) -> Response:
+async def account(web: Web, viewer: Trader, withheld: Withholds, account: str) -> Response:
     """Positions, cash paid or received so far, and profit at the latest prices."""
-    return reply(web.sequencer.engine.account(viewer.readable(account)))
+    engine = web.sequencer.engine
+    return reply(redaction.account(engine, engine.account(viewer.readable(account)), withheld))
 
 
 def owner_of(account: str) -> str:
@@ -215,7 +241,7 @@ def owner_of(account: str) -> str:
 
 
 def _working(web: Web, viewer: Viewer, order_id: int) -> OrderView:
-    """To a trainee, another account's order looks just like none."""
+    """A working order. To a trainee, another account's order looks just like none."""
     found = web.sequencer.engine.order(order_id) if 0 < order_id < 2**62 else None
     if found is None or viewer.account not in (None, found.account):
         text = f"no order {order_id} of yours is working; it may be filled, cancelled or expired"
@@ -251,7 +277,7 @@ def _price(name: str, points: Decimal | None) -> int | None:
 
 
 def _printable(name: str, text: str) -> str:
-    """It may travel on in a FIX drop copy or a log line."""
+    """The text, if it is fit for a FIX drop copy or a log line."""
     if not text.isprintable():
         raise UserError(f"{name} holds a control character")
     return text

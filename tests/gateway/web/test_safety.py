@@ -21,7 +21,7 @@ ORDER = {"symbol": "YMH0", "side": "buy", "quantity": 1, "price": 24600}
 PUBLIC = re.compile(
     r"/metrics|/api/(health|clock|market|instruments|trades|timeline|series|fixings|fix/dict).*"
 )
-TRAINEES = re.compile(r"/api/(orders|fills|exercises|assignments|accounts/).*")
+TRAINEES = re.compile(r"/api/(orders|flatten|fills|exercises|assignments|accounts/).*")
 
 
 def routes(exchange):

@@ -1,0 +1,200 @@
+"""Closing a position in whatever state the market is, without giving up a place in a queue."""
+
+from msgspec import Struct
+
+from exchange.engine import Engine
+from exchange.engine.market import Market
+from exchange.engine.orders.checks import check_state
+from exchange.model import commands as cmd
+from exchange.model.prices import format_price
+from exchange.model.terms import OrderType, Reason, Side
+from exchange.model.views import OrderView
+from exchange.runtime.sequencer import Sequencer
+from gateway.web.context import execute
+from gateway.web.errors import ApiError
+from gateway.withholding import Withheld, follows_index
+
+
+class Flattened(Struct, frozen=True, kw_only=True):
+    """The account's standing in the instrument afterwards."""
+
+    position: int
+    kept: list[int]  # the IDs of the exits that have not lost their place
+    cancelled: int
+    orders: list[OrderView]  # all that are working
+    refusal: Reason | None  # why some of the position has no exit
+    text: str
+
+
+class Flatten:
+    """One request. The engine takes its commands back to back, so no other order comes between."""
+
+    def __init__(
+        self, sequencer: Sequencer, owner: str, account: str, symbol: str, withheld: Withheld
+    ) -> None:
+        self._sequencer = sequencer
+        self._engine: Engine = sequencer.engine
+        self._owner = owner
+        self._account = account
+        self._symbol = symbol
+        self._withheld = withheld
+        self._held = self._engine.position(account, symbol)
+        self._side: Side = "sell" if self._held > 0 else "buy"
+        self._sign = -1 if self._held > 0 else 1
+        self._kept: list[int] = []
+        self._cancelled = 0
+        self._changed = False
+
+    @property
+    def _market(self) -> Market:
+        return self._engine.market(self._symbol)
+
+    async def run(self) -> Flattened:
+        """A refusal is raised if nothing has been done or kept, and is in the answer otherwise."""
+        try:
+            await self._close()
+        except ApiError as error:
+            if not (self._changed or self._kept):
+                raise
+            return self._answer(error.reason)
+        return self._answer(None)
+
+    async def _close(self) -> None:
+        if not self._held:
+            return await self._cancel(self._orders())
+        may_cancel = check_state(self._market, "cancel") is None
+        may_change = check_state(self._market, "replace") is None
+        if may_cancel:
+            await self._cancel([each for each in self._orders() if each.side != self._side])
+        exits = sorted((o for o in self._orders() if o.side == self._side), key=self._priority)
+        if not may_change:
+            return await self._cover_as_they_stand(exits, may_cancel)
+        price = self._exit_price()
+        placed = [each for each in exits if price is not None and self._reaches(each, price)]
+        others = [each for each in exits if each not in placed]
+        needed = await self._keep(placed)
+        # A replace that is refused leaves the order as it was; a cancel and a new order would not.
+        movable = next((each for each in others if each.owner == self._owner), None)
+        if needed and movable is not None:
+            lots = min(needed, self._market.largest_order)
+            await self._move(movable, lots, price)
+            others.remove(movable)
+            needed -= lots
+        await self._enter(needed, price)
+        await self._cancel([each for each in others if self._engine.order(each.order_id)])
+
+    async def _cover_as_they_stand(self, exits: list[OrderView], may_cancel: bool) -> None:
+        """No order can be changed, so each exit counts, and only what they leave is added."""
+        needed = abs(self._held)
+        for order in exits:
+            if needed <= 0 and may_cancel:
+                await self._cancel([order])
+            elif self._market.state != "closed":
+                self._kept.append(order.order_id)
+                needed -= order.remaining
+        await self._enter(max(needed, 0), self._exit_price())
+
+    async def _keep(self, placed: list[OrderView]) -> int:
+        """Cuts them down to the position, which costs no place. Gives the lots left to cover."""
+        needed = abs(self._held)
+        for order in placed:
+            if not needed:
+                await self._cancel([order])
+                continue
+            if order.remaining > needed:
+                quantity = order.filled + needed
+                await self._send(cmd.ReplaceOrder(order.owner, order.order_id, quantity=quantity))
+            self._kept.append(order.order_id)
+            needed -= min(order.remaining, needed)
+        return needed
+
+    def _exit_price(self) -> int | None:
+        """None where there is someone to trade with now."""
+        market, status = self._market, self._engine.status(self._symbol)
+        selling = self._side == "sell"
+        theirs, ours = (status.bid, status.ask) if selling else (status.ask, status.bid)
+        limit = status.lower_limit if selling else status.upper_limit
+        if market.is_open and theirs is not None:
+            return None
+        if market.is_open:
+            return self._reference() if ours is None else ours  # in a lock, this is the limit
+        if limit is not None:
+            return limit
+        known = [p for p in (status.indicative_price, theirs, self._reference()) if p is not None]
+        return market.protected(self._sign, min(known) if selling else max(known))
+
+    def _reference(self) -> int:
+        market, price = self._market, self._engine.mark(self._symbol)
+        if self._withheld.index and follows_index(self._engine, self._symbol):
+            price = market.tape.trades[-1].price if market.tape.trades else market.settlement
+        return market.book.held_to_limits(max(market.grid.nearest(price), market.grid.lowest))
+
+    def _reaches(self, order: OrderView, price: int) -> bool:
+        rests = order.stop_price is None and not order.parked
+        return rests and self._sign * (order.price - price) >= 0
+
+    def _priority(self, order: OrderView) -> tuple[bool, int, int]:
+        waits = order.stop_price is not None or order.parked
+        return waits, -self._sign * order.price, self._engine.quantity_ahead(order.order_id) or 0
+
+    def _orders(self) -> list[OrderView]:
+        return [o for o in self._engine.orders(account=self._account) if o.symbol == self._symbol]
+
+    async def _move(self, order: OrderView, lots: int, price: int | None) -> None:
+        command = cmd.ReplaceOrder(
+            order.owner,
+            order.order_id,
+            quantity=order.filled + lots,
+            price=price,
+            order_type=_order_type(price),
+            time_in_force="day",
+            display_quantity=0,
+        )
+        await self._send(command)
+
+    async def _enter(self, needed: int, price: int | None) -> None:
+        while needed:
+            lots = min(needed, self._market.largest_order)
+            names = self._owner, self._account, "", self._symbol
+            await self._send(cmd.NewOrder(*names, self._side, lots, price, _order_type(price)))
+            needed -= lots
+
+    async def _cancel(self, orders: list[OrderView]) -> None:
+        for order in orders:
+            await self._send(cmd.CancelOrder(order.owner, order.order_id))
+            self._cancelled += 1
+
+    async def _send(self, command: cmd.Command) -> None:
+        await execute(self._sequencer, command, self._withheld, self._symbol)
+        self._changed = True
+
+    def _answer(self, refusal: Reason | None) -> Flattened:
+        position, orders = self._engine.position(self._account, self._symbol), self._orders()
+        held = f"{'long' if position > 0 else 'short'} {abs(position)}" if position else "flat"
+        parts = [f"{held} in {self._symbol}", *map(self._describe, orders)]
+        if self._cancelled:
+            parts.append(f"orders cancelled: {self._cancelled}")
+        if refusal is not None:
+            parts.append(refusal.text)
+        elif position and self._market.is_pre_open:
+            parts.append("an order trades at the opening price, if that is within its own")
+        return Flattened(
+            position=position,
+            kept=self._kept,
+            cancelled=self._cancelled,
+            orders=orders,
+            refusal=refusal,
+            text="; ".join(parts),
+        )
+
+    def _describe(self, order: OrderView) -> str:
+        name = f"{order.side} {order.remaining}"
+        if order.stop_price is not None:
+            return f"{name} stop {format_price(order.stop_price)} cannot be changed just now"
+        how = "keeps its place" if order.order_id in self._kept else "is working"
+        ahead = self._engine.quantity_ahead(order.order_id)
+        return f"{name} at {format_price(order.price)} {how}, with {ahead} ahead"
+
+
+def _order_type(price: int | None) -> OrderType:
+    return "market" if price is None else "limit"
