@@ -13,7 +13,8 @@ from limitdown.certification.inspection.inspector import Inspector
 from limitdown.certification.judge import REQUESTS, CaseEndedError, Judge, RunContext
 from limitdown.certification.market import Market, MarketSetupError, opening
 from limitdown.certification.results import CaseResult
-from limitdown.certification.script import CaseScript, is_request
+from limitdown.certification.script import CaseScript
+from limitdown.certification.steps import is_request
 
 MOST_ROUNDS = 3  # of waiting for a client to fall quiet, before it is cut off
 
@@ -42,7 +43,7 @@ class Attempt:
     async def result(self) -> CaseResult:
         context, traffic, client = self._context, self._context.traffic, self._context.client
         await self._sequencer.load(*self._opening)
-        if traffic.session is not None:
+        if traffic.session is not None or context.prompter.given:  # else a refusal is kept
             traffic.begin_case()
         script = CaseScript(context, self.case.id, Market(self._sequencer), self._seed)
         written = client.written() if client else 0
@@ -147,6 +148,7 @@ class Attempt:
         traffic, client = self._context.traffic, self._context.client
         end = script.now
         if traffic.session is None:
+            traffic.end_case()
             return end
         script.fault("clear")
         self._context.venue.end_subscriptions(traffic.session)

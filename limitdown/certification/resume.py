@@ -19,4 +19,6 @@ def earlier_results(path: Path) -> Results:
     known = {case.id for case in CASES}
     if not results.cases or not known.issuperset(case.id for case in results.cases):
         raise UserError(f"--resume: {path} is not from a run of the prompted cases")
+    if results.profile is None:  # which every run that inspects its messages records
+        raise UserError(f"--resume: {path} is from an earlier release; start a new run")
     return results

@@ -22,7 +22,7 @@ from limitdown.certification.case import Case
 from limitdown.certification.cases import SUITES, choose
 from limitdown.certification.market import market_day, opening
 from limitdown.certification.observed.checks import RULES, Rule
-from limitdown.certification.profile import EVERYTHING, Profile, load_profile
+from limitdown.certification.profile import Profile, load_profile
 from limitdown.certification.report import FILES, save_results
 from limitdown.certification.results import Results
 from limitdown.certification.resume import earlier_results
@@ -119,7 +119,7 @@ def command(
     if resume:
         earlier = earlier_results(out.expanduser() / FILES[2])
         _check_resumed(earlier, seed, day, None if profile is None else supported)
-        seed, supported = earlier.seed, earlier.profile or EVERYTHING
+        seed, supported = earlier.seed, earlier.profile or supported
         if not suite and not case:
             cases = choose([], [each.id for each in earlier.cases], skip or [])
     started = client_cmd is not None
@@ -179,7 +179,7 @@ def _check_resumed(
     for flag, given, was in (
         ("--seed", seed, earlier.seed),
         ("--date", day and _day(day.date()), earlier.date),
-        ("--profile", profile, earlier.profile or EVERYTHING),
+        ("--profile", profile, earlier.profile),
     ):
         if given not in (None, was):
             raise UserError(f"--resume: the earlier run had another {flag}; leave {flag} out")

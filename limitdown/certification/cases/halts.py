@@ -6,7 +6,8 @@ from typing import Any
 
 from exchange.model.commands import Halt, RegulatoryHalt, Resume, SetLimits
 from limitdown.certification.case import Suite
-from limitdown.certification.script import MOST_RETRIES, CaseScript, Order
+from limitdown.certification.script import CaseScript
+from limitdown.certification.steps import MOST_RETRIES, Order
 
 suite = Suite("halts", "HLT")
 

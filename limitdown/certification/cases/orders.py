@@ -6,7 +6,8 @@ from decimal import Decimal
 from exchange.model.commands import Adjust, Bust, CancelOrders
 from limitdown.certification.case import Suite
 from limitdown.certification.market import as_points
-from limitdown.certification.script import AWAY, CaseScript, Order
+from limitdown.certification.script import CaseScript
+from limitdown.certification.steps import AWAY, Order
 from limitdown.certification.terms import Terms
 
 suite = Suite("orders", "ORD")

@@ -3,7 +3,8 @@
 from limitdown.certification.case import Suite
 from limitdown.certification.inspection.sequence import NEVER_RESENT
 from limitdown.certification.inspection.values import number
-from limitdown.certification.script import CaseScript, Order
+from limitdown.certification.script import CaseScript
+from limitdown.certification.steps import Order
 from limitdown.certification.traffic import TrafficEntry
 
 suite = Suite("recovery", "REC")

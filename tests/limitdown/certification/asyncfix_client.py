@@ -1,10 +1,9 @@
 """A sound FIX 4.4 client for futures on the asyncfix engine, with nothing of the example's.
 
-    python -m tests.limitdown.certification.asyncfix_client [stock]
+    python -m tests.limitdown.certification.asyncfix_client
 
 It names instruments by root and month, keeps its lots first in, first out for as long as it runs,
-and gap-fills a lost order. The engine lacks some duties of a session, which `Connection` adds;
-with "stock" it does not.
+and gap-fills a lost order. The engine lacks some duties of a session, which `Connection` adds.
 """
 
 import asyncio
@@ -119,8 +118,8 @@ class Connection(StockConnection):
 
 
 class Desk:
-    def __init__(self, engine):
-        self.engine, self.connection, self.journal = engine, None, Journaler()
+    def __init__(self):
+        self.connection, self.journal = None, Journaler()
         self.ids = (f"DESK-{os.getpid()}-{number}" for number in count(1))
         self.refs, self.orders, self.seen = {}, {}, set()
         self.trades = defaultdict(dict)  # by (root, month) and ExecID: [lots, price]
@@ -130,7 +129,7 @@ class Desk:
         contract = prompt.get("root"), prompt.get("maturity")
         if name == "logon":
             self.journal = Journaler() if prompt["reset"] else self.journal
-            self.connection = self.engine(self, self.journal, prompt)
+            self.connection = Connection(self, self.journal, prompt)
             await self.connection.connect()
         elif name == "logout":
             self.connection.leaving = True
@@ -206,8 +205,8 @@ def now():
     return datetime.now(UTC).strftime("%Y%m%d-%H:%M:%S")
 
 
-async def main(engine):
-    desk, prompts = Desk(engine), asyncio.StreamReader()
+async def main():
+    desk, prompts = Desk(), asyncio.StreamReader()
     loop = asyncio.get_running_loop()
     await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(prompts), sys.stdin)
     async for line in prompts:
@@ -216,4 +215,4 @@ async def main(engine):
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.WARNING)
-    asyncio.run(main(StockConnection if sys.argv[1:] == ["stock"] else Connection))
+    asyncio.run(main())

@@ -283,16 +283,22 @@ async def results_of(dialect, chosen, patience):
             run.finish()
 
     cases = {"SES-01", *(each.target.case for each in chosen)}
-    async with running(trader, *cases, timeout=patience, wait=patience, quiet=0.005) as run:
+    async with running(trader, *cases, timeout=patience, wait=2 * patience, quiet=0.005) as run:
         run.listeners.append(next_member)
         await run.play()
     return results
 
 
+def caught(member, result):
+    """A timeout counts only where the exchange cannot know that the client has spoken."""
+    unheard = member.tag == 10 or (member.target.type, member.tag) == ("A", 49)
+    return result.verdict == "failed" and (unheard or "nothing of the kind" not in result.detail)
+
+
 async def escapes(dialect):
     recorded, _ = await record(dialect)
-    results = await results_of(dialect, family(dialect, recorded), patience=2)
-    escaped = {member: result for member, result in results.items() if result.verdict != "failed"}
+    results = await results_of(dialect, family(dialect, recorded), patience=3)
+    escaped = {member: result for member, result in results.items() if not caught(member, result)}
     for member, result in escaped.items():
         print(f"{dialect} {member}: {result.verdict} {result.detail}")
     print(f"{dialect}: {len(results) - len(escaped)} of {len(results)} faulty clients failed")

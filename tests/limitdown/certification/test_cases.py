@@ -9,7 +9,7 @@ import pytest
 from limitdown.certification.cases import CASES
 from tests.limitdown.certification.example import Trader
 from tests.limitdown.certification.faulty_client import FAULTS, FaultyTrader
-from tests.limitdown.certification.in_process import certify, unpassed
+from tests.limitdown.certification.in_process import certify, running, unpassed
 from tests.limitdown.certification.plain_session import PlainSession
 from tests.limitdown.certification.runs import EXAMPLE, Certification
 
@@ -64,3 +64,12 @@ async def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without
     assert {id: why for id, why in details if not re.search(FAULTS[id][1], why)} == {}
     # One seed gives one set of figures.
     assert len({run["ORD-10"].checks[-1].expected for run in (faulty, sound)}) == 1
+
+
+async def test_no_prompt_gives_its_answer_away():
+    async with running(Trader(PlainSession("ME")), "ORD-18", "ORD-19", "MKT-02", quiet=60) as run:
+        await run.play()
+    assert run.results().passed
+    asking = [p for p in run.prompter.given if p.action == "flatten" or p.price_from]
+    told = [[key for key in ("side", "quantity", "price") if getattr(p, key)] for p in asking]
+    assert told == [["price"], [], ["side"]]

@@ -117,6 +117,18 @@ async def test_a_malformed_message_fails_at_any_step_with_its_tag_and_rule(clien
     assert result.lines[check.line].source == "client"
 
 
+async def test_sequence_numbers_kept_from_an_earlier_run_cost_no_case():
+    class Continues(Trader):
+        def logon(self, prompt):
+            if prompt["reset"]:
+                self.session.next_in = self.session.next_out = 50
+            super().logon(prompt | {"reset": False})
+
+    results = await certify(Continues(PlainSession("ME")), "SES-02", "ORD-01")
+    assert unpassed(results) == {}
+    assert any("too low" in line.text for line in results["SES-02"].lines)
+
+
 async def test_a_mass_cancel_that_takes_orders_unasked_is_a_fault():
     class Nervous(Trader):
         def on_state(self, order, report):

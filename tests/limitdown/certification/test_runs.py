@@ -102,14 +102,6 @@ def test_a_client_that_dies_hangs_or_idles_costs_only_its_own_cases(tmp_path):
     assert "not tried" in idle.cases["ORD-24"]["detail"]
 
 
-def test_sequence_numbers_kept_from_an_earlier_run_cost_no_case(tmp_path):
-    kept = "self.session.next_in = self.session.next_out = 50; prompt['reset'] = False"
-    client = altered(f"if prompt.get('reset'): {kept}")
-    with Certification(tmp_path, "--case", "SES-02,ORD-01", "--timeout", 60, client=client) as run:
-        assert verdicts(run.finish()) == ["passed", "passed"]
-    assert any("too low" in line["text"] for line in run.cases["SES-02"]["lines"])
-
-
 def is_running(pid):
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
@@ -165,20 +157,6 @@ def test_a_person_is_prompted_in_words_and_what_a_client_sends_stays_text(tmp_pa
         assert "<b>&ME" in page.locator("header").inner_text()
         case = page.locator("#ORD-01").inner_text()
         assert all(text in case for text in ("a limit order to buy", "quantity 99", "OrderQty"))
-
-
-def test_no_prompt_gives_its_answer_away(tmp_path):
-    client = altered("print(prompt, flush=True)")
-    flags = "--case", "ORD-18,ORD-19,MKT-02", "--timeout", 60, "--quiet-period", 60
-    with Certification(tmp_path, *flags, client=client) as run:
-        assert run.finish().code == 0
-    prompts = [eval(line) for line in (tmp_path / "client.log").read_text().splitlines()]
-    asking = [p for p in prompts if p["action"] == "flatten" or "price_from" in p]
-    assert [sorted({"side", "quantity", "price"} & set(p)) for p in asking] == [
-        ["price"],
-        [],
-        ["side"],
-    ]
 
 
 def test_the_list_has_numbered_cases_in_six_suites(capsys):

@@ -44,6 +44,22 @@ async def test_a_restarted_case_is_no_attempt_and_a_mistaken_command_changes_not
         run.retry("ORD-08")
 
 
+async def test_a_refused_logon_that_is_mended_passes_at_the_retry():
+    class Mended(PlainSession):
+        def send_logon(self, fields):
+            super().send_logon(fields if run.attended else fields | {108: "soon"})
+
+    def mend(result):
+        if result.verdict == "failed":
+            run.retry("ses-01")
+
+    async with running(Trader(Mended("ME")), "SES-01", "SES-02", wait=1) as run:
+        run.listeners.append(mend)
+        await run.play()
+    assert run.results().counts["passed"] == 2
+    assert "HeartBtInt (108)" in run.results().cases[0].earlier[0]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [(None, "cannot read"), ('{"passed": tr', "is not the results"), ("[]", "is not the results")],
