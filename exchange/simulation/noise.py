@@ -13,7 +13,7 @@ _BLOCK: Final = 1 << 8
 
 
 class Noise:
-    """Lévy's construction: each midpoint is the mean of its ends, plus a draw of its own."""
+    """A seeded walk, by Lévy's construction: each midpoint is its ends' mean plus a draw."""
 
     def __init__(self, seed: int) -> None:
         self._key = stream(seed, "noise")

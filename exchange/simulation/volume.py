@@ -16,13 +16,13 @@ NIGHT_LOTS: Final = 25
 # YM's lots a minute: the median over the trade dates from 21 January to 13 February 2026. Each
 # figure holds from so many minutes after stocks open, or after they close, until the next.
 # fmt: off
-_FROM_OPEN: Final = (
+_FROM_OPEN: Final[tuple[tuple[int, int], ...]] = (
     (-930, 17), (-750, 14), (-690, 9), (-510, 12), (-450, 19), (-390, 30), (-210, 34), (-150, 42),
     (-60, 66), (-10, 75), (-5, 164), (-1, 648), (0, 2567), (1, 1849), (2, 1176), (3, 906),
     (5, 764), (10, 544), (15, 508), (20, 421), (30, 380), (45, 292), (60, 274), (75, 229),
     (90, 214), (120, 178), (150, 157), (210, 122), (270, 109), (330, 120),
 )
-_FROM_CLOSE: Final = (
+_FROM_CLOSE: Final[tuple[tuple[int, int], ...]] = (
     (-30, 129), (-15, 153), (-10, 284), (-5, 342), (-1, 2255), (0, 627), (1, 154), (5, 90),
     (15, 30), (30, 26),
 )

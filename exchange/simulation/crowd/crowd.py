@@ -125,6 +125,8 @@ class Crowd:
         if far:
             roster.months.attend()
             roster.options.follow()
+        else:
+            roster.months.step_back()
 
     def _hear_trade(self, trade: Trade) -> None:
         crowd_buys = trade.buy_account.startswith("CROWD")

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Ladder(Trader):
-    """Orders at every `gap` from `half` away. Beyond a limit they pile up from the limit back."""
+    """Orders on both sides, `gap` apart from `half` away. At a limit they pile up from it back."""
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ _MOST_REQUESTS: Final = 200
 
 
 class Quoter(Trader):
-    """A quote is left alone until fair value has come most of the way to it, or run from it."""
+    """Keeps quotes, each left alone until fair value has come close to it or run from it."""
 
     def __init__(
         self, access: MarketAccess, desk: str, worths: list[FairValue], width: int, size: int
@@ -43,6 +43,13 @@ class Quoter(Trader):
         held = self.held()
         for fair_value in self.worths:
             self.quote(fair_value, held.get(fair_value.market.symbol) or [])
+
+    def step_back(self) -> None:
+        """Quote again wherever fair value has passed the best price."""
+        for fair_value in self.worths:
+            market = fair_value.market
+            if market.is_open and not market.bid <= fair_value.fair() <= market.ask:
+                self.quote(fair_value, self.held().get(market.symbol) or [])
 
     def held(self) -> dict[str, list[Order]]:
         held: dict[str, list[Order]] = {}

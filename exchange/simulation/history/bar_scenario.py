@@ -66,7 +66,7 @@ def scenario_with_bars(
 
 
 def _remarks(scenario: Scenario, files: Mapping[str, Bars]) -> Iterator[str]:
-    """On what else moves the market."""
+    """Notes on what else moves the market."""
     engine = Engine(scenario.setup)
     halting = engine.rulebook.stocks.index
     if halting not in files:
@@ -111,7 +111,7 @@ class _Driver:
         self._scale = self._choose_scale()
 
     def prior_close(self) -> dict[str, Decimal]:
-        """The file's, unless the scenario has its own."""
+        """The file's prior close, unless the scenario has its own."""
         if self._stated is not None:
             return {}
         close = self._price(self._level)
@@ -127,7 +127,7 @@ class _Driver:
         return {self.index: Decimal(close) / POINT}
 
     def month_average(self) -> dict[str, Decimal]:
-        """That of the month before the quarter, where the rules need it and the file has it."""
+        """The average close of the month before the quarter, where the rules need it."""
         rulebook = rulebook_for(self._setup.rulebooks, self._day)
         if rulebook.limits.basis == "daily" or self.index in self._setup.prior.month_average:
             return {}
@@ -214,7 +214,7 @@ class _Driver:
         return None
 
     def _choose_scale(self) -> float:
-        """Another instrument's bars move the index by the same percentages."""
+        """The factor by which another instrument's bars move the index by the same percentages."""
         index = self._setup.catalog.index[self.index]
         year_on = date(self._day.year + 1, 1, 1)
         known = [float(index.typical(self._day)), float(index.typical(year_on))]
@@ -239,7 +239,7 @@ class _Driver:
             day = self._calendar.day(self._calendar.next(day.date))
 
     def _lag_at_opens(self, points: list[Point], shapes: list[BarShape]) -> None:
-        """Only for an index that halts stocks and prices no listed future."""
+        """Make an index that halts stocks, and prices no listed future, lag at each open."""
         length = duration("catch-up", self.bars.options.catch_up)
         catalog, names = self._setup.catalog, self._setup.products
         listed = [
@@ -289,7 +289,7 @@ class _Driver:
         del shapes[begin:end]
 
     def _note_gaps(self) -> None:
-        """Those in which the market is open for long, and the file has nothing."""
+        """Note the gaps in which the market is open for long, and the file has nothing."""
         bars = self.bars
         places = range(bisect_left(bars.ends, self._start), bisect_right(bars.starts, self._end))
         edges = chain(

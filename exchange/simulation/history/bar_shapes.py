@@ -31,7 +31,7 @@ _LONG = 15 * MINUTE
 def bar_shapes(
     setup: Setup, bars: Bars, places: range, volume: BarVolume, price: Callable[[float], int]
 ) -> Iterator[BarShape]:
-    """Those of the bars at these places. `price` turns the file's prices into the index's."""
+    """The shapes of the bars at these places. `price` turns a file's price into the index's."""
     forecast, clock = _Forecast(), UsualVolume(setup, NIGHT_LOTS)
     tick = POINT
     doubt = _DOUBT if bars.interval <= _LONG else _DOUBT_IF_LONG

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from exchange.model.times import MINUTE
+from exchange.model.times import MINUTE, SECOND
 from exchange.rules.calendar import Calendar
 from exchange.simulation.history.bars import Bars
 from exchange.simulation.volume import LOT, UsualVolume
@@ -12,15 +12,15 @@ _LONG_GAP = 15 * MINUTE
 
 
 class BarVolume:
-    """That of the bars at `places`, in thousandths of a lot.
+    """The volume of the bars at `places`, in thousandths of a lot.
 
     Another instrument's volume is scaled to the future's usual total, so only its shape is kept.
     """
 
     def __init__(self, bars: Bars, places: range, usual: UsualVolume, foreign: bool) -> None:
         self._bars, self._places, self._usual = bars, places, usual
-        total = sum(self._stated(n) for n in places) if bars.volumes and bars.interval else 0
-        minutes = max(len(places) * bars.interval // MINUTE, 1)
+        total = sum(self._stated(n) for n in places) if bars.volumes else 0
+        minutes = max(sum(self._length(n) for n in places) // MINUTE, 1) if total else 1
         self.known = total > 0
         self.in_lots = self.known and not foreign and total <= _MOST_A_MINUTE * LOT * minutes
         self._scale = Fraction(1)
@@ -47,7 +47,8 @@ class BarVolume:
         times: list[int] = []
         totals: list[int] = []
         for place in self._places if self.known else ():
-            begins, ends = self._bars.starts[place], self._bars.ends[place]
+            ends = self._bars.ends[place]
+            begins = ends - self._length(place)
             if self._bars.daily and self.in_lots:  # a future's daily volume takes in its night
                 day = calendar.day(calendar.trade_date(begins))
                 begins, ends = day.opens, day.closes
@@ -66,4 +67,12 @@ class BarVolume:
         return max(round(min(self._bars.volumes[place], 1e15) * LOT), 0)
 
     def _usual_in(self, place: int) -> int:
-        return self._usual.between(self._bars.starts[place], self._bars.ends[place])
+        ends = self._bars.ends[place]
+        return self._usual.between(ends - self._length(place), ends)
+
+    def _length(self, place: int) -> int:
+        """A tick counts from the one before it, but for no longer than a second."""
+        bars = self._bars
+        if bars.interval:
+            return bars.ends[place] - bars.starts[place]
+        return min(bars.ends[place] - bars.ends[place - 1], SECOND) if place else SECOND

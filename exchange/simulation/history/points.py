@@ -29,7 +29,7 @@ def open_time(bars: Bars, place: int) -> int:
 
 
 def bar_points(bars: Bars, places: range, seed: int) -> Iterator[Point]:
-    """Those of the bars at these places, at rising times. A bridge is drawn later, in the run."""
+    """The waypoints of the bars at these places. A bridge is drawn later, in the run."""
     last = -1
     for place in places:
         for moment, price in _one_bar(bars, place, seed, _WALK_POINTS // len(places)):

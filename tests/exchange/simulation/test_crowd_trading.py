@@ -108,12 +108,12 @@ def test_after_a_restart_it_remembers_users_impact_and_its_volume():
 
 
 @pytest.mark.parametrize("crowd", ["thin", "normal", "stressed"])
-def test_ym_and_mym_are_never_crossed_with_the_index_or_each_other(crowd):
+def test_ym_mym_and_later_months_are_never_crossed_with_the_index_or_each_other(crowd):
     play = Play(day(crowd=crowd, rest=MOVING))
     for _ in range(400):
         play.simulation.advance_to(play.simulation.now + SECOND // 3)
-        bids, asks = zip(play.quote("YMH0"), play.quote("MYMH0"), strict=True)
-        assert max(bids) <= play.index() <= min(asks)
+        bids, asks = zip(play.quote("YMH0"), play.quote("MYMH0"), play.quote("YMM0"), strict=True)
+        assert max(filter(None, bids)) <= play.index() <= min(filter(None, asks))
 
 
 def test_the_future_does_not_jump_when_stocks_close_after_a_fast_move():

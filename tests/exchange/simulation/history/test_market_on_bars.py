@@ -187,6 +187,13 @@ def test_the_crowd_trades_the_files_volume(write, crowd):
     assert play.rejects() == []
 
 
+def test_the_crowd_trades_the_volume_of_a_file_of_trades(tmp_path):
+    rows = [f"2026-03-10 09:00:{n * n / 17:06.3f},{46000 + n % 3},20" for n in range(32)]
+    (tmp_path / "ticks.csv").write_text("\n".join(["time_ct,price,volume", *rows]))
+    play = played(tmp_path / "ticks.csv").to("09:00:56.6")
+    assert play.engine.status("YMH6").volume == pytest.approx(620, rel=0.1)
+
+
 def test_a_volume_in_shares_gives_only_its_shape(write):
     path = write(minutes(*[[46000, 46008, 45992, 46000, n * 10**6] for n in (3, 3, 1, 1)]))
     scenario, notes = read_history(path).scenario(None)
