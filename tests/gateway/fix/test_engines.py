@@ -5,11 +5,13 @@ from contextlib import ExitStack
 
 import pytest
 
+from exchange.model.events import Trade
 from gateway.fix.client_config import write_client_config
 from gateway.fix.protocol.table import DIALECTS
 from gateway.settings.fix import SessionSettings
 from tests.support.fix import QuickFixClient, new_id
 from tests.support.fix_venue import RunningVenue, quiet_market
+from tests.support.market import only
 from tests.support.server import wait_for
 
 
@@ -96,6 +98,11 @@ def tour(exchange, client):
     exchange.command("halt", minutes=1)
     exchange.order("YMH0", "buy", 1, 25100)
     exchange.order("YMH0", "sell", 1, 25100)
+    exchange.advance_to("2020-03-13T14:59:45")
+    exchange.order("YMM0", "buy", 1, 25050)
+    events = exchange.order("YMM0", "sell", 1, 25050)
+    exchange.advance_to("2020-03-13T15:01:00")
+    exchange.command("bust", trade=only(events, Trade)[0].id, force=True)
     exchange.advance_to("2020-03-13T20:00:00")
     exchange.call(exchange.venue.send, client.sender, "1", [(112, "t")])
     client.drain()
