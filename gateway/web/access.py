@@ -56,9 +56,9 @@ class Access:
     def __init__(self, operator_token: str) -> None:
         self._viewers = {_digest(operator_token): Viewer("operator")}
 
-    def issue(self, account: str) -> str:
-        """A token that trades and sees this account, and nothing more."""
-        token = secrets.token_urlsafe(24)
+    def issue(self, account: str, token: str | None = None) -> str:
+        """A token that trades and sees this account, and nothing more. A new one by default."""
+        token = token or secrets.token_urlsafe(24)
         self._viewers[_digest(token)] = Viewer("trainee", check_account(account))
         return token
 

@@ -1,7 +1,6 @@
 """limitdown drill"""
 
 import json
-import logging
 import webbrowser
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +14,7 @@ from gateway.ports import address, is_loopback
 from gateway.settings.server import load_settings
 from limitdown.cli import banner as say
 from limitdown.cli import options
-from limitdown.cli.serve import run_server
+from limitdown.cli.training_server import RecordsFile, run_training
 from limitdown.training.classroom import check_name
 from limitdown.training.plan import Plan, listing, load_plan, shipped_plans
 from limitdown.training.rehearsal import rehearse
@@ -44,6 +43,7 @@ def command(
         bool, typer.Option("--exam", help="No rewind, and other prices, times, sides and sizes.")
     ] = False,
     open_browser: Annotated[bool, typer.Option("--open", help="Open it in a browser.")] = False,
+    records: RecordsFile = None,
     config: options.Config = None,
     host: options.Host = None,
     fix_port: options.FixPort = None,
@@ -74,27 +74,15 @@ def command(
         mqtt=mqtt_port is not None or mqtt_url is not None,
         token=token,
     )
-    if settings.data_dir is not None:
-        raise UserError(f"{config}: data_dir: a drill keeps no journal; leave this key out")
 
-    async def ready(server: "Server") -> None:
-        from limitdown.training.part import training_of
-
-        training = training_of(server)
+    async def ready(server: "Server", training: "Training") -> None:
         await training.start(plan, as_class, name)
         facts = _facts(server, training, plan)
         typer.echo(json.dumps(facts) if as_json else _banner(facts, settings.host))
         if open_browser:
             webbrowser.open(facts["console"])
 
-    def quieten(_: "Server") -> None:
-        """The console has the timeline, and the link should stay in sight."""
-        logging.getLogger("limitdown").setLevel(logging.WARNING)
-
-    scenario = plan.rounds[0].scenario
-    run_server(
-        settings, scenario, prepare=quieten, ready=ready, banner=False, log_to_stderr=as_json
-    )
+    run_training(settings, plan.rounds[0].scenario, records, ready, as_json)
 
 
 def _facts(server: "Server", training: "Training", plan: Plan) -> dict[str, Any]:

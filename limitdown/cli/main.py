@@ -25,6 +25,7 @@ COMMANDS = {
     "fix-config": "Write a client's QuickFIX settings and dictionary.",
     "transcript": "Show a FIX session's messages.",
     "drill": "Run a graded drill.",
+    "course": "Take a course of drills, with an exam and a certificate.",
     "replay": "Run a journal again and check that the events are the same.",
     "export": "Write a run's orders, trades and audit trail.",
 }

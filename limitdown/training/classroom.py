@@ -3,23 +3,13 @@
 import secrets
 import unicodedata
 
-from msgspec import Struct
-
 from exchange.model.errors import UserError
 from gateway.server import Server
+from limitdown.training.records.store import Records, Trainee
 
 MOST_TRAINEES = 100
 LONGEST_NAME = 40
 SOLO_ACCOUNT = "TRAINEE"
-
-
-class Trainee(Struct, frozen=True):
-    """The account is also the FIX SenderCompID."""
-
-    account: str
-    name: str
-    token: str
-    password: str
 
 
 def check_name(name: str) -> str:
@@ -31,44 +21,63 @@ def check_name(name: str) -> str:
 
 
 class Classroom:
-    """A class outlasts its drill, so that nobody has to join the next one again."""
+    """A class outlasts its drill and a restart, so that nobody has to join again.
 
-    def __init__(self, server: Server, is_class: bool) -> None:
+    After a restart its trainees are absent until their links are opened, so none holds up the rest.
+    """
+
+    def __init__(self, server: Server, records: Records, is_class: bool, is_exam: bool) -> None:
         self._server = server
-        self.code = secrets.token_urlsafe(12) if is_class else None  # in the link to join by
+        self._records = records
+        self.id: int | None = None
+        self.code: str | None = None  # in the link to join by
         self.seats: dict[str, Trainee] = {}
-        self._joined = 0
-        if is_class:
+        self.absent: set[str] = set()
+        self._open_logon = server.fix.open_logon
+        if is_class or is_exam:
             # Or a trainee could log on under any name, and trade with themselves.
-            self._open_logon, server.fix.open_logon = server.fix.open_logon, False
+            server.fix.open_logon = False
+        if is_class:
+            self.id, self.code = records.open_class(server.web.port)
+            self.absent = {self._admit(each).account for each in records.members(self.id)}
 
     def admits(self, code: str) -> bool:
         given = code.encode(errors="replace")
         return self.code is not None and secrets.compare_digest(given, self.code.encode())
 
+    def present(self) -> list[Trainee]:
+        return [each for each in self.seats.values() if each.account not in self.absent]
+
     def add(self, name: str) -> Trainee:
         name = check_name(name)
-        if any(seat.name.casefold() == name.casefold() for seat in self.seats.values()):
+        if any(each.name.casefold() == name.casefold() for each in self.present()):
             raise UserError(
                 f"{name} has joined already: choose another name, "
                 "or ask the instructor for your own link"
             )
-        if len(self.seats) >= MOST_TRAINEES:
+        if len(self.present()) >= MOST_TRAINEES:
             raise UserError(f"the class is full, with {MOST_TRAINEES} trainees")
-        self._joined += 1
-        account = SOLO_ACCOUNT if self.code is None else f"{SOLO_ACCOUNT}{self._joined}"
-        password = secrets.token_hex(8)
-        self._server.fix.reserve(account, password, [account])
-        seat = Trainee(account, name, self._server.web.access.issue(account), password)
-        self.seats[account] = seat
-        return seat
+        return self._admit(self._records.enrol(name, SOLO_ACCOUNT, self.id))
 
     def remove(self, account: str) -> None:
-        self._server.web.access.revoke(self.seats.pop(account).token)
-        self._server.fix.dismiss(account)
+        self._records.remove(self.seats[account])
+        self._sign_out(account)
 
     def close(self) -> None:
+        """The class ends. Its trainees keep their records and their own pages."""
         for account in list(self.seats):
-            self.remove(account)
-        if self.code is not None:
-            self._server.fix.open_logon = self._open_logon
+            self._sign_out(account)
+        self._server.fix.open_logon = self._open_logon
+        if self.id is not None:
+            self._records.end_class(self.id)
+
+    def _admit(self, trainee: Trainee) -> Trainee:
+        self._server.fix.reserve(trainee.account, trainee.password, [trainee.account])
+        self._server.web.access.issue(trainee.account, trainee.token)
+        self.seats[trainee.account] = trainee
+        return trainee
+
+    def _sign_out(self, account: str) -> None:
+        self.absent.discard(account)
+        self._server.web.access.revoke(self.seats.pop(account).token)
+        self._server.fix.dismiss(account)

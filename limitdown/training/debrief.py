@@ -8,7 +8,6 @@ from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
-from markupsafe import Markup
 from plotly import graph_objects as go
 
 from exchange.model import pages
@@ -33,6 +32,7 @@ _MARKS = {
     ("refused",): ("Refused", "x", chart.RED),
     ("review", "clearing"): ("By the exchange", "diamond", chart.PURPLE),
 }
+_CHART = '<div class="debrief-chart"></div>'
 _SKIPPED_SPEED = 100
 _NEAR = 0.1  # of the future's price
 _MOST_NUMBERED = 30
@@ -42,27 +42,25 @@ _templates.filters["clock"] = clock_time
 _templates.filters["dollars"] = lambda amount: format_money(amount / DOLLAR)
 
 
-def page(run: Run, account: str) -> str:
-    """One file, which needs no network."""
-    rounds = _rounds(run, account)
-    for number, each in enumerate(rounds):
-        each["charts"] = [
-            Markup(chart.figure_html(figure, f"chart-{number}-{part}"))
-            for part, figure in enumerate(each["figures"])
-        ]
+def page(kept: dict[str, Any]) -> str:
+    """A debrief's parts as one file, which needs no network."""
+    head, *pieces = str(kept["html"]).split(_CHART)
     style = (Path(__file__).parent / "static" / "debrief.css").read_text(encoding="utf-8")
-    head = Markup(f"<style>{style}</style>{chart.plotly_script()}")
-    return _render(run, account, rounds, head)
+    html = head.replace("</head>", f"<style>{style}</style>{chart.plotly_script()}</head>", 1)
+    for number, (figure, piece) in enumerate(zip(kept["figures"], pieces, strict=True)):
+        drawn = chart.figure_html(go.Figure(figure), f"chart-{number}")
+        html += _CHART.replace("><", f">{drawn}<") + piece
+    return html
 
 
 def parts(run: Run, account: str) -> dict[str, Any]:
     """For the console, which allows no script in a page and draws the figures itself."""
     rounds = _rounds(run, account)
     figures = [json.loads(figure.to_json()) for each in rounds for figure in each["figures"]]
-    return {"html": _render(run, account, rounds, Markup()), "figures": figures}
+    return {"html": _render(run, account, rounds), "figures": figures}
 
 
-def _render(run: Run, account: str, rounds: list[dict[str, Any]], head: Markup) -> str:
+def _render(run: Run, account: str, rounds: list[dict[str, Any]]) -> str:
     result = score(run, account)
     return _templates.get_template("debrief.html").render(
         drill=run.plan.drill,
@@ -73,7 +71,6 @@ def _render(run: Run, account: str, rounds: list[dict[str, Any]], head: Markup) 
         seed=run.plan.seed,
         lessons=paragraphs(run.plan.drill.debrief),
         rounds=rounds,
-        head=head,
     )
 
 
@@ -112,7 +109,6 @@ def _round(run: Run, place: int, card: TraineeRecord) -> dict[str, Any]:
         "rulebook": played.rulebook,
         "day": f"{to_datetime(played.start):%A %Y-%m-%d}",
         "figures": figures,
-        "charts": [""] * len(figures),
         "mistakes": found,
         "objectives": objectives,
         "questions": questions,

@@ -1,5 +1,7 @@
 """A drill on a running exchange: it loads each round, and works the clock."""
 
+from collections.abc import Callable
+
 from exchange.model.errors import UserError
 from exchange.runtime.sequencer import Sequencer
 from exchange.simulation.scenario import Scenario
@@ -9,7 +11,8 @@ from limitdown.training.run import Run
 
 
 class LiveDrill:
-    def __init__(self, plan: Plan, sequencer: Sequencer) -> None:
+    def __init__(self, plan: Plan, sequencer: Sequencer, changed: Callable[[], None]) -> None:
+        self._changed = changed  # called when the script has done something
         self.run = Run(plan, self._cued)
         self.loading = False  # tells our own loads from an operator's
         self._sequencer = sequencer
@@ -53,6 +56,7 @@ class LiveDrill:
 
     def _cued(self, cues: list[Cue]) -> None:
         """A change of pace stops the clock too, or a fast one would overrun it."""
+        self._changed()
         now, kinds = self._sequencer.simulation.now, {kind for kind, _ in cues}
         if not self.run.judge.sheet.started and now == self.run.round.start:
             return

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gateway.server import Server
-from limitdown.training import routes
+from limitdown.training import course_routes, routes
 from limitdown.training.service import Training
 
 STATIC = Path(__file__).parent / "static"
@@ -14,6 +14,7 @@ def add_training(server: Server) -> None:
     training, web = Training(server), server.web
     web.app.state.training = training
     web.app.include_router(routes.router)
+    web.app.include_router(course_routes.router)
     web.add_static("/training", STATIC)
     web.add_script("/training/drill.js")
     web.add_state("drill", training.view)

@@ -22,6 +22,8 @@ from limitdown.training.drill import MOMENT_KEYS, TABLES, Drill, Question
 from limitdown.training.triggers import resolve
 from limitdown.training.variation import varied
 
+UPLOAD = "upload"
+
 
 class Round(Struct, frozen=True):
     """The scenario under one rulebook. The drill holds only this round's entries."""
@@ -71,6 +73,8 @@ class Plan(Struct, frozen=True):
     drill: Drill
     rounds: list[Round]
     exam: bool = False
+    source: str = "shipped"  # or "upload", or the file's path
+    seed_chosen: bool = False
 
     @property
     def seed(self) -> int:
@@ -84,9 +88,20 @@ class Plan(Struct, frozen=True):
 def load_plan(name_or_path: str | Path, seed: int | None = None, exam: bool = False) -> Plan:
     """An exam takes its figures from the seed, and a random one where none is given."""
     path = files.locate("drills", name_or_path)
+    is_shipped = path.resolve().parent == (files.CONFIG / "drills").resolve()
+    source = "shipped" if is_shipped else str(path.resolve())
+    return _plan(files.read_toml(path), path, source, seed, exam)
+
+
+def uploaded_plan(name: str, file: bytes, exam: bool = False) -> Plan:
+    """A drill that came over HTTP, which may name no file on the server."""
+    return _plan(files.parse_toml(file, name), Path(name), UPLOAD, None, exam)
+
+
+def _plan(data: dict[str, Any], path: Path, source: str, seed: int | None, exam: bool) -> Plan:
+    chosen = seed is not None
     if exam and seed is None:
         seed = random.SystemRandom().randrange(1, 10**9)
-    data = files.read_toml(path)
     try:
         data = varied(data, seed if exam else None)
     except UserError as error:
@@ -96,12 +111,28 @@ def load_plan(name_or_path: str | Path, seed: int | None = None, exam: bool = Fa
         drill = replace(drill, question=[_for_exam(each, seed) for each in drill.question])
     try:
         _check_entries(drill)
+        if source == UPLOAD:
+            _check_names_no_file(drill)
         names: list[str | None] = [*drill.rulebooks] or [None]
-        return Plan(
-            path.stem, drill, [_round(drill, path, name, seed, exam) for name in names], exam
-        )
+        rounds = [_round(drill, path, name, seed, exam) for name in names]
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
+    return Plan(path.stem, drill, rounds, exam, source, chosen)
+
+
+def _check_names_no_file(drill: Drill) -> None:
+    table = drill.scenario if isinstance(drill.scenario, dict) else {}
+    named = [("rulebooks", "rulebooks", each) for each in drill.rulebooks]
+    if isinstance(drill.scenario, str):
+        named.append(("scenario", "scenarios", drill.scenario))
+    if "rulebook" in table:
+        named.append(("scenario.rulebook", "rulebooks", table["rulebook"]))
+    for key, folder, name in named:
+        if str(name) not in files.shipped(folder):
+            allowed = ", ".join(files.shipped(folder))
+            raise UserError(f"{key}: an uploaded drill may name no file; allowed: {allowed}")
+    if "catalog" in table:
+        raise UserError("scenario.catalog: an uploaded drill may name no file")
 
 
 def shipped_plans() -> list[Plan]:

@@ -2,18 +2,20 @@
 
 import csv
 import io
+from collections import Counter
 from typing import Any
 
 from exchange.model.plain import plain
 from exchange.model.spreadsheet import safe_cell
 from exchange.model.times import format_time
 from limitdown.training import mandate
+from limitdown.training.drill import Question
 from limitdown.training.judge import Judge
 from limitdown.training.measures import is_met, target
 from limitdown.training.questions import choices, form
 from limitdown.training.run import Run
 from limitdown.training.score import MEASURE_NAMES, Score, explanation, score, scoreboard, worded
-from limitdown.training.trainee_record import TraineeRecord
+from limitdown.training.trainee_record import Answer, TraineeRecord
 
 _LATEST_MISTAKES = 5
 _COLUMNS = Score.__struct_fields__
@@ -126,6 +128,8 @@ def _question(run: Run, account: str | None) -> dict[str, Any] | None:
         return view
     keys = [asked.keys[name] for name in ([account] if account else cards) if name in asked.keys]
     rule, why = explanation(question, (keys or [*asked.keys.values()])[0])
+    if account is None:
+        view["spread"] = _spread(question, [each for each in answers.values() if each])
     return view | {
         "answer": ", ".join(dict.fromkeys(worded(question, key.value) for key in keys)),
         "right": bool(own and own.right),
@@ -133,6 +137,14 @@ def _question(run: Run, account: str | None) -> dict[str, Any] | None:
         "rule": rule,
         "explanation": why,
     }
+
+
+def _spread(question: Question, answers: list[Answer]) -> list[dict[str, Any]]:
+    """How many gave each answer, the commonest first."""
+    counts = Counter((worded(question, each.given), each.right) for each in answers)
+    return [
+        {"given": text, "right": right, "count": n} for (text, right), n in counts.most_common()
+    ]
 
 
 def _row(run: Run, result: Score) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The HTTP routes of drills. In a class the operator is the instructor."""
 
-from copy import copy
 from typing import Annotated
 from urllib.parse import quote
 
@@ -9,11 +8,11 @@ from fastapi.responses import Response
 from msgspec import Struct, field
 
 from gateway.web.access import Operator, Trader, Viewer
-from gateway.web.bodies import documented, read, reply
+from gateway.web.bodies import documented, read, read_bytes, reply
 from gateway.web.errors import ApiError
 from limitdown.training.classroom import Classroom
 from limitdown.training.live import LiveDrill
-from limitdown.training.plan import listing
+from limitdown.training.plan import listing, uploaded_plan
 from limitdown.training.progress import scoreboard_csv
 from limitdown.training.run import Run
 from limitdown.training.service import Training
@@ -25,6 +24,7 @@ class StartDrill(Struct, forbid_unknown_fields=True):
     name: str
     as_class: bool = field(default=False, name="class")
     trainee: str = "Trainee"
+    exam: bool = False
 
 
 class JoinClass(Struct, forbid_unknown_fields=True):
@@ -49,14 +49,14 @@ class ActiveDrill(Struct):
     room: Classroom
 
 
-def _training(request: Request) -> Training:
+def training_at(request: Request) -> Training:
     training: Training = request.app.state.training
     return training
 
 
 def _active_drill(request: Request) -> ActiveDrill:
     """Call it after the body has been read, as the drill can change meanwhile."""
-    training = _training(request)
+    training = training_at(request)
     if training.live is None or training.room is None:
         raise ApiError(404, "no_drill", "no drill is running")
     return ActiveDrill(training, training.live, training.room)
@@ -75,7 +75,9 @@ Leader = Annotated[Viewer, Depends(_leader)]
 
 
 def _view(request: Request, viewer: Viewer) -> Response:
-    return reply(_active_drill(request).training.view(viewer))
+    training = _active_drill(request).training
+    training.record()
+    return reply(training.view(viewer))
 
 
 def _trainee(room: Classroom, viewer: Viewer, account: str | None) -> str:
@@ -91,14 +93,15 @@ def _trainee(room: Classroom, viewer: Viewer, account: str | None) -> str:
 def _finished(request: Request, viewer: Viewer, account: str | None) -> tuple[Run, str]:
     """The finished drill, apart from any rewind that comes while the debrief is being written."""
     active = _active_drill(request)
-    chosen, run = _trainee(active.room, viewer, account), copy(active.live.run)
+    chosen, run = _trainee(active.room, viewer, account), active.live.run
     if run.phase != "finished":
         raise ApiError(409, "not_finished", "the debrief comes when the drill is over")
-    run.names = dict(run.names)
-    return run, chosen
+    if chosen not in run.names:
+        raise ApiError(404, "absent_trainee", f"{chosen} took no part in this drill")
+    return run.as_finished(), chosen
 
 
-def _download(content: bytes, kind: str, name: str) -> Response:
+def download(content: bytes, kind: str, name: str) -> Response:
     disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
     return Response(content, media_type=kind, headers={"Content-Disposition": disposition})
 
@@ -106,18 +109,30 @@ def _download(content: bytes, kind: str, name: str) -> Response:
 @router.get("/drills")
 async def list_drills(request: Request, _: Operator) -> Response:
     """The drills that can be started."""
-    training = _training(request)
-    return reply([listing(await training.plan(name)) for name in training.names()])
+    training = training_at(request)
+    return reply([listing(await training.plan(name)) for name in training.library.names()])
+
+
+@router.put("/drills/{name}")
+async def upload_drill(request: Request, name: str, _: Operator) -> Response:
+    """Keep a drill file, sent as the body, so that it can be started by this name."""
+    file, training = await read_bytes(request), training_at(request)
+    training.library.check_upload(name, file)
+    plan = await training.aside(lambda: uploaded_plan(name, file))
+    training.library.keep_upload(plan, file)
+    return reply(listing(plan))
 
 
 @router.post("/drill", **documented(body=StartDrill, example={"name": "level-3", "class": True}))
 async def start_drill(request: Request, viewer: Operator) -> Response:
     """Replace the market with a drill's, stopped at its briefing. A class keeps its trainees."""
-    wanted, training = await read(request, StartDrill), _training(request)
-    if wanted.name not in training.names():
-        text = f"no drill is called {wanted.name}; allowed: {', '.join(training.names())}"
+    wanted, training = await read(request, StartDrill), training_at(request)
+    if wanted.name not in training.library.names():
+        text = f"no drill is called {wanted.name}; allowed: {', '.join(training.library.names())}"
         raise ApiError(404, "unknown_drill", text)
-    await training.start(await training.plan(wanted.name), wanted.as_class, wanted.trainee)
+    await training.start(
+        await training.plan(wanted.name, wanted.exam), wanted.as_class, wanted.trainee
+    )
     return _view(request, viewer)
 
 
@@ -150,7 +165,10 @@ async def pause_drill(request: Request, viewer: Leader) -> Response:
 async def rewind_drill(request: Request, viewer: Leader) -> Response:
     """Go back to a checkpoint, by its place in `checkpoints`."""
     wanted = await read(request, Rewind)
-    await _active_drill(request).live.rewind(wanted.checkpoint)
+    active = _active_drill(request)
+    active.live.run.saved(wanted.checkpoint)  # refused, if it is, before any attempt is ended
+    active.training.end_attempts("rewound")
+    await active.live.rewind(wanted.checkpoint)
     return _view(request, viewer)
 
 
@@ -159,6 +177,7 @@ async def answer_question(request: Request, viewer: Trader) -> Response:
     given, active = await read(request, GiveAnswer), _active_drill(request)
     if viewer.account not in active.room.seats:
         raise ApiError(403, "trainee_only", "only a trainee answers; this is not a trainee's token")
+    active.training.view(viewer)  # one who was absent is here now
     active.live.run.answer(viewer.account, str(given.answer), given.question)
     return _view(request, viewer)
 
@@ -185,14 +204,15 @@ async def join_class(request: Request) -> Response:
 async def remove_trainee(request: Request, account: str, viewer: Operator) -> None:
     """Cancel a trainee's orders, and take away their token and their FIX session."""
     active = _active_drill(request)
-    active.room.remove(_trainee(active.room, viewer, account))
+    active.training.end_attempts("abandoned", _trainee(active.room, viewer, account))
+    active.room.remove(account)
     active.live.run.leave(account)
 
 
 @router.get("/drill/scoreboard.csv")
 async def export_scoreboard(request: Request, _: Operator) -> Response:
     run = _active_drill(request).live.run
-    return _download(scoreboard_csv(run), "text/csv", f"{run.plan.name}-scoreboard.csv")
+    return download(scoreboard_csv(run), "text/csv", f"{run.plan.name}-scoreboard.csv")
 
 
 @router.get("/drill/debrief", include_in_schema=False)
@@ -201,7 +221,7 @@ async def show_debrief(request: Request, viewer: Trader, account: str | None = N
     from limitdown.training import debrief  # and Plotly with it, which would slow every start
 
     run, chosen = _finished(request, viewer, account)
-    return reply(await _training(request).aside(lambda: debrief.parts(run, chosen)))
+    return reply(await training_at(request).aside(lambda: debrief.parts(run, chosen)))
 
 
 @router.get("/drill/debrief.html")
@@ -210,5 +230,5 @@ async def save_debrief(request: Request, viewer: Trader, account: str | None = N
     from limitdown.training import debrief
 
     run, chosen = _finished(request, viewer, account)
-    page = await _training(request).aside(lambda: debrief.page(run, chosen))
-    return _download(page.encode(), "text/html", f"{run.plan.name}-{chosen}.html")
+    page = await training_at(request).aside(lambda: debrief.page(debrief.parts(run, chosen)))
+    return download(page.encode(), "text/html", f"{run.plan.name}-{chosen}.html")

@@ -1,10 +1,11 @@
 """A drill from briefing to score. It has no clock: a driver moves each round's simulation."""
 
 from collections.abc import Callable
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from exchange.model.commands import Command, MassCancel
 from exchange.model.errors import UserError
@@ -125,7 +126,7 @@ class Run:
         self.judge.seat(account)
 
     def leave(self, account: str) -> None:
-        del self.names[account]
+        self.names.pop(account, None)
         self.judge.unseat(account)
         self._close_if_answered()
 
@@ -158,6 +159,13 @@ class Run:
             self.judge.sheet.started = True
         elif asked is not None:
             asked.dismissed, asked.closed = asked.closed, True
+
+    def as_finished(self) -> "Run":
+        """A copy of a finished run, which no later rewind or removal changes."""
+        kept = copy(self)
+        kept.names = dict(self.names)
+        kept.sheets = [replace(each, cards=dict(each.cards)) for each in self.sheets]
+        return kept
 
     def abandon(self) -> None:
         """The market goes on, and the script does nothing more in it."""

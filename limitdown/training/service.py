@@ -1,45 +1,69 @@
 """Drills as a part of the server: at most one at a time, for one trainee or for a class."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from exchange.model.commands import Command
-from exchange.rules import files
+from exchange.model.errors import UserError
 from gateway.ports import address
 from gateway.server import Server
 from gateway.web.access import Viewer
-from limitdown.training.classroom import Classroom, Trainee, check_name
+from limitdown.training.classroom import Classroom, check_name
+from limitdown.training.course import Course
+from limitdown.training.library import Library
 from limitdown.training.live import LiveDrill
 from limitdown.training.model_answer import play_model
-from limitdown.training.plan import Plan, load_plan
+from limitdown.training.plan import Plan
 from limitdown.training.progress import progress
+from limitdown.training.records.database import default_path
+from limitdown.training.records.recorder import Recorder
+from limitdown.training.records.store import Records, Trainee
+from limitdown.training.run import Run
+from limitdown.training.trainee_actions import sender
 
 T = TypeVar("T")
+log = logging.getLogger("limitdown.training")
 
 
 class Training:
-    """Make it before the server starts. A drill is not journalled, so a restart ends it."""
+    """Make it before the server starts. A restart ends a drill, whose attempts stay on record."""
 
     def __init__(self, server: Server) -> None:
         self._server = server
         self._working = asyncio.Lock()
-        self._plans: dict[str, Plan] = {}
+        self._records: Records | None = None
+        self._debriefs: set[asyncio.Task[None]] = set()
+        self.library = Library(lambda: self.records)
+        self.course: Course | None = None  # the shipped one is read when it is first needed
+        self.self_paced: int | None = None  # the trainee who may start its steps
         self.live: LiveDrill | None = None
         self.room: Classroom | None = None
+        self.recorder: Recorder | None = None
         server.sequencer.on_load(self._loaded)
         server.sequencer.command_checks.append(self._check)
+        server.sequencer.subscribe(lambda _: self.record())
 
-    def names(self) -> list[str]:
-        """What a request may start: the drill that the command named, and the shipped ones."""
-        shipped = files.shipped("drills")
-        return [name for name in self._plans if name not in shipped] + shipped
+    @property
+    def records(self) -> Records:
+        """Opened when first needed, as most servers never run a drill."""
+        if self._records is None:
+            try:
+                self._records = Records(default_path())
+            except UserError as error:
+                log.warning("%s. They will be lost when the exchange stops", error)
+                self._records = Records(None)
+        return self._records
 
-    async def plan(self, name: str) -> Plan:
-        if name not in self._plans:
-            self._plans[name] = await self.aside(lambda: load_plan(name))
-        return self._plans[name]
+    @records.setter
+    def records(self, records: Records) -> None:
+        self._records = records
+
+    async def plan(self, name: str, exam: bool = False) -> Plan:
+        return await self.aside(self.library.reader(name, exam))
 
     async def aside(self, work: Callable[[], T]) -> T:
         """Slow work, one piece at a time: a whole class asks for its debriefs at once."""
@@ -49,30 +73,50 @@ class Training:
     async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
         """The name is that of the trainee, where there is no class."""
         check_name(name)
-        if not plan.exam:
-            self._plans[plan.name] = plan
+        self.library.add(plan)
         model = await self.aside(lambda: play_model(plan)) if plan.drill.model else None
+        self._end_drill()
         if self.room is None or not as_class or self.room.code is None:
             self.stop()
-            self.room = Classroom(self._server, as_class)
+            self.room = Classroom(self._server, self.records, as_class, plan.exam)
         try:
             if not as_class:
                 self.room.add(name)
-            self.live = LiveDrill(plan, self._server.sequencer)
-            self.live.run.model = model
-            self.live.run.names = {seat.account: seat.name for seat in self.room.seats.values()}
-            await self.live.next_round()
+            self.live = live = LiveDrill(plan, self._server.sequencer, self.record)
+            live.run.model = model
+            live.run.names = {each.account: each.name for each in self.room.present()}
+            self.recorder = Recorder(self.records, live.run, self.room.seats)
+            await live.next_round()
         except BaseException:
             self.stop()
             raise
 
     def stop(self) -> None:
-        """The market stays as it is, and the trainees' tokens and passwords stop working."""
-        if self.live is not None:
-            self.live.run.abandon()
-        if self.room is not None:
-            self.room.close()
-        self.live = self.room = None
+        """The market stays as it is, and the trainees' tokens and passwords no longer trade."""
+        self._end_drill()
+        room, self.room = self.room, None
+        if room is not None:
+            room.close()
+
+    def record(self) -> None:
+        """Brings the records up to date. Call it after anything that a trainee does."""
+        if self.recorder is None or self.live is None or self.live.loading:
+            return
+        self.recorder.write()
+        if self.recorder.finished:
+            attempts, self.recorder.finished = self.recorder.finished, {}
+            task = asyncio.create_task(self._keep_debriefs(self.live.run.as_finished(), attempts))
+            self._debriefs.add(task)
+            task.add_done_callback(self._debriefs.discard)
+
+    def end_attempts(self, status: str, account: str | None = None) -> None:
+        self.record()
+        if self.recorder is not None:
+            self.recorder.end(status, account)
+
+    async def debriefs_kept(self) -> None:
+        if self._debriefs:
+            await asyncio.wait(self._debriefs)
 
     def view(self, viewer: Viewer) -> dict[str, Any] | None:
         live, room = self.live, self.room
@@ -81,11 +125,17 @@ class Training:
         seat = room.seats.get(viewer.account or "")
         if seat is None and viewer.role != "operator":
             return None
+        if seat is not None:
+            self._come_back(seat.account)
         view = progress(live.run, viewer.account)
         view |= {"class": room.code is not None, "paused": live.paused}
+        view["records_failure"] = self.recorder and self.recorder.failure
         if seat is not None:
             return view | {"fix": self.credentials(seat)["fix"]}
         return view | {"join_link": self.join_link()}
+
+    def own_page(self, trainee: Trainee) -> str:
+        return f"{self._origin()}/training/course.html#token={trainee.token}"
 
     def join_link(self) -> str | None:
         if self.room is None or self.room.code is None:
@@ -98,6 +148,7 @@ class Training:
             "name": seat.name,
             "token": seat.token,
             "link": f"{self._origin()}/#token={seat.token}",
+            "page": self.own_page(seat),
             "fix": {
                 "host": self._host(),
                 "port": self._server.fix.port,
@@ -115,9 +166,38 @@ class Training:
     def _origin(self) -> str:
         return f"http://{address(self._host(), self._server.web.port)}"
 
+    async def _keep_debriefs(self, run: Run, attempts: dict[str, int]) -> None:
+        def write(account: str) -> dict[str, Any]:
+            from limitdown.training import debrief  # and Plotly, which would slow every start
+
+            return debrief.parts(run, account)
+
+        for account, attempt in attempts.items():
+            try:
+                self.records.keep_debrief(attempt, await self.aside(partial(write, account)))
+            except UserError as error:
+                log.error("%s", error)
+
+    def _come_back(self, account: str) -> None:
+        room, live = self.room, self.live
+        if room and live and account in room.absent and live.run.sheets and not live.loading:
+            room.absent.remove(account)
+            live.run.join(account, room.seats[account].name)
+
+    def _end_drill(self) -> None:
+        if self.live is not None:
+            self.end_attempts("abandoned")
+            self.live.run.abandon()
+        self.live = self.recorder = None
+
     def _check(self, command: Command) -> None:
         if self.live is not None:
-            self.live.run.check(command)
+            self._come_back(sender(command))
+            try:
+                self.live.run.check(command)
+            except UserError:
+                self.record()  # it may have been a breach
+                raise
 
     def _loaded(self) -> None:
         if self.live is not None and not self.live.loading:

@@ -151,6 +151,7 @@ class ServedDrill(Served):
     """The real `limitdown drill`."""
 
     subcommand = ("drill",)
+    has_mqtt = False
 
 
 # Two minutes in which to sell 2, with a buyer waiting, a checkpoint and a question.

@@ -48,6 +48,7 @@ class Served:
     """
 
     subcommand = ("serve",)
+    has_mqtt = True
 
     def __init__(self, *arguments, **popen_options):
         self.arguments = [str(each) for each in arguments]
@@ -62,7 +63,7 @@ class Served:
     def start(self):
         """After kill() or stop() it starts again with the same arguments, on new ports."""
         ports = ["--fix-port", "--http-port"]
-        if "--mqtt-url" not in self.arguments:
+        if self.has_mqtt and "--mqtt-url" not in self.arguments:
             ports.append("--mqtt-port")
         free = [word for flag in ports if flag not in self.arguments for word in (flag, "0")]
         self.process = subprocess.Popen(

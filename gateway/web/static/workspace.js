@@ -16,6 +16,7 @@ let failures = 0;
 export const workspace = {
   el,
   state: {},
+  checks: [], // each is called before a request, and may throw to stop it
   token: sessionStorage.getItem("token"),
   link: "connecting", // then "live" or "lost"
   dock: $("#dock"),
@@ -48,6 +49,7 @@ export const workspace = {
 
   /** Throws an Error with the exchange's text, code and rule. A Blob is sent as it is. */
   async api(method, path, body) {
+    workspace.checks.forEach((check) => check(method, path, body));
     const headers = { "X-Console-Status": "1" };
     if (workspace.token) headers.Authorization = `Bearer ${workspace.token}`;
     if (body !== undefined && !(body instanceof Blob)) {

@@ -10,24 +10,24 @@ export function createDebrief(workspace) {
   document.body.append(dialog);
   let phase = null;
 
-  async function open(account) {
-    const query = account ? `?account=${encodeURIComponent(account)}` : "";
-    const { html, figures } = await workspace.api("GET", `/api/drill/debrief${query}`);
+  function show(title, html, controls) {
     const page = new DOMParser().parseFromString(html, "text/html").querySelector(".debrief");
-    const save = () => download(workspace, `/api/drill/debrief.html${query}`);
-    const bar = el(
-      "div",
-      { class: "drill-row" },
-      el("span", {}, "Debrief"),
-      button(workspace, "drill-save", "Save as HTML", save, true),
-      button(workspace, "drill-close", "Close", () => dialog.close()),
-    );
+    const close = button(workspace, "drill-close", "Close", () => dialog.close());
     dialog.querySelectorAll(".js-plotly-plot").forEach((chart) => window.Plotly.purge(chart));
-    dialog.replaceChildren(bar, page);
+    dialog.replaceChildren(el("div", { class: "drill-row" }, el("span", {}, title), ...controls, close), page);
     if (!dialog.open) dialog.showModal();
+    return page;
+  }
+
+  // `place` is the drill in progress, or one attempt in the records.
+  async function open(account, place = "/api/drill") {
+    const query = account ? `?account=${encodeURIComponent(account)}` : "";
+    const { html, figures } = await workspace.api("GET", `${place}/debrief${query}`);
+    const save = () => download(workspace, `${place}/debrief.html${query}`);
+    const page = show("Debrief", html, [button(workspace, "drill-save", "Save as HTML", save, true)]);
     await plotly();
-    page.querySelectorAll(".debrief-chart").forEach((chart, place) => {
-      const { data, layout } = figures[place];
+    page.querySelectorAll(".debrief-chart").forEach((chart, number) => {
+      const { data, layout } = figures[number];
       window.Plotly.newPlot(chart, data, layout, { displaylogo: false, responsive: true, modeBarButtons: TOOLS });
     });
   }
@@ -50,5 +50,5 @@ export function createDebrief(workspace) {
     phase = now;
   }
 
-  return { open, update };
+  return { open, show, update };
 }

@@ -75,7 +75,7 @@ function sections(drill) {
   // While a question is open, others' answers must not redraw the form.
   const asked = question && (question.closed ? question : { ...question, answered: 0, trainees: 0 });
   return {
-    head: { title, round, rulebooks },
+    head: { title, round, rulebooks, exam: drill.exam, trainee, failure: drill.records_failure },
     progress: { phase, paused, left: drill.seconds_left, whole: drill.seconds, score: score?.score },
     briefing: briefing && { text: drill.briefing, mark: drill.pass_mark, penalty: drill.penalty, exam: drill.exam },
     mandate: drill.mandate.length > 0 && { terms: drill.mandate, breaches: drill.breaches ?? [], briefing },
@@ -95,10 +95,15 @@ function sections(drill) {
   };
 }
 
-function drawHead({ el }, { title, round, rulebooks }) {
+function drawHead({ el, token }, { title, round, rulebooks, exam, trainee, failure }) {
   const rules = `${rulebooks[round - 1]} rules`;
-  const label = rulebooks.length > 1 ? `Round ${round} of ${rulebooks.length}: ${rules}` : `Drill: ${rules}`;
-  return [el("p", { class: "drill-label" }, label), el("h2", {}, title)];
+  const label = rulebooks.length > 1 ? `Round ${round} of ${rulebooks.length}: ${rules}` : `${exam ? "Exam" : "Drill"}: ${rules}`;
+  const own = trainee && el("a", { id: "drill-course", href: `/training/course.html#token=${token}` }, "Your course");
+  return [
+    el("div", { class: "drill-row" }, el("p", { class: "drill-label" }, label), own || ""),
+    el("h2", {}, title),
+    failure && el("p", { class: "bad", role: "alert" }, failure),
+  ];
 }
 
 function drawProgress({ el }, { phase, paused, left, whole, score }) {

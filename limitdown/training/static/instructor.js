@@ -17,14 +17,17 @@ export function createInstructor(workspace, debrief) {
   const opened = new IntersectionObserver((entries) => {
     if (!entries.some((entry) => entry.isIntersecting)) return;
     opened.disconnect();
-    workspace.api("GET", "/api/drills").then(list.show, (error) => workspace.notify(error.message, "error"));
+    acting(workspace, readDrills)();
   });
+  const readDrills = async () => list.show(await workspace.api("GET", "/api/drills"));
+  const upload = { element: createUpload(workspace, readDrills) };
+  const records = createRecords(workspace);
 
   function update(drill, viewer) {
     if (viewer?.role !== "operator") return;
     if (!added) {
       added = true;
-      const parts = [actions, link, board, list].map((part) => part.element);
+      const parts = [actions, link, board, records, list, upload].map((part) => part.element);
       const tab = el("div", { id: "drill-tab" }, ...parts);
       workspace.operatorPanel("Drills").append(tab);
       opened.observe(tab);
@@ -38,8 +41,7 @@ export function createInstructor(workspace, debrief) {
 }
 
 function drawActions(workspace, { title }) {
-  const stop = () =>
-    confirm("End the drill? Its scores go, and the trainees are signed out.") && workspace.api("DELETE", "/api/drill");
+  const stop = () => workspace.api("DELETE", "/api/drill");
   return workspace.el(
     "div",
     { class: "drill-row" },
@@ -47,6 +49,50 @@ function drawActions(workspace, { title }) {
     button(workspace, "drill-export", "Export CSV", () => download(workspace, "/api/drill/scoreboard.csv")),
     button(workspace, "drill-stop", "End the drill", stop),
   );
+}
+
+function createUpload(workspace, uploaded) {
+  const { el } = workspace;
+  const problem = el("p", { class: "bad", role: "alert" });
+  const send = async ({ target }) => {
+    const [file] = target.files;
+    if (!file) return;
+    try {
+      const name = encodeURIComponent(file.name.replace(/\.[^.]*$/, ""));
+      const { title } = await workspace.api("PUT", `/api/drills/${name}`, file);
+      problem.textContent = "";
+      workspace.notify(`${title} is in the list.`, "good");
+      await uploaded();
+    } catch (error) {
+      problem.textContent = error.message;
+    }
+    target.value = "";
+  };
+  const input = el("input", { type: "file", id: "drill-upload", accept: ".toml", onchange: send });
+  return el("div", {}, el("label", {}, "Upload a drill file ", input), problem);
+}
+
+function createRecords(workspace) {
+  const { el } = workspace;
+  const row = ({ name, passed, steps, attempts, page }) =>
+    el(
+      "tr",
+      {},
+      el("td", {}, name),
+      el("td", {}, `${passed} of ${steps} passed`),
+      el("td", {}, `${attempts} attempts`),
+      el("td", {}, el("a", { href: page, target: "_blank", rel: "noopener" }, "Their page")),
+    );
+  const rows = el("tbody", { id: "drill-trainees" });
+  const show = async () => rows.replaceChildren(...(await workspace.api("GET", "/api/records")).toReversed().map(row));
+  const head = el(
+    "div",
+    { class: "drill-row" },
+    el("h3", {}, "Records"),
+    button(workspace, "drill-records", "Show trainees", show),
+    button(workspace, "drill-records-export", "Export every attempt", () => download(workspace, "/api/records.csv")),
+  );
+  return { element: el("div", {}, head, el("table", {}, rows)) };
 }
 
 function createBoard(workspace, debrief, link) {
@@ -88,12 +134,9 @@ function createBoard(workspace, debrief, link) {
 
 function drawList(workspace, drills) {
   const { el } = workspace;
+  const exam = el("input", { type: "checkbox", id: "drill-exam" });
   const start = (name, asClass) => async () => {
-    const { drill } = workspace.state;
-    const scored = drill?.class && drill.scoreboard.length > 0 && (!asClass || drill.phase !== "briefing");
-    const loss = asClass ? "The class stays, and its scores go." : "The class is signed out, and its scores go.";
-    if (scored && !confirm(`Start another drill? ${loss}`)) return;
-    await workspace.api("POST", "/api/drill", { name, class: asClass });
+    await workspace.api("POST", "/api/drill", { name, class: asClass, exam: exam.checked });
     if (!asClass) practice.enter(workspace, (await workspace.api("GET", "/api/drill/trainees"))[0].token);
   };
   const row = ({ name, title, summary, rulebooks, minutes }) =>
@@ -113,6 +156,7 @@ function drawList(workspace, drills) {
   const head = el("tr", {}, ["Drill", "Rules", "Minutes", ""].map((name) => el("th", {}, name)));
   return [
     el("h3", {}, "Drills", el("span", {}, "Starting one replaces the market, for everyone connected.")),
+    el("p", {}, el("label", {}, exam, " As an exam: new figures, no rewind, and the market hidden at each question")),
     el("table", {}, el("thead", {}, head), el("tbody", {}, drills.map(row))),
   ];
 }

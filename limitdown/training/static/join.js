@@ -33,5 +33,5 @@ async function comeBack() {
   }
 }
 
-document.getElementById("drill-door").addEventListener("submit", join);
+document.getElementById("drill-join-form").addEventListener("submit", join);
 await comeBack();

@@ -30,11 +30,23 @@ function outcome(el, question, trainee) {
   return [
     el("p", { id: "drill-outcome", class: `drill-strong ${tone}` }, trainee ? own : tally),
     question.answer && el("p", {}, "The answer: ", el("strong", {}, question.answer)),
+    question.spread?.length > 0 && spread(el, question),
     question.explanation && el("p", { class: "dim" }, question.explanation),
     question.rule &&
       !question.explanation.includes(question.rule) &&
       el("p", { class: "dim" }, `Rule ${question.rule}`),
   ];
+}
+
+function spread(el, question) {
+  const row = ({ given, right, count }) =>
+    el(
+      "li",
+      { class: right ? "good" : "" },
+      `${count} said ${given}`,
+      el("progress", { max: question.trainees, value: count, "aria-hidden": "true" }),
+    );
+  return el("ul", { id: "drill-spread" }, ...question.spread.map(row));
 }
 
 function form(workspace, question) {

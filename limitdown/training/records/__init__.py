@@ -1,0 +1,1 @@
+"""Training records: trainees, classes and every attempt, in SQLite."""
