@@ -139,8 +139,10 @@ class Judge:
         self, expected: str, match: Match, since: int, longer: float = 0
     ) -> TrafficEntry:
         seconds = self.context.timeout + longer
-        if seen := await self.look(expected, match, since, seconds):
-            return seen
+        seen = await self.look(expected, match, since, seconds)
+        return seen or await self.none_came(expected, seconds)
+
+    async def none_came(self, expected: str, seconds: float) -> NoReturn:
         if self.traffic.logged_on:  # a message that has no end is found garbled only by the next
             self.probe()
             await self.look(expected, lambda each: each.sent("0"), self.now, self.context.quiet)

@@ -90,8 +90,11 @@ class Steps(Judge):
         def fits(seen: TrafficEntry) -> bool:
             return seen.sent(*types) and not differences(seen, terms)
 
-        first = await self.wait(expected, lambda seen: seen.sent(*types), since)
-        seen = await self.look(expected, fits, since, self.context.quiet) or first
+        seen = await self.look(expected, fits, since, self.context.timeout)
+        if seen is None:
+            others = self.find(lambda each: each.sent(*types), since)
+            seen = min(others, key=lambda each: len(differences(each, terms)), default=None)
+        seen = seen or await self.none_came(expected, self.context.timeout)
         self.compare(expected, seen, terms)
         return seen
 
