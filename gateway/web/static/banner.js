@@ -1,10 +1,18 @@
 // The chosen instrument's state, why it holds, what may be done, and what comes next.
 
 import { workspace } from "./workspace.js";
-import { $, put } from "./dom.js";
+import { $, $$, put } from "./dom.js";
 import * as format from "./format.js";
 
 export function startBanner() {
+  workspace.watch(["withheld"], ({ withheld }) => {
+    $("#withheld").hidden = !withheld.market;
+    document.body.classList.toggle("withheld", withheld.market);
+    if (!withheld.market) return;
+    put($("title"), "limitdown");
+    $("#notices").replaceChildren();
+    for (const dialog of $$("dialog.asking[open]")) dialog.close();
+  });
   workspace.watch(["book", "clock"], ({ book: { status, guidance }, clock }) => {
     $("#banner").dataset.tone = guidance.tone;
     put($("#state-symbol"), status.symbol);

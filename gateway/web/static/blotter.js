@@ -1,8 +1,9 @@
 // The account: positions, working orders, fills, and what became of its options.
 
-import { workspace } from "./workspace.js";
-import { $, put, table, tabs } from "./dom.js";
+import { keepRefusals, workspace } from "./workspace.js";
+import { $, el, put, table, tabs } from "./dom.js";
 import * as format from "./format.js";
+import { openAmend } from "./amend.js";
 import { cancel } from "./orders.js";
 import { startTimeline } from "./timeline.js";
 
@@ -16,27 +17,41 @@ export function startBlotter() {
   startPositions();
   startOrders(add("Orders"));
   startFills(add("Fills"));
+  startRefusals(add("Refusals"));
   startSettled(add("Exercises"));
   startTimeline(add("Timeline").page);
   announce();
 }
 
+const money = (value) => (value == null ? "withheld" : format.money(value));
+
+function positionRow({ symbol, quantity, cost, entry_price: entry, mark, profit }) {
+  const isOption = symbol.includes(" ");
+  return {
+    key: symbol,
+    cells: [
+      pick(symbol),
+      quantity ? { text: format.signed(quantity), class: quantity > 0 ? "buy" : "sell" } : "Flat",
+      { text: format.price(entry), title: cost && quantity ? `Break-even since the last settlement: ${format.price(cost / quantity)}` : "" },
+      { text: isOption && mark != null ? format.value(mark) : format.price(mark), class: "dim" },
+      // An option's value is no gain: its premium is in the cash.
+      { text: money(profit), class: isOption ? "" : format.direction(profit) },
+    ],
+  };
+}
+
+function openingRows({ symbol, indicative_price: price, indicative_profit: profit }) {
+  if (price == null) return [];
+  return [{ key: `${symbol} opening`, class: "warn", cells: ["◆ Indicative", "", "", format.price(price), format.money(profit)] }];
+}
+
 function startPositions() {
-  const columns = ["Symbol", number("Net"), number("B/even"), number("Mark"), number("Value")];
+  const columns = ["Symbol", number("Net"), number("Entry"), number("Mark"), number("Value")];
   const show = table($("#positions .scroll"), columns);
   workspace.watch(["account", "viewer"], ({ account }) => {
-    put($("#profit"), account ? format.money(account.profit) : "—", format.direction(account?.profit));
-    const rows = (account?.holdings ?? []).map((each) => ({
-      key: each.symbol,
-      cells: [
-        pick(each.symbol),
-        each.quantity ? { text: format.signed(each.quantity), class: each.quantity > 0 ? "buy" : "sell" } : "Flat",
-        { text: each.cost && each.quantity ? format.price(each.cost / each.quantity) : "", title: "Since the last settlement" },
-        { text: each.quantity ? format.price(each.mark) : "", class: "dim" },
-        // An option's value is no gain: its premium is in the cash.
-        { text: format.money(each.profit), class: each.cost ? format.direction(each.profit) : "" },
-      ],
-    }));
+    put($("#profit"), account ? money(account.profit) : "—", format.direction(account?.profit));
+    put($("#opening-profit"), account?.indicative_profit == null ? "" : `◆ ${format.money(account.indicative_profit)}`);
+    const rows = (account?.holdings ?? []).flatMap((each) => [positionRow(each), ...openingRows(each)]);
     if (account?.cash) {
       const title = "Premiums paid and received, and variation from daily settlements";
       rows.push({ key: "", cells: [{ text: "Cash", class: "dim", title }, "", "", "", format.money(account.cash)] });
@@ -45,8 +60,15 @@ function startPositions() {
   });
 }
 
+function typeCell({ order_type: type, stop_price: stop, price, time_in_force: duration }) {
+  const lasts = duration === "day" ? "" : ` ${duration.toUpperCase()}`;
+  if (stop == null) return `Limit${lasts}`;
+  if (type === "stop_limit") return { text: `Stop-limit ${price}${lasts}`, class: "warn", title: `Once set off, a limit order at ${price}` };
+  return { text: `Stop${lasts}`, class: "warn", title: `Once set off, it trades as far as ${price}, its protection` };
+}
+
 function startOrders({ tab, page }) {
-  const columns = ["Symbol", "Side", number("Open"), number("Price"), "Type", number("Ahead"), ["", "clipped"], ""];
+  const columns = ["Symbol", "Side", number("Open"), number("Price"), "Type", number("Ahead"), ["", "clipped"], "", ""];
   const show = table(page, columns);
   workspace.watch(["account", "viewer"], ({ account }) => {
     const count = account?.orders.length;
@@ -57,10 +79,11 @@ function startOrders({ tab, page }) {
         pick(order.symbol),
         side(order),
         order.filled ? `${order.remaining} of ${order.quantity}` : order.remaining,
-        format.price(order.price),
-        `${order.stop_price == null ? "Limit" : `Stop ${order.stop_price}`} ${order.time_in_force.toUpperCase()}`,
+        { text: format.price(order.stop_price ?? order.price), class: "pick", press: () => openAmend(order), title: "Amend" },
+        typeCell(order),
         { text: order.stop_price == null && !order.parked ? order.ahead : "", title: "Lots before it in the queue" },
         order.parked ? { text: "Outside the limits", class: "warn" } : { text: order.client_id, class: "dim" },
+        { text: "Amend", label: `Amend order ${order.order_id}`, press: () => openAmend(order) },
         { text: "Cancel", label: `Cancel order ${order.order_id}`, press: () => cancel(order) },
       ],
     }));
@@ -86,6 +109,24 @@ function startFills({ page }) {
     }));
     show(rows, account ? "No fills yet." : SIGN_IN);
   });
+}
+
+function startRefusals({ tab, page }) {
+  const show = table(page, ["Time", "Request", ["Why", "prose"]], "Nothing has been refused.");
+  const clear = el("button", { class: "clear", onclick: () => keepRefusals([]) }, "Clear");
+  page.append(clear);
+  const draw = () => {
+    const { refusals } = workspace;
+    put(tab, refusals.length ? `Refusals (${refusals.length})` : "Refusals");
+    clear.hidden = !refusals.length;
+    const rows = refusals.map(({ time, what, text }, key) => ({
+      key,
+      cells: [{ text: format.clock(time), class: "dim" }, what, { text: format.sentence(text), class: "bad" }],
+    }));
+    show(rows.reverse());
+  };
+  document.addEventListener("refusals", draw);
+  draw();
 }
 
 function settledText(each) {

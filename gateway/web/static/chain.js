@@ -3,8 +3,9 @@
 import { workspace } from "./workspace.js";
 import { $, $$, classes, put, putChoices, table } from "./dom.js";
 import * as format from "./format.js";
+import { pickQuote } from "./ticket.js";
 
-const SIDE = ["Held", "Value", "Bid", "Offer"];
+const FIGURES = ["Held", "IV", "Delta", "Value"];
 
 export function startChain() {
   const select = $("#series");
@@ -15,9 +16,9 @@ export function startChain() {
     ask();
   };
   const columns = [
-    ...SIDE.map((name) => [name === "Bid" || name === "Offer" ? `Call ${name.toLowerCase()}` : name, "number"]),
+    ...[...FIGURES, "Call bid", "Offer"].map((name) => [name, "number"]),
     ["Strike", "strike"],
-    ...["Put bid", "Put offer", "Value", "Held"].map((name) => [name, "number"]),
+    ...["Put bid", "Offer", ...FIGURES.toReversed()].map((name) => [name, "number"]),
   ];
   const show = table($("#chain .scroll"), columns, "No options are listed in this run.");
   let centred = null;
@@ -33,6 +34,7 @@ export function startChain() {
     ask();
     const scroll = $("#chain .scroll");
     scroll.scrollTop = (scroll.scrollHeight - scroll.clientHeight) / 2;
+    scroll.scrollLeft = (scroll.scrollWidth - scroll.clientWidth) / 2;
   });
   workspace.watch(["chain", "clock"], showFixing);
   startExercise();
@@ -43,25 +45,33 @@ function seriesName({ symbol, cycle, style, underlying, expires_at: expires }) {
 }
 
 function strikeRow({ chain, account, book }, { strike, call, put: putQuote }, before) {
-  const future = chain.fixing?.price ?? chain.underlying_price;
+  const future = chain.fixing?.price ?? chain.valued_at ?? chain.underlying_price ?? NaN;
   const cells = (quote, inTheMoney) => {
     const choose = () => workspace.selectSymbol(quote.symbol);
     const held = account?.holdings.find((each) => each.symbol === quote.symbol)?.quantity;
     const shade = classes(inTheMoney && "money", quote.symbol === book.status.symbol && "chosen");
     const cell = (text, tone, more) => ({ text, class: classes(shade, tone), onclick: choose, ...more });
-    const sized = (price, size) => ({ title: price == null ? "" : `${size} lots` });
+    const quoted = (price, size) => {
+      const more = { title: price == null ? "" : `${size} lots`, onclick: () => pickQuote(quote.symbol, price) };
+      return cell(format.price(price) || "—", price == null ? "dim" : "", more);
+    };
+    const implied = quote.implied_volatility != null;
+    const volatility = quote.implied_volatility ?? quote.volatility;
+    const source = implied ? "Implied by the middle of the bid and offer" : "Implied by the value: there is no market on both sides";
     return {
       held: cell(held ? format.signed(held) : "", held > 0 ? "buy" : "sell"),
-      value: cell(quote.value.toFixed(1), "dim pick", { press: choose, label: `Trade ${quote.symbol}`, title: "Black-76" }),
-      bid: cell(format.price(quote.bid) || "—", quote.bid == null ? "dim" : "", sized(quote.bid, quote.bid_quantity)),
-      ask: cell(format.price(quote.ask) || "—", quote.ask == null ? "dim" : "", sized(quote.ask, quote.ask_quantity)),
+      value: cell(quote.value == null ? "—" : format.value(quote.value), "dim pick", { press: choose, label: `Trade ${quote.symbol}`, title: "Black-76" }),
+      bid: quoted(quote.bid, quote.bid_quantity),
+      ask: quoted(quote.ask, quote.ask_quantity),
+      delta: cell(quote.delta?.toFixed(2).replace("-", "−") ?? "", "dim"),
+      iv: cell(volatility == null ? "" : `${(volatility * 100).toFixed(1)}%`, implied ? "" : "dim", { title: source }),
     };
   };
   const [calls, puts] = [cells(call, future > strike), cells(putQuote, future < strike)];
   return {
     key: call.symbol,
     class: before && before.strike < future && strike >= future ? "above" : "",
-    cells: [calls.held, calls.value, calls.bid, calls.ask, strike, puts.bid, puts.ask, puts.value, puts.held],
+    cells: [calls.held, calls.iv, calls.delta, calls.value, calls.bid, calls.ask, strike, puts.bid, puts.ask, puts.value, puts.delta, puts.iv, puts.held],
   };
 }
 
@@ -70,7 +80,9 @@ function showFixing({ chain, clock }) {
   line.hidden = !chain;
   if (!chain) return;
   const { series, fixing, deferral, fixing_window: window } = chain;
-  const future = `${series.underlying} is at ${format.price(chain.underlying_price)}.`;
+  let future = `${series.underlying} is at ${format.price(chain.underlying_price)}.`;
+  if (chain.valued_at == null) future = "Values are withheld in an exam until stocks trade.";
+  else if (chain.valued_at !== chain.underlying_price) future += ` Values are from ${format.price(chain.valued_at)}, where the index puts it.`;
   if (fixing) return put(line, `${fixing.reason.text}.`, "good");
   if (!window) {
     const ends = chain.state === "expired" ? "ended" : "ends";
@@ -97,7 +109,8 @@ function startExercise() {
     button.onclick = async () => {
       const { action } = button.dataset;
       const asked = { symbol: form.symbol.value, quantity: Number(form.quantity.value), action };
-      const receipt = await workspace.attempt("POST", "/api/exercises", { ...asked, account: workspace.state.viewer.account });
+      const what = `${format.sentence(action)} ${asked.quantity} ${asked.symbol}`;
+      const receipt = await workspace.attempt("POST", "/api/exercises", { ...asked, account: workspace.state.viewer.account }, what);
       if (receipt && !receipt.settled.length) {
         workspace.notify(`Instruction taken: ${action} ${asked.quantity} ${asked.symbol} at expiry`, "good");
       }

@@ -1,7 +1,8 @@
-// Candles with the index beside them, the limits as steps, halts shaded, and one's own fills.
+// Candles with the index, the limits as steps, halts shaded, one's own fills and the queue at a limit.
 
 import { workspace, reloadOnReturn } from "./workspace.js";
 import { $, $$, el, put } from "./dom.js";
+import { isMoved, resetView, shown, startView } from "./chart-view.js";
 import * as format from "./format.js";
 
 const SPANS = { "5m": 5, "30m": 30, "2h": 120, "1d": 1440 };
@@ -9,39 +10,67 @@ const PAUSES = { closed: "Closed", pre_open: "Pre-open", no_cancel: "Pre-open", 
 const NEAR = 0.6; // a limit within this share of the prices' range is brought into view
 const MARGIN = { l: 8, r: 52, t: 6, b: 22 };
 const TAG_HEIGHT = 17;
+const QUEUE_SHARE = 0.2; // of the height
 
 const plot = $("#plot");
 const colour = (name) => getComputedStyle(plot).getPropertyValue(`--${name}`).trim();
-const plotHeight = () => plot.clientHeight - MARGIN.t - MARGIN.b;
+let priceShare = 1;
+const plotHeight = () => (plot.clientHeight - MARGIN.t - MARGIN.b) * priceShare;
 // Plotly has no time zones, so it is given Chicago's wall clock.
 const wall = (time) => time.replace(/[+-]\d\d:\d\d$/, "").slice(0, 23);
-const shifted = (time, seconds) => new Date(Date.parse(`${wall(time)}Z`) + seconds * 1000).toISOString().slice(0, 23);
+const shifted = (time, seconds) => written(instant(time) + seconds * 1000);
+const instant = (time) => Date.parse(`${wall(time)}Z`);
+const written = (milliseconds) => new Date(milliseconds).toISOString().slice(0, 23);
 
-export function startChart() {
-  const choose = (minutes) => {
-    for (const button of $$("#chart-spans button")) button.ariaPressed = String(SPANS[button.textContent] === minutes);
-    workspace.want({ minutes });
-  };
-  const buttons = Object.entries(SPANS).map(([name, minutes]) => el("button", { onclick: () => choose(minutes) }, name));
-  $("#chart-spans").append(...buttons);
-  choose(30);
-  workspace.watch(["book", "chart"], showFigures);
-  // Plotly is large, so the rest of the console does not wait for it.
-  document.head.append(el("script", { src: "/plotly.min.js", onload: startDrawing, onerror: reloadOnReturn }));
+let minutes = 0;
+let due = false;
+
+function chooseSpan(wanted) {
+  minutes = wanted;
+  for (const button of $$("#chart-spans button")) button.ariaPressed = String(SPANS[button.textContent] === minutes);
+  workspace.want({ minutes });
 }
 
-function startDrawing() {
-  let due = false;
-  const redraw = () => {
-    if (due) return;
-    due = true;
-    requestAnimationFrame(() => {
-      due = false;
-      if (window.Plotly && workspace.state.chart && plot.clientHeight > 0) draw(workspace.state);
-    });
+export function startChart() {
+  const choose = (wanted) => {
+    resetView();
+    chooseSpan(wanted);
+    redraw();
   };
+  const buttons = Object.entries(SPANS).map(([name, wanted]) => el("button", { onclick: () => choose(wanted) }, name));
+  $("#chart-spans").append(...buttons);
+  chooseSpan(30);
+  $("#show-queue").onclick = ({ target }) => {
+    target.ariaPressed = String(target.ariaPressed !== "true");
+    redraw();
+  };
+  startView(plot, MARGIN, redraw);
+  workspace.watch(["book", "chart"], showFigures);
   workspace.watch(["chart", "viewer"], redraw);
+  let run = null;
+  workspace.watch(["clock"], ({ clock }) => {
+    if (clock.run !== run) resetView();
+    run = clock.run;
+  });
   new ResizeObserver(redraw).observe(plot);
+  // Plotly is large, so the rest of the console does not wait for it.
+  document.head.append(el("script", { src: "/plotly.min.js", onload: redraw, onerror: reloadOnReturn }));
+}
+
+function redraw() {
+  if (due) return;
+  due = true;
+  requestAnimationFrame(() => {
+    due = false;
+    if (window.Plotly && workspace.state.chart && plot.clientHeight > 0) draw(workspace.state);
+  });
+}
+
+/** Asks for a longer span once the view has gone back beyond this one. */
+function reachBack(chart, from) {
+  const isFull = format.secondsBetween(chart.start, chart.end) >= minutes * 60;
+  const longer = Object.values(SPANS).find((each) => each > minutes);
+  if (isMoved() && isFull && longer && from < instant(chart.start)) chooseSpan(longer);
 }
 
 function showFigures({ book: { status, instrument }, chart }) {
@@ -55,11 +84,19 @@ function draw({ chart, account }) {
   const fills = (account?.fills ?? []).filter(
     (fill) => fill.symbol === chart.symbol && fill.status !== "busted" && wall(fill.time) >= wall(chart.start),
   );
-  const range = priceRange(chart);
   // A young run still gets room for a screenful of candles.
   const age = format.secondsBetween(chart.start, chart.end);
-  const span = Math.max(age, 30 * chart.candle_seconds) + 2 * chart.candle_seconds;
-  const times = [shifted(chart.start, 0), shifted(chart.start, span)];
+  const whole = Math.max(age, 30 * chart.candle_seconds) + 2 * chart.candle_seconds;
+  const last = instant(chart.start) + whole * 1000;
+  const [from, to] = shown([instant(chart.start), last]);
+  reachBack(chart, from);
+  const [span, times] = [(to - from) / 1000, [written(from), written(to)]];
+  const hasQueue = chart.queue.some((each) => each.quantity);
+  const queue = hasQueue && $("#show-queue").ariaPressed === "true" ? chart.queue : [];
+  $("#show-queue").hidden = !hasQueue;
+  $("#zoom-reset").hidden = !isMoved();
+  priceShare = queue.length ? 1 - QUEUE_SHARE - 0.04 : 1;
+  const range = priceRange(within(chart, from, to));
   const tags = priceTags(chart, range);
   const axis = { gridcolor: "#1b222d", zeroline: false, fixedrange: true };
   const layout = {
@@ -69,20 +106,35 @@ function draw({ chart, account }) {
     paper_bgcolor: colour("panel"),
     plot_bgcolor: colour("panel"),
     font: { color: colour("dim"), size: 11, family: getComputedStyle(plot).fontFamily },
-    xaxis: { ...axis, type: "date", range: times, rangeslider: { visible: false }, tickformat: span < 400 ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S", nticks: 7 },
-    yaxis: { ...axis, range, side: "right", ...priceTicks(range, tags), hoverformat: ".2~f", ticklabelstandoff: 4 },
+    xaxis: { ...axis, type: "date", anchor: "free", position: 0, range: times, rangeslider: { visible: false }, tickformat: span < 400 ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S", nticks: Math.min(7, Math.floor(plot.clientWidth / 80)) },
+    yaxis: { ...axis, range, domain: [1 - priceShare, 1], side: "right", ...priceTicks(range, tags), hoverformat: ".2~f", ticklabelstandoff: 4 },
+    yaxis2: { ...axis, domain: [0, QUEUE_SHARE], side: "right", rangemode: "tozero", nticks: 3, tickformat: "d", ticklabelstandoff: 4 },
     showlegend: false,
     hovermode: "closest",
     dragmode: false,
     hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text") } },
     shapes: chart.pauses.map(shade),
-    annotations: [...pauseLabels(chart, span), ...tags],
+    annotations: [...pauseLabels(chart, from, to), ...tags, ...queueLabel(queue)],
   };
   put($("#legend-price"), chart.symbol);
-  put($("#legend-index"), chart.index.length ? chart.index_name : "");
+  put($("#legend-index"), chart.index.some((each) => !each.estimate) ? chart.index_name : "");
+  put($("#legend-estimate"), chart.index.some((each) => each.estimate) ? `${chart.index_name} estimate` : "");
   put($("#legend-fills"), fills.length ? "Your fills" : "");
-  const traces = [...limitLines(chart, times[1]), indexLine(chart), restingLine(chart), candles(chart), fillMarks(fills)];
+  const lines = [...limitLines(chart, written(last)), indexLine(chart, false), indexLine(chart, true), restingLine(chart)];
+  const traces = [...lines, candles(chart), fillMarks(fills), queueArea(queue)];
   window.Plotly.react(plot, traces.filter((trace) => trace.x.length), layout, { displayModeBar: false });
+}
+
+/** The candles and the index between two times, with the last of each before them. */
+function within(chart, from, to) {
+  const seen = (all) => all.filter((each, place) => instant(each.time) <= to && (!all[place + 1] || instant(all[place + 1].time) >= from));
+  const part = { ...chart, candles: seen(chart.candles), index: seen(chart.index) };
+  return part.candles.length || part.index.length ? part : chart;
+}
+
+function queueLabel(queue) {
+  const where = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: QUEUE_SHARE, yanchor: "top", showarrow: false };
+  return queue.length ? [{ text: "Lots at the limit", font: { color: colour("warn") }, ...where }] : [];
 }
 
 function priceRange({ candles, index, limits }) {
@@ -127,9 +179,29 @@ function restingLine({ candles, pauses, end, candle_seconds: seconds }) {
   return { name: "Last", mode: "lines", line, x: pieces.map(([time]) => time), y: pieces.map(([, price]) => price) };
 }
 
-function indexLine({ index, index_name: name }) {
-  const line = { color: colour("index"), width: 1.4, shape: "hv" };
-  return { name, mode: "lines", line, x: index.map((each) => wall(each.time)), y: index.map((each) => each.value) };
+/** The pieces from when stocks traded, or else those that are the simulation's estimate. */
+function indexLine({ index, index_name: name }, estimate) {
+  const line = { color: colour("index"), width: 1.4, shape: "hv", dash: estimate ? "2px,2px" : "solid" };
+  const pieces = index.flatMap((each, place) => {
+    if (each.estimate === estimate) return [[each.time, each.value]];
+    const before = index[place - 1];
+    return before?.estimate === estimate ? [[each.time, before.value], [each.time, null]] : [];
+  });
+  const [x, y] = [pieces.map(([time]) => wall(time)), pieces.map(([, value]) => value)];
+  return { name: estimate ? `${name} estimate` : name, mode: "lines", line, x, y };
+}
+
+function queueArea(queue) {
+  return {
+    name: "Lots at the limit",
+    mode: "lines",
+    yaxis: "y2",
+    fill: "tozeroy",
+    fillcolor: "rgba(245,189,79,0.25)",
+    line: { color: colour("warn"), width: 1, shape: "hv" },
+    x: queue.map((each) => wall(each.time)),
+    y: queue.map((each) => each.quantity),
+  };
 }
 
 /** One flat piece for each limit, joined to the next by a riser where there is a next. */
@@ -172,14 +244,15 @@ function shade(pause) {
   return { type: "rect", layer: "below", line: { width: 0 }, fillcolor, ...where };
 }
 
-function pauseLabels({ pauses }, span) {
-  const pixels = (pause) => (format.secondsBetween(pause.start, pause.end) / span) * plot.clientWidth;
+function pauseLabels({ pauses }, from, to) {
+  const start = (pause) => Math.max(instant(pause.start), from);
+  const pixels = (pause) => ((Math.min(instant(pause.end), to) - start(pause)) / (to - from)) * plot.clientWidth;
   return pauses
     .filter((pause) => pixels(pause) > 44)
     .map((pause) => ({
       text: PAUSES[pause.code] ?? "Halt",
       font: { color: colour(pause.code in PAUSES ? "dim" : "sell") },
-      x: wall(pause.start),
+      x: written(start(pause)),
       xanchor: "left",
       yref: "paper",
       y: 1,

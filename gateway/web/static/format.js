@@ -16,6 +16,9 @@ export function price(value, tick = 1) {
   return value.toFixed(Math.max(places(String(tick)), places(exact)));
 }
 
+/** An option's value, the same wherever it is shown. */
+export const value = (points) => points.toFixed(1);
+
 export const signed = (value, tick) => sign(value) + price(Math.abs(value), tick);
 export const percent = (value, base) =>
   `${sign(value - base)}${Math.abs((value / base - 1) * 100).toFixed(2)}%`;

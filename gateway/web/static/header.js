@@ -84,12 +84,15 @@ function showClock({ clock }) {
 
 function showIndexes({ market }) {
   const item = (name, ...value) => el("span", {}, el("small", {}, name), el("span", {}, ...value));
-  const indexes = Object.entries(market.index).filter(([name]) => ["DJIA", "SPX"].includes(name));
+  const estimated = market.stocks !== "open";
+  const title = estimated && "Stocks are not trading, so this is the simulation's own estimate, and no quote";
+  const indexes = ["DJIA", "SPX"].filter((name) => name in market.prior_index);
   $("#indexes").replaceChildren(
-    ...indexes.map(([name, value]) => {
-      const prior = market.prior_index[name];
-      const change = el("span", { class: format.direction(value - prior) }, format.percent(value, prior));
-      return item(name, `${value.toFixed(2)} `, change);
+    ...indexes.map((name) => {
+      const [value, prior] = [market.index[name], market.prior_index[name]];
+      if (value == null) return item(name, el("span", { class: "dim" }, "Withheld"));
+      if (estimated) return item(`${name} estimate`, el("i", { class: "dim", title }, `≈${value.toFixed(2)} ${format.percent(value, prior)}`));
+      return item(name, `${value.toFixed(2)} `, el("span", { class: format.direction(value - prior) }, format.percent(value, prior)));
     }),
     item("Stocks", el("span", { class: market.stocks === "halted" && "bad" }, format.sentence(market.stocks))),
     item("Rulebook", market.rulebook),

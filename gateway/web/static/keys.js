@@ -2,8 +2,8 @@
 
 import { $ } from "./dom.js";
 import { showView } from "./header.js";
-import { centre } from "./ladder.js";
-import { cancelAll } from "./orders.js";
+import { amendHere, centre } from "./ladder.js";
+import { cancelAll, flatten } from "./orders.js";
 import { quantity, setQuantity } from "./ticket.js";
 
 function goTo(selector) {
@@ -24,6 +24,8 @@ const KEYS = {
   t: () => goTo("#ticket [name=quantity]"),
   m: () => goTo("#board .chosen button, #board:not(:has(.chosen)) td button"),
   c: centre,
+  a: amendHere,
+  f: (event) => event.shiftKey && flatten(),
   x: (event) => event.shiftKey && cancelAll(),
   "+": () => setQuantity(quantity() + 1),
   "=": () => setQuantity(quantity() + 1),
@@ -36,6 +38,7 @@ const KEYS = {
 export function startKeys() {
   document.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || $("dialog[open]")) return;
+    if (document.body.classList.contains("withheld")) return;
     if (event.key === "Escape") return document.activeElement?.blur();
     const action = KEYS[event.key?.toLowerCase()];
     const typing = event.target.matches("input:not([type=checkbox]), select, textarea");

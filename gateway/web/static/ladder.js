@@ -4,13 +4,15 @@
 import { workspace } from "./workspace.js";
 import { $, $$, classes, el, put } from "./dom.js";
 import * as format from "./format.js";
-import { cancel, cancelAll, enter, flatten, move } from "./orders.js";
+import { openAmend } from "./amend.js";
+import { heldIn } from "./ladder-facts.js";
+import { cancel, cancelAll, enter, flatten, move, terms } from "./orders.js";
+import { marketPrice } from "./prices.js";
 import { quantity, setPrice, setQuantity } from "./ticket.js";
 
-const RUNG_HEIGHT = 19;
 const EDGE = 3; // the market may come this near an end before the ladder follows it
 const LOTS = [1, 2, 5, 10, 25];
-const CELLS = ["mine buy", "bid", "price", "ask", "mine sell"];
+const CELLS = ["mine buy", "bid", "price", "ask", "mine sell", "volume"];
 
 const rungs = $("#rungs");
 let showing = ""; // the run and symbol
@@ -28,13 +30,14 @@ function scale({ tick, cabinet_tick: cabinet }) {
   };
 }
 
+const rungHeight = () => parseFloat(getComputedStyle(rungs).getPropertyValue("--rung"));
 const priceAt = (rung) => scale(workspace.state.book.instrument).price(rung);
 const rungOf = (node) => Number(node?.closest("#rungs .rung")?.dataset.rung);
 
-function marketRung({ status, instrument, mark }) {
-  const twoSided = status.bid != null && status.ask != null;
-  const inside = twoSided ? (status.bid + status.ask) / 2 : (status.bid ?? status.ask);
-  return scale(instrument).rung(status.indicative_price ?? inside ?? mark);
+function marketRung(book) {
+  const { status, instrument } = book;
+  const onlySide = status.bid == null || status.ask == null ? (status.bid ?? status.ask) : null;
+  return scale(instrument).rung(status.indicative_price ?? onlySide ?? marketPrice(book));
 }
 
 function ordersAt(price, side) {
@@ -48,8 +51,8 @@ function ordersAt(price, side) {
 }
 
 function trade(side, rung, stop) {
-  const terms = stop ? { order_type: "stop", stop_price: priceAt(rung) } : { price: priceAt(rung) };
-  enter({ side, quantity: quantity(), ...terms });
+  const prices = stop ? { order_type: "stop", stop_price: priceAt(rung) } : { price: priceAt(rung) };
+  enter({ side, quantity: quantity(), ...prices });
 }
 
 export function centre() {
@@ -57,6 +60,13 @@ export function centre() {
   middle = cursor = marketRung(workspace.state.book);
   follows = true;
   draw();
+}
+
+/** The order at the cursor, if that is on show, or else the latest in this instrument. */
+export function amendHere() {
+  const { account, book } = workspace.state;
+  const atCursor = rungs.classList.contains("keyed") ? ordersAt(priceAt(cursor)).at(-1) : null;
+  openAmend(atCursor ?? account?.orders.findLast((order) => order.symbol === book.status.symbol));
 }
 
 export function startLadder() {
@@ -73,15 +83,14 @@ export function startLadder() {
   };
   rungs.onblur = () => rungs.classList.remove("keyed");
   new ResizeObserver(resize).observe(rungs);
-  workspace.watch(["book", "account", "clock"], ({ book, clock }) => {
+  workspace.watch(["book", "account", "clock", "volumes"], ({ book, clock }) => {
     const now = `${clock.run} ${book.status.symbol}`;
     const away = Math.abs(marketRung(book) - middle) > rungs.children.length / 2 - EDGE;
-    const held = rungs.matches(":hover, .keyed");
+    const held = rungs.matches(matchMedia("(hover: hover)").matches ? ":hover, .keyed" : ":active, .keyed");
     if (showing !== now || (away && follows && !held)) centre();
     else draw();
     showing = now;
   });
-  workspace.watch(["book", "account"], showFacts);
 }
 
 function startLots() {
@@ -98,22 +107,32 @@ function startLots() {
 }
 
 function startPointer() {
+  let swipe = null; // a finger that scrolls the prices
   rungs.onclick = ({ target, shiftKey }) => {
+    if (swipe?.moved) return;
     if (target.matches(".bid")) trade("buy", rungOf(target), shiftKey);
     else if (target.matches(".ask")) trade("sell", rungOf(target), shiftKey);
     else if (target.matches(".price")) setPrice(priceAt(rungOf(target)));
   };
-  rungs.onpointerdown = ({ target, button }) => {
+  rungs.onpointerdown = ({ target, button, pointerType, clientY }) => {
+    swipe = pointerType === "touch" ? { y: clientY, middle, moved: false } : null;
     if (button !== 0 || !target.matches(".mine:not(:empty)")) return;
+    swipe = null;
     const from = rungOf(target);
     dragged = { from, to: from, orders: ordersAt(priceAt(from), target.matches(".buy") ? "buy" : "sell") };
   };
   addEventListener("pointermove", ({ clientX, clientY }) => {
+    const rows = swipe && !swipe.ended ? Math.round((clientY - swipe.y) / rungHeight()) : 0;
+    if (rows || (swipe?.moved && !swipe.ended)) {
+      [swipe.moved, middle, follows] = [true, swipe.middle + rows, false];
+      draw();
+    }
     if (!dragged) return;
     dragged.to = rungOf(document.elementFromPoint(clientX, clientY));
     draw();
   });
   addEventListener("pointerup", () => {
+    if (swipe) swipe.ended = true;
     if (!dragged) return;
     const { from, to, orders } = dragged;
     dragged = null;
@@ -121,13 +140,13 @@ function startPointer() {
     else if (!Number.isNaN(to)) orders.forEach((order) => move(order, priceAt(to)));
     draw();
   });
-  addEventListener("pointercancel", () => (dragged = null));
+  addEventListener("pointercancel", () => (dragged = swipe = null));
   let rolled = 0; // a touchpad sends many small steps
   const scroll = (event) => {
     event.preventDefault();
-    rolled += event.deltaMode ? event.deltaY * RUNG_HEIGHT : event.deltaY / 2;
-    middle -= Math.trunc(rolled / RUNG_HEIGHT);
-    rolled %= RUNG_HEIGHT;
+    rolled += event.deltaMode ? event.deltaY * rungHeight() : event.deltaY / 2;
+    middle -= Math.trunc(rolled / rungHeight());
+    rolled %= rungHeight();
     follows = false;
     draw();
   };
@@ -157,7 +176,7 @@ function onKey(event) {
 }
 
 function resize() {
-  const count = Math.floor(rungs.clientHeight / RUNG_HEIGHT);
+  const count = Math.floor(rungs.clientHeight / rungHeight());
   if (!count || count === rungs.children.length) return;
   const cells = () => CELLS.map((name) => el("span", { class: name, role: "gridcell" }));
   rungs.replaceChildren(
@@ -167,7 +186,7 @@ function resize() {
 }
 
 function draw() {
-  const { book } = workspace.state;
+  const { book, volumes } = workspace.state;
   if (!book) return;
   const { status, instrument, depth } = book;
   const sizes = (levels) => new Map(levels.map((level) => [level.price, level.quantity]));
@@ -176,13 +195,18 @@ function draw() {
   const top = middle + Math.floor(nodes.length / 2);
   const prices = nodes.map((_, place) => priceAt(top - place));
   const largest = Math.max(1, ...prices.flatMap((price) => [bids.get(price) ?? 0, asks.get(price) ?? 0]));
+  const traded = new Map(volumes.symbol === status.symbol ? volumes.prices : []);
+  const busiest = Math.max(1, ...prices.map((price) => traded.get(price) ?? 0));
+  const entry = heldIn(workspace.state)?.entry_price;
+  const entryRung = entry == null ? null : scale(instrument).rung(entry);
+  const [lowBand, highBand] = [status.band_lower ?? -Infinity, status.band_upper ?? Infinity];
   const market = marketRung(book);
   const arrow = market > top ? "▲ " : market <= top - nodes.length ? "▼ " : "";
   put($("#centre"), `${arrow}Centre`, arrow ? "primary" : "");
   const lowest = ["future", "option"].includes(instrument.kind) ? 0.01 : -Infinity;
   nodes.forEach((node, place) => {
     const [price, rung] = [prices[place], top - place];
-    const [myBuys, bid, label, ask, mySells] = node.children;
+    const [myBuys, bid, label, ask, mySells, volume] = node.children;
     Object.assign(node.dataset, { rung, price });
     node.className = classes(
       "rung",
@@ -191,6 +215,11 @@ function draw() {
       price === status.lower_limit && "lower-limit",
       price === status.upper_limit && "upper-limit",
       (price < (status.lower_limit ?? lowest) || price > (status.upper_limit ?? Infinity)) && "beyond",
+      price < lowBand && "under-band",
+      price > highBand && "over-band",
+      price >= lowBand && priceAt(rung - 1) < lowBand && "lower-band",
+      price <= highBand && priceAt(rung + 1) > highBand && "upper-band",
+      rung === entryRung && "entry",
       rung === cursor && "cursor",
       rung === dragged?.to && "target",
     );
@@ -198,6 +227,7 @@ function draw() {
     put(label, price < lowest ? "" : format.price(price, instrument.tick));
     putSize(bid, bids.get(price), largest);
     putSize(ask, asks.get(price), largest);
+    putSize(volume, traded.get(price), busiest);
     putMine(myBuys, ordersAt(price, "buy"));
     putMine(mySells, ordersAt(price, "sell"));
   });
@@ -210,37 +240,11 @@ function putSize(cell, size, largest) {
 
 function putMine(cell, orders) {
   const lots = orders.reduce((sum, order) => sum + order.remaining, 0);
-  put(cell, lots ? `${lots}${orders.some((order) => order.stop_price != null) ? " stp" : ""}` : "");
-  cell.title = lots ? `Click to cancel, or drag to move. Ahead in the queue: ${orders[0].ahead}` : "";
-}
-
-function showFacts({ book, account }) {
-  const { status, instrument } = book;
-  const price = (value) => format.price(value, instrument.tick) || "none";
-  const held = account?.holdings.find((each) => each.symbol === status.symbol)?.quantity ?? 0;
-  const fair = Math.round(book.fair_value / instrument.tick) * instrument.tick;
-  const facts = [
-    ["Lower limit", price(status.lower_limit)],
-    ["Fair value", price(instrument.kind === "option" ? book.fair_value : fair)],
-    ["Upper limit", price(status.upper_limit)],
-  ];
-  if (["pre_open", "no_cancel"].includes(status.state)) {
-    const surplus = status.indicative_surplus;
-    facts.push(
-      ["◆ Indicative", status.indicative_price == null ? "no cross" : price(status.indicative_price), "warn"],
-      ["Volume", status.indicative_quantity ?? 0, "warn"],
-      ["Surplus", surplus ? `${Math.abs(surplus)} to ${surplus > 0 ? "buy" : "sell"}` : "none", "warn"],
-    );
-  } else {
-    const dynamic = status.dynamic_lower != null;
-    facts.push(
-      dynamic ? ["Dynamic low", price(status.dynamic_lower)] : ["Bid", price(status.bid)],
-      ["Position", held ? `${held > 0 ? "Long" : "Short"} ${Math.abs(held)}` : "Flat"],
-      dynamic ? ["Dynamic high", price(status.dynamic_upper)] : ["Offer", price(status.ask)],
-    );
-  }
-  put($("#ladder-symbol"), status.symbol);
-  $("#ladder-facts").replaceChildren(
-    ...facts.map(([name, value, tone]) => el("div", { class: tone }, el("dt", {}, name), el("dd", {}, String(value)))),
-  );
+  const stop = orders.find((order) => order.stop_price != null);
+  put(cell, lots ? `${lots}${stop ? (stop.order_type === "stop_limit" ? " stl" : " stp") : ""}` : "");
+  const queued = orders.filter((order) => order.stop_price == null && !order.parked).map((order) => order.ahead);
+  cell.dataset.ahead = queued.length && !stop ? `Q${Math.min(...queued)}` : "";
+  cell.classList.toggle("stop", Boolean(stop));
+  const line = (order) => `${order.remaining} ${terms(order)}${order.stop_price == null ? `, with ${order.ahead} ahead` : ""}`;
+  cell.title = lots ? [...orders.map(line), "Click to cancel, drag to move, or press A to amend."].join("\n") : "";
 }

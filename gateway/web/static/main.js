@@ -10,6 +10,7 @@ import { workspace, open, reloadOnReturn } from "./workspace.js";
 import { startHeader } from "./header.js";
 import { startKeys } from "./keys.js";
 import { startLadder } from "./ladder.js";
+import { startLadderFacts } from "./ladder-facts.js";
 import { startMonitor } from "./monitor.js";
 import { startTicket } from "./ticket.js";
 
@@ -18,6 +19,7 @@ startBanner();
 startBoard();
 startTicket();
 startLadder();
+startLadderFacts();
 startBlotter();
 startChain();
 startControls();

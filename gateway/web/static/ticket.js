@@ -2,10 +2,11 @@
 
 import { workspace } from "./workspace.js";
 import { $, $$, put } from "./dom.js";
-import { enter } from "./orders.js";
+import { enter, terms } from "./orders.js";
 
 const form = $("#ticket form");
 let followsMarket = true; // until the user gives a price
+let awaited = null; // a price for an instrument that has been asked for, and has not yet come
 
 export const quantity = () => Number(form.quantity.value);
 
@@ -18,6 +19,15 @@ export function setPrice(price) {
   followsMarket = false;
   (form.order_type.value === "stop" ? form.stop_price : form.price).value = price;
   refresh();
+}
+
+/** Chooses an instrument, and puts a limit order at this price on the ticket. */
+export function pickQuote(symbol, price) {
+  workspace.selectSymbol(symbol);
+  if (price == null) return;
+  form.order_type.value = "limit";
+  if (symbol === workspace.state.book.status.symbol) setPrice(price);
+  else awaited = { symbol, price };
 }
 
 export function startTicket() {
@@ -39,6 +49,8 @@ export function startTicket() {
       put($("#ticket-symbol"), symbol);
       form.stop_price.value = "";
       form.price.step = form.stop_price.step = book.instrument.tick;
+      if (awaited?.symbol === symbol) setPrice(awaited.price);
+      awaited = null;
     }
     // A price must not change under a pointer or a key that is about to send it.
     if (followsMarket && !form.matches(":hover, :focus-within")) form.price.value = nearMarket(book);
@@ -47,7 +59,7 @@ export function startTicket() {
 }
 
 function nearMarket({ status, instrument, mark }) {
-  const price = status.indicative_price ?? mark;
+  const price = status.indicative_price ?? mark ?? status.last_price ?? status.settlement_price;
   return Number((Math.round(price / instrument.tick) * instrument.tick).toFixed(2));
 }
 
@@ -56,7 +68,7 @@ function refresh() {
   form.price.disabled = !["limit", "stop_limit"].includes(type);
   form.stop_price.disabled = !type.startsWith("stop");
   let where = "market";
-  if (!form.stop_price.disabled) where = `stop ${form.stop_price.value}`;
+  if (!form.stop_price.disabled) where = terms({ order_type: type, price: form.price.value, stop_price: form.stop_price.value });
   else if (!form.price.disabled) where = `@ ${form.price.value}`;
   for (const button of $$("[data-side]", form)) {
     put(button, `${button.dataset.side === "buy" ? "Buy" : "Sell"} ${form.quantity.value} ${where}`);

@@ -5,10 +5,18 @@ import { $, el } from "./dom.js";
 
 const SILENCE_MS = 7000; // the exchange sends something every two seconds
 const LONGEST_RETRY_MS = 3000;
-const NOTICE_MS = { error: 8000, good: 4000, info: 3000 };
+const NOTICE_MS = { error: 8000, warning: 8000, good: 4000, info: 3000 };
+
+const REFUSALS_KEPT = 100;
+// An exam withholds these while a question is open.
+const MARKET = ["market", "board", "series", "timeline", "book", "tape", "volumes", "chart", "chain", "account"];
+
+/** What the tab keeps across a reload. */
+const recall = (name) => JSON.parse(sessionStorage.getItem(name));
+const remember = (name, value) => sessionStorage.setItem(name, JSON.stringify(value));
 
 const listeners = [];
-const wanted = { symbol: null, account: null, series: null, minutes: null };
+const wanted = { symbol: null, account: null, series: null, minutes: null, ...recall("chosen") };
 let socket = null;
 let watchdog = 0;
 let failures = 0;
@@ -20,6 +28,7 @@ export const workspace = {
   token: sessionStorage.getItem("token"),
   link: "connecting", // then "live" or "lost"
   dock: $("#dock"),
+  refusals: recall("refusals") ?? [], // oldest first, each {time, what, text}
 
   /** listener(state, changedNames) is called at each frame, and at once if there has been one. */
   onState(listener) {
@@ -27,14 +36,19 @@ export const workspace = {
     if (workspace.state.clock) listener(workspace.state, Object.keys(workspace.state));
   },
 
-  /** As onState, but only when one of these sections has changed. */
+  /** As onState, but only when one of these sections has changed, and none is withheld. */
   watch(names, listener) {
-    workspace.onState((state, changed) => names.some((name) => changed.includes(name)) && listener(state));
+    const ofMarket = names.some((name) => MARKET.includes(name));
+    workspace.onState((state, changed) => {
+      if (ofMarket && state.withheld?.market) return;
+      if (names.some((name) => changed.includes(name))) listener(state);
+    });
   },
 
   /** Changes what the stream is asked for. */
   want(changes) {
     Object.assign(wanted, changes);
+    remember("chosen", { symbol: wanted.symbol, account: wanted.account });
     if (socket?.readyState !== WebSocket.OPEN) return;
     socket.send(JSON.stringify({ ...wanted, token: workspace.token }));
   },
@@ -42,6 +56,7 @@ export const workspace = {
   selectSymbol: (symbol) => workspace.want({ symbol }),
 
   signIn(token) {
+    if (token !== workspace.token) keepRefusals([]);
     workspace.token = token;
     sessionStorage.setItem("token", token);
     workspace.want({ account: null });
@@ -65,16 +80,23 @@ export const workspace = {
     throw Object.assign(error, { code: answer?.code, rule: answer?.rule });
   },
 
-  /** As api, but a refusal is shown to the user, and gives null. */
-  async attempt(method, path, body) {
+  /** As api, but a refusal is shown to the user, and gives null. With `what`, it is listed too. */
+  async attempt(method, path, body, what) {
     try {
       if (workspace.link !== "live") throw new Error("Not sent: there is no connection.");
       if (workspace.state.viewer.role === "guest") throw new Error("Sign in to trade.");
       return await workspace.api(method, path, body);
     } catch (error) {
+      if (what) listRefusal(what, error.message);
       workspace.notify(error.code ? `Refused: ${error.message}` : error.message, "error");
       return null;
     }
+  },
+
+  /** For a request that was answered, but not done in full. */
+  refuse(what, text) {
+    listRefusal(what, text);
+    workspace.notify(`Refused: ${text}`, "error");
   },
 
   notify(text, kind = "info") {
@@ -85,6 +107,15 @@ export const workspace = {
     setTimeout(() => notice.remove(), NOTICE_MS[kind] ?? NOTICE_MS.info);
   },
 };
+
+function listRefusal(what, text) {
+  keepRefusals([...workspace.refusals, { time: workspace.state.clock.time, what, text }]);
+}
+
+export function keepRefusals(refusals) {
+  remember("refusals", (workspace.refusals = refusals.slice(-REFUSALS_KEPT)));
+  document.dispatchEvent(new Event("refusals"));
+}
 
 /** A link carries its token in the fragment. It is moved out of the address bar at once. */
 function takeToken() {
