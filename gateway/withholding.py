@@ -1,5 +1,6 @@
 """What an exam keeps from everyone but the operator, over HTTP and FIX alike."""
 
+import re
 from collections.abc import Callable
 from typing import Final
 
@@ -17,6 +18,8 @@ _WITHOUT_PRICE: Final = {
     "bad_sell_stop": "a sell stop must be below the last price",
     "outside_bands": "the price is outside the price band",
 }
+_QUOTES_INDEX: Final = re.compile(r"(the index|fair value( at)?|last price,|band's edge,) -?\d")
+_FIGURE: Final = re.compile(r"(?<![\w.])(?<!Rule )\d{3,}(\.\d+)?")
 
 
 class Withheld(Struct, frozen=True):
@@ -49,6 +52,13 @@ def follows_index(engine: Engine, symbol: str) -> bool:
     """Whether an instrument's mark and bands come from the index, and not from trades."""
     market = engine.market(symbol)
     return market.is_option or not market.tape.today.volume
+
+
+def masked(text: str, withheld: Withheld) -> str:
+    """The text, without its prices if it quotes the index or a price that follows it."""
+    return (
+        _FIGURE.sub("(withheld)", text) if withheld.index and _QUOTES_INDEX.search(text) else text
+    )
 
 
 def told(engine: Engine, withheld: Withheld, symbol: str, refusal: Reason) -> Reason:

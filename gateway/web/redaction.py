@@ -3,7 +3,6 @@
 What is taken out is null. Each function gives its view whole where nothing is withheld.
 """
 
-import re
 from typing import Any
 
 from msgspec.structs import replace
@@ -14,9 +13,7 @@ from exchange.model.timeline import Headline
 from exchange.model.views import AccountView, Overview, Status
 from gateway.web.charts import Chart
 from gateway.web.statements import Fill
-from gateway.withholding import Withheld, follows_index
-
-_QUOTES_INDEX = re.compile(r"(the index|fair value( at)?) -?\d")
+from gateway.withholding import Withheld, follows_index, masked
 
 
 def overview(view: Overview, withheld: Withheld) -> Overview:
@@ -35,23 +32,16 @@ def chart(view: Chart, withheld: Withheld) -> Chart:
     return replace(view, index=[each for each in view.index if not each.estimate])
 
 
-def text(words: str, withheld: Withheld) -> str:
-    """The working of a trade review or of a Tier 3 price quotes the index or fair value."""
-    if withheld.index and _QUOTES_INDEX.search(words):
-        return "the figures are withheld in an exam until stocks trade"
-    return words
-
-
 def timeline(lines: list[Headline], withheld: Withheld) -> list[Headline]:
     if not withheld.index:
         return lines
-    return [replace(each, text=text(each.text, withheld)) for each in lines]
+    return [replace(each, text=masked(each.text, withheld)) for each in lines]
 
 
 def fills(found: list[Fill], withheld: Withheld) -> list[Fill]:
     if not withheld.index:
         return found
-    return [replace(each, note=text(each.note, withheld)) for each in found]
+    return [replace(each, note=masked(each.note, withheld)) for each in found]
 
 
 def hides_mark(engine: Engine, symbol: str, withheld: Withheld) -> bool:

@@ -14,6 +14,7 @@ from gateway.server import Server
 from gateway.web.access import Viewer
 from limitdown.training.classroom import Classroom, check_name
 from limitdown.training.course import Course
+from limitdown.training.exam_secrecy import check_server, without_index
 from limitdown.training.library import Library
 from limitdown.training.live import LiveDrill
 from limitdown.training.model_answer import play_model
@@ -46,6 +47,8 @@ class Training:
         server.sequencer.on_load(self._loaded)
         server.sequencer.command_checks.append(self._check)
         server.sequencer.subscribe(lambda _: self.record())
+        server.withholding.in_exam = lambda: self.live is not None and self.live.run.plan.exam
+        server.withholding.question_open = lambda: bool(self.live and self.live.run.hides_market)
 
     @property
     def records(self) -> Records:
@@ -73,6 +76,7 @@ class Training:
     async def start(self, plan: Plan, as_class: bool = False, name: str = "Trainee") -> None:
         """The name is that of the trainee, where there is no class."""
         check_name(name)
+        check_server(self._server, plan)
         self.library.add(plan)
         model = await self.aside(lambda: play_model(plan)) if plan.drill.model else None
         self._end_drill()
@@ -131,6 +135,8 @@ class Training:
         view |= {"class": room.code is not None, "paused": live.paused}
         view["records_failure"] = self.recorder and self.recorder.failure
         if seat is not None:
+            withheld = self._server.withholding.now()
+            view = without_index(view, live.run.judge.engine, seat.account, withheld)
             return view | {"fix": self.credentials(seat)["fix"]}
         return view | {"join_link": self.join_link()}
 

@@ -21,7 +21,7 @@ from gateway.fix.services.reports import (
 from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.services.trade_capture import TradeCapture
 from gateway.fix.session.session import OWNER_PREFIX, Session
-from gateway.withholding import told
+from gateway.withholding import masked, told
 
 _CANCEL_TEXTS: Final = {
     "requested": "cancelled from outside this session",
@@ -259,7 +259,8 @@ class Executions:
 
     def _review(self, order: FixOrder, trade: ev.Trade, price: int, reason: Reason) -> Values:
         values: Values = {19: self._fill_id(trade.id, order), 527: trade.id}
-        return values | {32: trade.quantity, 31: price_text(price), 58: explained(reason)}
+        text = masked(explained(reason), self._backend.withholding.now())
+        return values | {32: trade.quantity, 31: price_text(price), 58: text}
 
     def _sides(self, trade: ev.Trade) -> list[FixOrder]:
         """A block trade has no orders, and an old order is forgotten: the trade stands in."""

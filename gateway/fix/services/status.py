@@ -14,6 +14,7 @@ from gateway.fix.services.backend import Backend
 from gateway.fix.services.declined import DeclinedError
 from gateway.fix.services.reports import price_text
 from gateway.fix.session.session import Session
+from gateway.withholding import masked
 
 _SESSION_STATUS: Final = {"halted": "1", "open": "2", "pre_open": "4", "no_cancel": "4"}
 
@@ -75,7 +76,8 @@ class Statuses:
         """Official prices that a trade review has restated go out as News."""
         if event.reason.code != "restated":
             return
-        values: Values = {148: "Prices restated", 33: [{58: explained(event.reason)}]}
+        text = masked(explained(event.reason), self._backend.withholding.now())
+        values: Values = {148: "Prices restated", 33: [{58: text}]}
         for watcher in self._watchers.values():
             if not watcher.session.dialect.is_ilink or watcher.asked or watcher.with_data:
                 self._backend.tell(watcher.session, "B", dict(values))

@@ -133,7 +133,7 @@ function within(chart, from, to) {
 }
 
 function queueLabel(queue) {
-  const where = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: QUEUE_SHARE, yanchor: "top", showarrow: false };
+  const where = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: QUEUE_SHARE, yanchor: "bottom", showarrow: false };
   return queue.length ? [{ text: "Lots at the limit", font: { color: colour("warn") }, ...where }] : [];
 }
 

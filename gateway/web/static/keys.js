@@ -41,7 +41,7 @@ export function startKeys() {
     if (document.body.classList.contains("withheld")) return;
     if (event.key === "Escape") return document.activeElement?.blur();
     const action = KEYS[event.key?.toLowerCase()];
-    const typing = event.target.matches("input:not([type=checkbox]), select, textarea");
+    const typing = event.target.matches("input:not([type=checkbox]), select, textarea") && !event.target.closest("dialog");
     if (!action || typing || (event.repeat && !"+=-".includes(event.key))) return;
     event.preventDefault();
     action(event);

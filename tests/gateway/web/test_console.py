@@ -6,7 +6,9 @@ from contextlib import contextmanager
 import pytest
 
 from tests.support.browser import browser, expect  # noqa: F401
+from tests.support.exams import exam
 from tests.support.fix import RawClient
+from tests.support.server import wait_for
 from tests.support.web import EMPTY, Exchange
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -33,6 +35,12 @@ def notice(page, text):
     expect(page.locator("#notices")).to_contain_text(text)
 
 
+def chart_times(page, unlike=None):
+    times = "document.querySelector('#plot').layout.xaxis.range"
+    wait_for(lambda: page.evaluate(times) != unlike)
+    return page.evaluate(times)
+
+
 def working(exchange):
     return [
         (o["side"], o["remaining"], o["stop_price"] or o["price"])
@@ -54,7 +62,9 @@ def test_trading_from_the_ladder_through_the_825_halt_and_the_830_open(console, 
         notice(page, "price 24533 is below the 5% limit 24534")
         page.locator("#lots").get_by_text("2", exact=True).click()
         rung(page, 24534, ".bid").click()
-        expect(page.locator("#ladder-facts")).to_contain_text("Long 2")
+        expect(page.locator("#held")).to_have_text("Long 2 at 24534")
+        expect(rung(page, 24534)).to_have_class(re.compile("entry"))
+        expect(page.locator("#indexes")).to_contain_text("DJIA estimate≈")
 
         for time in ("08:23:00", "08:25:00"):
             page.locator("#skip").click()
@@ -62,24 +72,43 @@ def test_trading_from_the_ladder_through_the_825_halt_and_the_830_open(console, 
         expect(state).to_have_text("Halted: pre-open")
         expect(page.locator("#countdown")).to_have_text("5m 00s")
         page.locator("#flatten").click()
-        notice(page, "takes only limit and stop orders")
-        page.locator("#ticket [name=price]").fill("24017")
-        page.locator("#ticket [data-side=sell]").click()
+        notice(page, "Long 2 in YMH0; sell 2 at 24017 is working")
         expect(page.get_by_role("tab", name="Orders (1)")).to_be_visible()
 
         exchange.advance_to("08:29:59.999")
         opening = exchange.get("/api/instruments/YMH0")["indicative_price"]
         expect(page.locator("#rungs .indicative .price")).to_have_text(str(opening))
         expect(page.locator("#ladder-facts")).to_contain_text(f"Indicative{opening}Volume")
+        loss = f"\u2212${(24534 - opening) * 2 * 5:,}"
+        expect(page.locator("#ladder-position")).to_have_text(f"Long 2 at 24534$0 ◆ {loss}")
+        expect(page.locator("#positions")).to_contain_text(f"◆ Indicative{opening}{loss}")
         page.keyboard.press("n")
         expect(state).to_have_text("Open")
         expect(page.locator("#ladder-facts")).to_contain_text("Lower limit24017")
-        expect(page.locator("#ladder-facts")).to_contain_text("Flat")
-        expect(page.locator("#profit")).to_have_text(f"\u2212${(24534 - opening) * 2 * 5:,}")
+        expect(page.locator("#held")).to_have_text("Flat")
+        expect(page.locator("#indexes")).not_to_contain_text("estimate")
+        expect(page.locator("#profit")).to_have_text(loss)
         expect(page.locator("#plot .annotation", has_text="Halt")).to_be_visible()
         expect(page.locator("#tape tbody tr").first).to_contain_text(str(opening))
         size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
         assert page.evaluate(size) == [1366, 650]
+
+        expect(page.locator("#legend-estimate")).to_have_text("DJIA estimate")
+        expect(page.locator("#plot .annotation", has_text="Lots at the limit")).to_be_visible()
+        page.locator("#show-queue").click()
+        expect(page.locator("#plot .annotation", has_text="Lots at the limit")).to_have_count(0)
+        start, end = chart_times(page)
+        page.locator("#plot").hover()
+        page.mouse.wheel(0, -400)
+        zoomed = chart_times(page, unlike=[start, end])
+        assert start < zoomed[0] < zoomed[1] < end
+        page.mouse.down()
+        page.mouse.move(page.locator("#plot").bounding_box()["x"] + 400, 300)
+        page.mouse.up()
+        panned = chart_times(page, unlike=zoomed)
+        assert panned[0] < zoomed[0] and panned[1] < zoomed[1]
+        page.locator("#zoom-reset").click()
+        assert chart_times(page, unlike=panned)[0] == start
 
 
 def test_orders_are_placed_moved_and_cancelled_by_pointer_and_by_keys(console, exchange):
@@ -110,15 +139,94 @@ def test_orders_are_placed_moved_and_cancelled_by_pointer_and_by_keys(console, e
         expect(page.locator("#account")).not_to_be_editable()
 
 
+def test_amending_far_prices_refusals_and_what_a_reload_keeps(console, exchange):
+    exchange.load(EMPTY.replace("price_bands = false", ""))
+    exchange.command("index", values={"DJIA": 25100})
+    exchange.trade("A", "B", 7, 25000, "MYMH0")
+    exchange.order("A", "buy", 4, 24998, "MYMH0")
+    exchange.order("ANN", "buy", 3, 24998, "MYMH0")
+    band = exchange.get("/api/instruments/MYMH0")
+    with console() as page:
+        page.locator("#account").fill("ANN")
+        page.locator("#board").get_by_role("button", name="MYMH0").click()
+        expect(rung(page, 24998, ".mine.buy")).to_have_attribute("data-ahead", "Q4")
+        expect(rung(page, 25000, ".volume")).to_have_text("7")
+        expect(page.locator("#ladder-facts")).to_contain_text(
+            f"Band{band['band_lower']} to {band['band_upper']}"
+        )
+
+        page.get_by_role("button", name="Amend order").click()
+        page.locator("#amend [name=quantity]").fill("2")
+        expect(page.locator("#amend-place")).to_have_text("It keeps its place, with 4 ahead.")
+        page.keyboard.press("Enter")
+        expect(rung(page, 24998, ".mine.buy")).to_have_text("2")
+        page.keyboard.press("a")
+        page.keyboard.type("24798")
+        page.keyboard.press("Enter")
+        notice(page, "Amended: Buy 2 MYMH0 at 24798")
+
+        page.locator("#ticket [name=price]").fill("241000")
+        for answer in ("Do not send", "Send it"):
+            page.locator("#ticket [data-side=buy]").click()
+            expect(page.locator("#confirm")).to_contain_text("241000 is 216000 points above")
+            page.get_by_role("button", name=answer).click()
+        expect(page.get_by_role("tab", name="Refusals (1)")).to_be_visible()
+
+        stop_limit = {"order_type": "stop_limit", "stop_price": 24996}
+        exchange.order("ANN", "sell", 1, 24990, "MYMH0", **stop_limit)
+        page.reload()
+        expect(page.locator("#account")).to_have_value("ANN")
+        expect(rung(page, 24996, ".mine.sell")).to_have_text("1 stl")
+        expect(page.locator("#blotter")).to_contain_text("24996Stop-limit 24990")
+        page.get_by_role("tab", name="Refusals (1)").click()
+        refusals = page.get_by_role("tabpanel", name="Refusals")
+        expect(refusals).to_contain_text("Buy 1 MYMH0 at 241000Price 241000 is above")
+
+        page.locator("#rungs").hover()
+        page.mouse.wheel(0, (25000 - band["band_lower"]) * 38)
+        expect(rung(page, band["band_lower"])).to_have_class(re.compile("lower-band"))
+        expect(rung(page, band["band_lower"] - 1)).to_have_class(re.compile("under-band"))
+
+
+def test_an_exam_on_a_phone(browser, exchange, tmp_path):  # noqa: F811
+    phone = {"width": 390, "height": 760}
+    with (
+        exam(exchange, tmp_path) as seat,
+        browser.page(exchange.url, seat.token, viewport=phone, plotly=False) as page,
+    ):
+        expect(page.locator("#indexes")).to_contain_text("DJIAWithheld")
+        expect(page.locator("#ladder-facts")).to_contain_text("Fair (estimate)withheld")
+        for part in ("#banner", "#drill h2", "#ladder-position", "#flatten"):
+            expect(page.locator(part)).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        rung(page, 24541, ".ask").click()
+        expect(rung(page, 24541, ".mine.sell")).to_have_text("1")
+
+        exchange.advance_to("08:21:00")
+        expect(page.locator("#withheld")).to_be_visible()
+        expect(page.locator("#drill [name=answer]")).to_be_in_viewport()
+        assert "2454" not in page.locator("body").inner_text() + page.title()
+        page.locator("#drill [name=answer]").fill("24017")
+        page.keyboard.press("Enter")
+        expect(rung(page, 24541, ".mine.sell")).to_be_visible()
+        expect(page.locator("#withheld")).to_be_hidden()
+
+
 def test_an_option_is_traded_from_the_chain_exercised_and_fixed(console, exchange):
     exchange.order("B", "sell", 5, 300, "OYMH0 C25800")
     with console() as page:
         page.keyboard.press("2")
         expect(page.locator("#fixing")).to_contain_text("Fri 13 Mar 14:59:30 to 15:00:00")
         page.locator("#series").select_option("OYMH0")
-        page.get_by_role("button", name="Trade OYMH0 C25800").click()
+        value = page.get_by_role("button", name="Trade OYMH0 C25800")
+        row = page.locator("#chain tr", has=value)
+        expect(row).to_contain_text(re.compile(r"\d%0\.5\d"))  # volatility, then delta
+        row.get_by_role("cell", name="300", exact=True).click()
+        expect(page.locator("#ticket [data-side=buy]")).to_have_text("Buy 1 @ 300")
         expect(page.locator("#ladder-symbol")).to_have_text("OYMH0 C25800")
         rung(page, 300, ".bid").click()
+        for part in ("#positions", "#ladder-facts"):
+            expect(page.locator(part)).to_contain_text(value.inner_text())
         page.get_by_role("button", name="Exercise", exact=True).click()
         notice(page, "Exercised 1 OYMH0 C25800: +1 YMH0 at 25800")
 
