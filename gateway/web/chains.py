@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from exchange.clearing import black76
 from exchange.engine import Engine
@@ -28,10 +29,10 @@ class Quote(Struct, frozen=True):
     ask_quantity: int
     last_price: Price | None
     volume: int
-    value: Price | None  # Black-76: the mark, at which positions are valued too
-    delta: float | None
-    volatility: float | None  # the one behind the value
-    implied_volatility: float | None  # by the middle of the bid and offer, while it trades
+    value: Price | None = None  # Black-76: the mark, at which positions are valued too
+    delta: float | None = None
+    volatility: float | None = None  # the one behind the value
+    implied_volatility: float | None = None  # by the middle of the bid and offer, while it trades
 
 
 class Strike(Struct, frozen=True):
@@ -91,17 +92,24 @@ def strike_rows(
     def quote(right: Right, strike: int) -> Quote:
         symbol = option_symbol(series.symbol, right, strike)
         now = engine.status(symbol) if symbol in used else None
-        top = (now.bid, now.bid_quantity, now.ask, now.ask_quantity) if now else (None, 0, None, 0)
-        traded = (now.last_price, now.volume) if now else (None, 0)
+        quoted = Quote(symbol, None, 0, None, 0, None, 0)
+        if now is not None:
+            top = now.bid, now.bid_quantity, now.ask, now.ask_quantity
+            quoted = Quote(symbol, *top, now.last_price, now.volume)
         if withheld.index:
-            return Quote(symbol, *top, *traded, None, None, None, None)
+            return quoted
         model = _Model(engine, right, engine.future_behind(symbol), strike, series.expires_at)
         value, delta = model.value(model.volatility)
         implied = None
         if now and now.state == "open" and now.bid is not None and now.ask is not None:
             implied = model.implied((now.bid + now.ask) // 2)
-        figures = value, round(float(delta), 4), round(float(model.volatility), 4), implied
-        return Quote(symbol, *top, *traded, *figures)
+        return replace(
+            quoted,
+            value=value,
+            delta=round(float(delta), 4),
+            volatility=round(float(model.volatility), 4),
+            implied_volatility=implied,
+        )
 
     strikes = sorted(engine.strikes(series.symbol), key=lambda strike: abs(strike - price))
     for strike in sorted(strikes[:nearest]):

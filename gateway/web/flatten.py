@@ -6,6 +6,7 @@ from exchange.engine import Engine
 from exchange.engine.market import Market
 from exchange.engine.orders.checks import check_state
 from exchange.model import commands as cmd
+from exchange.model.errors import UserError
 from exchange.model.prices import format_price
 from exchange.model.terms import OrderType, Reason, Side
 from exchange.model.views import OrderView
@@ -53,10 +54,12 @@ class Flatten:
         """A refusal is raised if nothing has been done or kept, and is in the answer otherwise."""
         try:
             await self._close()
-        except ApiError as error:
+        except (ApiError, UserError) as error:
             if not (self._changed or self._kept):
                 raise
-            return self._answer(error.reason)
+            if isinstance(error, ApiError):
+                return self._answer(error.reason)
+            return self._answer(Reason("bad_request", "", str(error)))
         return self._answer(None)
 
     async def _close(self) -> None:

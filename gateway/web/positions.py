@@ -1,7 +1,5 @@
 """An account's positions as the console shows them: entry price, and profit at an opening."""
 
-from typing import Any
-
 from msgspec import Struct
 
 from exchange.engine import Engine
@@ -42,8 +40,8 @@ def positions(engine: Engine, name: str, statement: Statement, withheld: Withhel
     return Positions(cash, profit, _total(cash, at_opening) if opens else None, held)
 
 
-def _total(cash: int, profits: list[Any]) -> int | None:
-    return None if None in profits else cash + sum(profits)
+def _total(cash: int, profits: list[int | None]) -> int | None:
+    return None if None in profits else cash + sum(each or 0 for each in profits)
 
 
 def _position(

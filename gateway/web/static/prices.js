@@ -13,7 +13,7 @@ export const isPreOpen = (status) => ["pre_open", "no_cancel"].includes(status.s
 export function marketPrice({ status, mark }) {
   const twoSided = status.bid != null && status.ask != null;
   const inside = twoSided ? (status.bid + status.ask) / 2 : null;
-  return status.indicative_price ?? inside ?? mark ?? status.last_price ?? status.settlement_price;
+  return status.indicative_price ?? inside ?? mark ?? status.bid ?? status.ask ?? status.last_price ?? status.settlement_price;
 }
 
 async function standing(symbol) {

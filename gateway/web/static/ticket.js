@@ -3,6 +3,7 @@
 import { workspace } from "./workspace.js";
 import { $, $$, put } from "./dom.js";
 import { enter, terms } from "./orders.js";
+import { marketPrice } from "./prices.js";
 
 const form = $("#ticket form");
 let followsMarket = true; // until the user gives a price
@@ -58,8 +59,9 @@ export function startTicket() {
   });
 }
 
-function nearMarket({ status, instrument, mark }) {
-  const price = status.indicative_price ?? mark ?? status.last_price ?? status.settlement_price;
+function nearMarket(book) {
+  const { status, instrument, mark } = book;
+  const price = status.indicative_price ?? mark ?? marketPrice(book);
   return Number((Math.round(price / instrument.tick) * instrument.tick).toFixed(2));
 }
 

@@ -196,7 +196,7 @@ def test_an_exam_on_a_phone(browser, exchange, tmp_path):  # noqa: F811
     ):
         expect(page.locator("#indexes")).to_contain_text("DJIAWithheld")
         expect(page.locator("#ladder-facts")).to_contain_text("Fair (estimate)withheld")
-        for part in ("#banner", "#drill h2", "#ladder-position", "#flatten"):
+        for part in ("#banner", "#drill-objectives li", "#ladder-position", "#flatten"):
             expect(page.locator(part)).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         rung(page, 24541, ".ask").click()

@@ -33,6 +33,7 @@ def test_the_block_trade_example_is_taken(exchange):
 
 def test_the_page_lists_just_the_routes_that_there_are(running):
     served = {f"{method} {path}" for method, path in running.routes()}
+    served.add("POST /api/certification")  # which `limitdown certify` adds
     assert set(re.findall(r"`((?:GET|POST|PUT|PATCH|DELETE) /[^`]+)`", PAGE)) == served
 
 

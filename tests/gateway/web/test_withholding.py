@@ -15,7 +15,7 @@ from tests.support.fix import RawClient
 PARAMETERS = {"symbol": "YMH0", "account": "TRAINEE", "order_id": "1", "name": "FIX44.xml"}
 BODY = {"symbol": "YMH0", "side": "buy", "quantity": 1, "price": 24600}
 MARKET = re.compile(r"\b2[4-7]\d\d\d\b")  # any price, limit, settlement or index of that morning
-TELL_NOTHING = re.compile(r"/api/(health|clock|fix/dictionaries|drill|course).*")
+TELL_NOTHING = re.compile(r"/api/(health|clock|fix/dictionaries|drill|course|records).*")
 
 
 @pytest.fixture
