@@ -82,7 +82,7 @@ function showFixing({ chain, clock }) {
   const { series, fixing, deferral, fixing_window: window } = chain;
   let future = `${series.underlying} is at ${format.price(chain.underlying_price)}.`;
   if (chain.valued_at == null) future = "Values are withheld in an exam until stocks trade.";
-  else if (chain.valued_at !== chain.underlying_price) future += ` Values are from ${format.price(chain.valued_at)}, where the index puts it.`;
+  else if (chain.valued_at !== chain.underlying_price) future += ` That price is old, so options are valued from ${format.price(chain.valued_at)}.`;
   if (fixing) return put(line, `${fixing.reason.text}.`, "good");
   if (!window) {
     const ends = chain.state === "expired" ? "ended" : "ends";
