@@ -84,9 +84,9 @@ def _is_crowd_only(row: Row) -> bool:
 def _writer(file: TextIO, form: Format, columns: tuple[str, ...]) -> Callable[[Row], object]:
     if form == "jsonl":
         return lambda row: file.write(json.encode(row).decode() + "\n")
-    sheet = csv.writer(file)
-    sheet.writerow(columns)
-    return lambda row: sheet.writerow([_cell(row[name]) for name in columns])
+    writer = csv.writer(file)
+    writer.writerow(columns)
+    return lambda row: writer.writerow([_cell(row[name]) for name in columns])
 
 
 def _cell(value: Any) -> Any:

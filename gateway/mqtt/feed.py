@@ -176,10 +176,10 @@ class Feed:
             return listing
         self._outbox.retain(symbol, "definition", time, bodies.definition(market.instrument))
         if market.is_option:
-            standing = self._outbox.last(market.instrument.series or "", "status")
-            standing = standing or self._outbox.last(market.instrument.group, "status")
-            listing.live = standing.get("state") in _PRE_OPEN
-            self._outbox.retain(symbol, "status", time, standing)
+            status = self._outbox.last(market.instrument.series or "", "status")
+            status = status or self._outbox.last(market.instrument.group, "status")
+            listing.live = status.get("state") in _PRE_OPEN
+            self._outbox.retain(symbol, "status", time, status)
             if market.limits is not None:
                 self._set_limits(listing, market.limits, time)
         return listing

@@ -30,12 +30,12 @@ def _margin_calls(blotter: Blotter, end: int) -> Iterator[Case]:
     for code, calls in groups.items():
         first, trap = calls[0]
         lowest = min(call.lowest for call, _ in calls)
-        standing = "it still stood at the end"
+        duration = "the call still stood at the end"
         if first.end is not None:
-            standing = f"it stood for {format_span(first.end - first.start)}"
+            duration = f"the call stood for {format_span(first.end - first.start)}"
         text = (
             f"The account was worth {_dollars(first.equity)} against a maintenance margin of "
-            f"{_dollars(first.needed)}, and {standing.replace('it', 'the call', 1)}. {trap}"
+            f"{_dollars(first.needed)}, and {duration}. {trap}"
             f"{f'There were {len(calls):,} such calls. ' * (len(calls) > 1)}"
             f"At its lowest it was worth {_dollars(lowest)}"
             f"{': more than all its capital was lost' * (lowest < 0)}."

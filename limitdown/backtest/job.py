@@ -39,7 +39,7 @@ class Job:
     notes: list[str]
     strategy: StrategySource | StrategyFile | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
-    seat: ClientSettings = field(default_factory=ClientSettings)
+    client: ClientSettings = field(default_factory=ClientSettings)
     bars: Mapping[str, FileBars] = field(default_factory=dict)  # if the history goes without them
 
     def run(
@@ -52,7 +52,7 @@ class Job:
                 self.scenario,
                 strategy,
                 parameters=self.parameters,
-                seat=self.seat,
+                client=self.client,
                 prepare=self.history.attach,
                 on_progress=on_progress,
                 on_log=on_log,
@@ -98,11 +98,11 @@ def run(
     The arguments are the flags of `limitdown run`. Bad input raises UserError, and an exception
     in the strategy raises StrategyError.
     """
-    seat = make_seat(account, latency, data_latency, fees, capital)
+    client = client_settings(account, latency, data_latency, fees, capital)
     history = read_history(bars, timezone, bar_options, orders, start, end, plain(volatility))
     staged, notes = stage(scenario, history, rulebook, plain(seed), crowd)
     job = Job(
-        staged, history, notes, strategy, {} if parameters is None else dict(parameters), seat
+        staged, history, notes, strategy, {} if parameters is None else dict(parameters), client
     )
     with showing_progress(progress) as show:
         result = job.run_showing(show)
@@ -111,7 +111,7 @@ def run(
     return result
 
 
-def make_seat(
+def client_settings(
     account: str,
     latency: str,
     data_latency: str | None,

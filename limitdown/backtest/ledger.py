@@ -119,7 +119,7 @@ def round_trips(blotter: Blotter, end: int, latest_first: bool = False) -> list[
     """In the order of their closing. A busted fill is left out, and an adjusted one repriced."""
     held: dict[str, deque[Lots]] = {}
     trips: dict[tuple[str, object, object], RoundTrip] = {}
-    for lots in _standing(blotter, end):
+    for lots in _lots_after_review(blotter, end):
         symbol = lots.entry.contract.symbol
         queue = held.setdefault(symbol, deque())
         while queue and queue[0].quantity * lots.quantity < 0:
@@ -193,7 +193,7 @@ def _marks(blotter: Blotter, end: int) -> list[Entry]:
     ]
 
 
-def _standing(blotter: Blotter, end: int) -> Iterator[Lots]:
+def _lots_after_review(blotter: Blotter, end: int) -> Iterator[Lots]:
     for entry in [*blotter.entries, *_marks(blotter, end)]:
         fill, contract = entry.execution, entry.contract
         if fill is None:

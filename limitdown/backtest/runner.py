@@ -55,22 +55,22 @@ def backtest(
     strategy: type[Strategy] | Strategy | None = None,
     *,
     parameters: Mapping[str, Any] | None = None,
-    seat: ClientSettings | None = None,
+    client: ClientSettings | None = None,
     prepare: Callable[[Simulation], None] | None = None,
     on_progress: Callable[[int], None] | None = None,
     on_log: Callable[[int, str], None] | None = None,
     bars: Mapping[str, FileBars] | None = None,
 ) -> Result:
     """Run a scenario. `prepare` may add participants; `on_progress` gets each minute's time."""
-    seat, setup, end = seat or ClientSettings(), scenario.setup, last_moment(scenario)
+    client, setup, end = client or ClientSettings(), scenario.setup, last_moment(scenario)
     simulation = Simulation(scenario)
     engine = simulation.engine
     if prepare is not None:
         prepare(simulation)
-    seat.fees.check_products(setup.catalog.product)
+    client.fees.check_products(setup.catalog.product)
     bars, calendar = bars or {}, Calendar(setup.catalog.schedule, setup.holidays)
-    blotter = Blotter(seat.fees, seat.capital)
-    trader = Trader(_OWNER, seat.account, setup.seed, "", blotter, calendar)
+    blotter = Blotter(client.fees, client.capital)
+    trader = Trader(_OWNER, client.account, setup.seed, "", blotter, calendar)
     trader.on_log = on_log
     link, player, values = None, None, {}
     if strategy is None:
@@ -81,8 +81,8 @@ def backtest(
     else:
         player = strategy_parameters.build(strategy, parameters or {})
         out, back = (
-            DeliveryTimes(seat.out, f"out {setup.seed}"),
-            DeliveryTimes(seat.back, f"back {setup.seed}"),
+            DeliveryTimes(client.out, f"out {setup.seed}"),
+            DeliveryTimes(client.back, f"back {setup.seed}"),
         )
         link = SimulatedConnection(simulation, trader, out, back)
         link.catch_up()
@@ -114,7 +114,7 @@ def backtest(
         link.catch_up()
         trader.stop()
 
-    names = dict.fromkeys([*engine.accounts(), *([seat.account] if player else [])])
+    names = dict.fromkeys([*engine.accounts(), *([client.account] if player else [])])
     return Result(
         scenario=scenario.name,
         title=scenario.title,
@@ -136,9 +136,9 @@ def backtest(
         ]
         + (strategy_notes(player, trader) if player else []),
         strategy=type(player).__name__ if player else None,
-        account=seat.account,
+        account=client.account,
         parameters=values,
-        latency=seat.latency(),
+        latency=client.latency(),
         _prices=recorder.prices,
         stopped=trader.stop_note,
         _blotter=blotter,

@@ -24,7 +24,7 @@ from limitdown.backtest.job import (
     Moment,
     ScenarioSource,
     check_seed,
-    make_seat,
+    client_settings,
     stage,
 )
 from limitdown.backtest.outcomes import Outcome
@@ -51,7 +51,7 @@ class Plan:
     strategy: StrategyFile | None
     name: str | None
     history: History
-    seat: ClientSettings
+    client: ClientSettings
     notes: list[str]
 
     def run(
@@ -79,7 +79,7 @@ class Plan:
                 outcomes[number] = replace(outcomes[number], **figures)
                 if on_outcome is not None:
                     on_outcome(outcomes[number])
-        unpaid = [NO_FEES] if self.name and not self.seat.fees.rates else []
+        unpaid = [NO_FEES] if self.name and not self.client.fees.rates else []
         return Sweep(self.name, outcomes, [*self.notes, *sorted(notes.values()), *unpaid])
 
     def run_showing(
@@ -104,7 +104,7 @@ class Plan:
             if staging is not None:
                 scenario = staging(row.seed)[0]
                 bars = bars_for(scenario, self.history.bars)
-                job = Job(scenario, history, [], self.strategy, row.parameters, self.seat, bars)
+                job = Job(scenario, history, [], self.strategy, row.parameters, self.client, bars)
                 yield number, job
 
 
@@ -145,7 +145,7 @@ def sweep(
         [plain(seed) for seed in _several(seeds)],
         _several(rulebooks),
         read_history(bars, timezone, bar_options, orders, start, end, plain(volatility)),
-        make_seat(account, latency, data_latency, fees, capital),
+        client_settings(account, latency, data_latency, fees, capital),
         crowd,
     )
     with showing_progress(progress) as show:
@@ -162,7 +162,7 @@ def plan(
     seeds: Sequence[int | None],
     rulebooks: Sequence[str | Path | None],
     history: History,
-    seat: ClientSettings,
+    client: ClientSettings,
     crowd: str | None,
 ) -> Plan:
     """List a sweep's runs, and refuse whatever would fail them all before any has started."""
@@ -199,12 +199,12 @@ def plan(
             rows.append((label or _rulebook_of(scenario), staging, None))
         if first is None:
             raise UserError(rows[0][2])
-        seat.fees.check_products(first.setup.catalog.product)
+        client.fees.check_products(first.setup.catalog.product)
         for (label, ready, fault), values, seed in product(rows, grid, seeds):
             seed = first.setup.seed if seed is None else seed
             row = Outcome(scenario=first.name, rulebook=label, parameters=values, seed=seed)
             runs.append((replace(row, error=fault), ready))
-    return Plan(runs, file, name, history, seat, list(notes))
+    return Plan(runs, file, name, history, client, list(notes))
 
 
 def _grid(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from exchange.model.errors import UserError
-from limitdown.backtest.job import Job, make_seat, stage
+from limitdown.backtest.job import Job, client_settings, stage
 from limitdown.backtest.output import writing
 from limitdown.backtest.runner import ACCOUNT
 from limitdown.cli import history_options as history
@@ -93,13 +93,13 @@ def command(
     # Whatever the strategy prints must not spoil the JSON.
     with redirect_stdout(sys.stderr) if as_json else nullcontext():
         if live is None:
-            seat = make_seat(account or ACCOUNT, latency, data_latency, fees, capital)
+            client = client_settings(account or ACCOUNT, latency, data_latency, fees, capital)
             files = history.read(bars, timezone, bar_option, orders, start, end, volatility)
             staged, notes = stage(scenario, files, rulebook, seed, crowd)
             for note in notes:
                 typer.echo(note, err=True)
             with shared.progress() as show:
-                result = Job(staged, files, notes, strategy, parameters, seat).run_showing(show)
+                result = Job(staged, files, notes, strategy, parameters, client).run_showing(show)
         elif strategy is None:
             raise UserError("--live needs --strategy FILE.py")
         else:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from exchange.model.errors import UserError
-from limitdown.backtest.job import make_seat
+from limitdown.backtest.job import client_settings
 from limitdown.backtest.output import writing
 from limitdown.backtest.runner import ACCOUNT
 from limitdown.backtest.sweep import MOST_RUNS, plan
@@ -89,7 +89,7 @@ def command(
             [None] if seeds is None else _seeds(seeds),
             [None] if rulebooks is None else _values("--rulebooks", rulebooks),
             history.read(bars, timezone, bar_option, orders, start, end, volatility),
-            make_seat(account or ACCOUNT, latency, data_latency, shared.fees(fee), capital),
+            client_settings(account or ACCOUNT, latency, data_latency, shared.fees(fee), capital),
             crowd,
         )
     if out is not None:

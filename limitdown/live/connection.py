@@ -177,9 +177,9 @@ def _connect(address: str, ca_file: str | Path | None) -> socket.socket:
     except OSError as error:
         raise UserError(f"--ca-file {ca_file}: {error.strerror or error}") from None
     try:
-        line = socket.create_connection((host, port), PATIENCE)
-        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        return context.wrap_socket(line, server_hostname=host) if context else line
+        plain = socket.create_connection((host, port), PATIENCE)
+        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return context.wrap_socket(plain, server_hostname=host) if context else plain
     except ssl.SSLError as error:
         raise UserError(
             f"TLS with {address} failed: {error}; --ca-file names whom to trust"

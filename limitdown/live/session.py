@@ -188,7 +188,7 @@ class Session:
             self.clock.answered(time)
         if message[326] == "20":  # no longer listed
             return self.ask_listing()
-        state, until, reason = translation.standing_of(message[58])
+        state, until, reason = translation.trading_status(message[58])
         for symbol, book in self.books.items():
             series = symbol.partition(" ")[0]
             if name not in (symbol, series, self.catalogue.groups.get(series)):

@@ -36,7 +36,7 @@ def reason_of(text: str, otherwise: str = "rejected") -> Reason:
     return Reason(explained[2] or otherwise, number, explained[1])
 
 
-def standing_of(text: str) -> tuple[str, int | None, Reason]:
+def trading_status(text: str) -> tuple[str, int | None, Reason]:
     """The state, its end and its reason, from "pre_open: halted ...; until TIME [code]"."""
     state, _, rest = text.partition(": ")
     whole = reason_of(rest)

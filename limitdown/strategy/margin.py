@@ -87,12 +87,12 @@ class Margin:
 
     def funds(self, now: int) -> Funds:
         equity, (maintenance, initial) = self._blotter.equity, self.held(now)
-        worth, to_open, to_keep = (Decimal(e) / DOLLAR for e in (equity, initial, maintenance))
-        return Funds(worth, to_open, to_keep, worth - to_open, self._standing_call() is not None)
+        value, to_open, to_keep = (Decimal(e) / DOLLAR for e in (equity, initial, maintenance))
+        return Funds(value, to_open, to_keep, value - to_open, self._open_call() is not None)
 
     def review(self, now: int) -> None:
         """A call starts below the maintenance margin, and stands until the initial is met."""
-        blotter, call = self._blotter, self._standing_call()
+        blotter, call = self._blotter, self._open_call()
         if not blotter.positions and call is None:
             return
         needed, equity = self.held(now), blotter.equity
@@ -132,7 +132,7 @@ class Margin:
         )
         return Reason(REFUSAL, "", text)
 
-    def _standing_call(self) -> MarginCall | None:
+    def _open_call(self) -> MarginCall | None:
         calls = self._blotter.margin_calls
         return calls[-1] if calls and calls[-1].end is None else None
 

@@ -12,7 +12,7 @@ from exchange.model.prices import to_price
 from exchange.model.times import NEVER, parse_time
 from exchange.simulation.scenario import scenario_from
 from limitdown import Strategy
-from limitdown.backtest.job import make_seat
+from limitdown.backtest.job import client_settings
 from limitdown.backtest.runner import backtest
 from limitdown.cli.main import main
 from tests.support.needs import ROOT
@@ -82,7 +82,7 @@ def play(
     return backtest(
         scenario or empty_market(),
         strategy,
-        seat=make_seat("STRATEGY", latency, data_latency, fees, capital),
+        client=client_settings("STRATEGY", latency, data_latency, fees, capital),
         prepare=lambda simulation: simulation.add(Rival(rival)),
         **options,
     )

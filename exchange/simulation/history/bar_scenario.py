@@ -152,8 +152,8 @@ class _Driver:
         ]
         if bars.first_time <= self._start:
             begun = bisect_right(points, self._start, key=lambda point: point[0])
-            standing = points[begun - 1][1] if begun else self._price(bars.price_at(self._start))
-            points[:begun] = [(self._start, standing)]
+            start_price = points[begun - 1][1] if begun else self._price(bars.price_at(self._start))
+            points[:begun] = [(self._start, start_price)]
         volume = BarVolume(bars, places, UsualVolume(self._setup), self._scale != 1)
         self.volume_note = volume.note()
         bridged = within(bars) == "bridge" and bars.interval > 0

@@ -74,7 +74,7 @@ class Flow:
                 continue
             if not started:
                 started = True
-                yield from ((start, action) for action in self._standing())
+                yield from ((start, action) for action in self._resting_orders())
             trades = aggressors(event)
             if trades and trades[0].side is None and self._book.is_crossed():
                 # The engine's own timer opens the market, before anything else in that instant.
@@ -84,7 +84,7 @@ class Flow:
             actions = self._snapshot(event) if event.snapshot else self._live(event, trades)
             yield from ((event.time, action) for action in actions)
 
-    def _standing(self) -> Iterator[Action]:
+    def _resting_orders(self) -> Iterator[Action]:
         # The book's orders are listed as they last went to the back, and so in priority.
         for order, resting in self._book.orders.items():
             yield Place(order, resting.side, resting.price, resting.size)

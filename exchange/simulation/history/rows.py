@@ -62,7 +62,7 @@ def read_rows(table: Table, layout: Layout, options: BarOptions, findings: Findi
         if line < layout.header_line and not _is_heading(cells, layout):
             findings.tally(PASSED_OVER, line)
     rows = Rows()
-    standing = [0.0, 0.0]  # the latest bid and ask
+    bid_ask = [0.0, 0.0]  # the latest bid and ask
     text: list[tuple[int, str]] = []  # a footer, unless another bar follows
     for line, cells in table.rows(after=layout.header_line):
         try:
@@ -89,7 +89,7 @@ def read_rows(table: Table, layout: Layout, options: BarOptions, findings: Findi
         traded = layout.action is None or _cell(cells, layout.action).lower() in TRADES
         try:
             if layout.quotes:
-                prices = _midpoint(cells, layout, mark, standing)
+                prices = _midpoint(cells, layout, mark, bid_ask)
                 if not prices:
                     findings.tally("passed over as one-sided, crossed or very wide quotes", line)
             elif traded:
@@ -213,17 +213,17 @@ def _prices(
     return [start, highest, lowest, close]
 
 
-def _midpoint(cells: list[str], layout: Layout, mark: str, standing: list[float]) -> list[float]:
-    """A quote's midpoint as four prices, or none if it is no guide. Updates `standing`."""
+def _midpoint(cells: list[str], layout: Layout, mark: str, bid_ask: list[float]) -> list[float]:
+    """A quote's midpoint as four prices, or none if it is no guide. Updates `bid_ask`."""
     databento = layout.vendor == "Databento"
     for side, place in enumerate(layout.prices[0]):
         cell = _cell(cells, place)
         if cell.lower() not in MISSING:
             price = to_number(cell, mark)
-            standing[side] = price / _DATABENTO_UNIT if databento and price > 1e7 else price
+            bid_ask[side] = price / _DATABENTO_UNIT if databento and price > 1e7 else price
         elif databento:  # its blank is an empty side, where MetaTrader's is an unchanged one
-            standing[side] = 0.0
-    bid, ask = standing
+            bid_ask[side] = 0.0
+    bid, ask = bid_ask
     return [(bid + ask) / 2] * 4 if 0 < bid <= ask <= min(bid * (1 + WIDEST_QUOTE), 1e9) else []
 
 

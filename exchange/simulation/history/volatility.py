@@ -66,10 +66,10 @@ def fitted_to_bars(scenario: Scenario, bars: Bars, given: bool) -> tuple[Scenari
     later: list[tuple[int, Decimal]] = []
     source = "ASSUMED, as no bar has ended by then"
     for time, volatility in _fits(bars, scenario.setup, scenario.end or 0):
-        standing = later[-1][1] if later else opening
+        current = later[-1][1] if later else opening
         if time <= scenario.setup.start:
             opening, source = volatility, "fitted to the bars before it"
-        elif 20 * abs(volatility - standing) >= standing:
+        elif 20 * abs(volatility - current) >= current:
             later.append((time, volatility))
     note = f"options take a volatility of {_percent(opening)} at the start ({source})"
     if later:

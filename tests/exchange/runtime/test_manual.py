@@ -7,7 +7,7 @@ from exchange.model.commands import SetIndex
 from exchange.runtime.tables import COLUMNS
 from gateway.settings.server import Settings
 from tests.exchange.runtime.markets import market, order
-from tests.gateway.mqtt.test_feed import Desk
+from tests.gateway.mqtt.test_feed import FeedReader
 from tests.support.needs import ROOT
 
 
@@ -23,13 +23,13 @@ def test_every_mqtt_message_has_exactly_the_fields_that_the_manual_lists():
     for first, *_, last in rows("mqtt.md"):
         if first:
             listed.setdefault(first[0].split("/")[-1], []).append(set(last))
-    desk = Desk(market(start="14:59"))
-    desk.do(
+    reader = FeedReader(market(start="14:59"))
+    reader.do(
         order("sell", 2, 25000), order("buy", 1, 25000, "bob"), SetIndex({"DJIA": Decimal(25000)})
     )
-    desk.to("15:16", "2020-03-13")
-    desk.round()
-    seen = {(name.split("/")[-1], frozenset(body)) for name, body in desk.heard if body}
+    reader.to("15:16", "2020-03-13")
+    reader.round()
+    seen = {(name.split("/")[-1], frozenset(body)) for name, body in reader.heard if body}
     assert len({channel for channel, _ in seen}) == 15
     for channel, fields in seen:
         assert fields - {"seq", "epoch", "time", "symbol"} in listed[channel], channel

@@ -75,7 +75,7 @@ class Play:
     def index(self, name="DJIA"):
         return self.engine.index[name] / 100
 
-    def standing(self, symbol):
+    def state_lock_limit(self, symbol):
         status = self.engine.status(symbol)
         return status.state, status.lock, status.lower_limit and status.lower_limit / 100
 

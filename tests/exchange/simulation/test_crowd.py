@@ -83,7 +83,7 @@ def test_it_queues_at_a_limit_that_fair_value_has_passed_and_leaves_when_it_retu
     play = shock(Play(day("03:00:00", "normal")).start(), value).to("03:05")
     book = play.engine.depth("YMH0")
     queue, other = (book.asks, book.bids) if lock == "limit_offered" else (book.bids, book.asks)
-    assert (play.standing("YMH0")[1], play.standing("MYMH0")[1]) == (lock, lock)
+    assert (play.state_lock_limit("YMH0")[1], play.standing("MYMH0")[1]) == (lock, lock)
     assert (queue[0].price, other) == (limit * 100, [])
     assert queue[0].quantity > 100
     assert play.prices("YMH0")[-1] == limit
@@ -105,7 +105,7 @@ def test_a_lock_by_day_brings_the_observation_interval_and_the_halt():
 def test_it_keeps_within_limits_that_the_operator_sets():
     play = Play(day(crowd="normal")).to("09:00:10")
     play.simulation.submit(SetLimits("YMH0", Decimal(25100), Decimal(25105)))
-    assert play.to("09:01").standing("YMH0") == ("open", "limit_offered", 25100)
+    assert play.to("09:01").state_lock_limit("YMH0") == ("open", "limit_offered", 25100)
     assert play.rejects() == []
 
 

@@ -95,7 +95,7 @@ def test_a_rulebook_and_a_catalog_are_found_beside_the_scenario(tmp_path):
         'products = ["YM"]\nholidays = [2020-03-04]\ncrowd = "none"\nprior.index.DJIA = 25000'
     )
     play = Play(load_scenario(tmp_path / "day.toml"))
-    assert play.standing("YMH0") == ("open", None, 24000)
+    assert play.state_lock_limit("YMH0") == ("open", None, 24000)
     assert not play.engine.is_listed("RXH0")
     assert play.to("16:30").engine.trade_date == date(2020, 3, 5)
     overruled = load_scenario(tmp_path / "day.toml", rulebook="2021", seed=7)

@@ -28,54 +28,54 @@ def story(request):
 
 def test_9_march_2020(story):
     play = story("2020-03-09", None).start()
-    assert play.standing("YMH0") == ("open", "limit_offered", 24534)
-    assert play.to("08:24:59.999").standing("YMH0") == ("open", "limit_offered", 24534)
-    assert play.to("08:25").standing("YMH0") == ("pre_open", None, 24017)
-    assert play.to("08:30").standing("YMH0") == ("open", None, 24017)
+    assert play.state_lock_limit("YMH0") == ("open", "limit_offered", 24534)
+    assert play.to("08:24:59.999").state_lock_limit("YMH0") == ("open", "limit_offered", 24534)
+    assert play.to("08:25").state_lock_limit("YMH0") == ("pre_open", None, 24017)
+    assert play.to("08:30").state_lock_limit("YMH0") == ("open", None, 24017)
     indicated = [event.price for event in play.events(ev.IndicativePrice, symbol="YMH0")]
     opening = play.events(ev.Trade, symbol="YMH0", aggressor=None)
     assert len(set(indicated)) > 10
     assert {trade.price for trade in opening} == {indicated[-1]}
-    assert play.to("08:49:12.999").standing("YMH0") == ("pre_open", None, 22465)
-    assert play.to("08:49:13").standing("YMH0") == ("open", None, 22465)
+    assert play.to("08:49:12.999").state_lock_limit("YMH0") == ("pre_open", None, 22465)
+    assert play.to("08:49:13").state_lock_limit("YMH0") == ("open", None, 22465)
     assert play.halts() == [("08:25:00", "locked_before_open"), ("08:34:13", "regulatory_halt")]
     assert play.events(ev.TradingHalted)[-1].time % 10**9 == 0
 
 
 def test_12_march_2020(story):
     play = story("2020-03-12")
-    assert play.to("08:24").standing("YMH0") == ("open", "limit_offered", 22344)
-    assert play.to("08:35:43").standing("YMH0") == ("open", "limit_offered", 21873)
+    assert play.to("08:24").state_lock_limit("YMH0") == ("open", "limit_offered", 22344)
+    assert play.to("08:35:43").state_lock_limit("YMH0") == ("open", "limit_offered", 21873)
     assert play.events(ev.ObservationStarted, symbol="YMH0")
-    assert play.to("08:50:44").standing("YMH0") == ("open", None, 20460)
+    assert play.to("08:50:44").state_lock_limit("YMH0") == ("open", None, 20460)
     assert play.halts() == [("08:25:00", "locked_before_open"), ("08:35:44", "regulatory_halt")]
 
 
 def test_24_october_2008(story):
     play = story("2008-10-24")
-    assert play.to("08:24").standing("YMZ8") == ("open", "limit_offered", 8224)
-    assert play.to("08:40").standing("YMZ8") == ("open", None, 7674)
+    assert play.to("08:24").state_lock_limit("YMZ8") == ("open", "limit_offered", 8224)
+    assert play.to("08:40").state_lock_limit("YMZ8") == ("open", None, 7674)
     assert play.halts() == [("08:25:00", "locked_before_open")]
 
 
 def test_6_may_2010(story):
     play = story("2010-05-06").start()
-    assert play.standing("YMM0") == ("open", None, 9784)
+    assert play.state_lock_limit("YMM0") == ("open", None, 9784)
     assert min(play.to("13:52").prices("YMM0")) == pytest.approx(9840, abs=25)
     assert play.halts() == []
 
 
 def test_24_august_2015(story):
     play = story("2015-08-24")
-    assert play.to("08:24").standing("YMU5") == ("open", "limit_offered", 15615)
-    assert play.to("08:45").standing("YMU5") == ("open", None, 14298)
+    assert play.to("08:24").state_lock_limit("YMU5") == ("open", "limit_offered", 15615)
+    assert play.to("08:45").state_lock_limit("YMU5") == ("open", None, 14298)
     assert min(play.prices("YMU5")) == 15285
     assert play.halts() == [("08:25:00", "locked_before_open")]
 
 
 def test_limit_up(story):
     play = story("limit-up").to("08:15")
-    assert (play.standing("YMM0")[1], play.quote("YMM0")) == ("limit_bid", (19520, None))
+    assert (play.state_lock_limit("YMM0")[1], play.quote("YMM0")) == ("limit_bid", (19520, None))
     assert play.to("08:31").prices("YMM0")[-1] > 19520
     assert play.halts() == [("08:25:00", "locked_before_open")]
 
@@ -84,7 +84,7 @@ def test_three_levels(story):
     play = story("three-levels").to("10:00")
     assert play.halts() == [(t, "regulatory_halt") for t in ("08:45:00", "09:15:00", "09:50:00")]
     assert [e.level for e in play.events(ev.StockMarketChanged, state="halted")] == [1, 2, 3]
-    assert play.standing("YMZ9")[0] == "halted"
+    assert play.state_lock_limit("YMZ9")[0] == "halted"
 
 
 def test_a_dynamic_limit_halt(story):
@@ -93,27 +93,27 @@ def test_a_dynamic_limit_halt(story):
     assert (halt.reason.code, halt.symbol) == ("dynamic_limit", None)
     assert "19:07" < clock_time(halt.time) < "19:09"
     assert halt.until == halt.time + 2 * MINUTE
-    assert play.standing("YMM1")[:2] == ("open", None)
+    assert play.state_lock_limit("YMM1")[:2] == ("open", None)
     assert play.prices("YMM1")[-1] < 34000 * 0.96
 
 
 def test_16_march_2020(story):
     play = story("2020-03-16").start()
-    assert play.standing("YMM0") == ("open", "limit_offered", 23185 - 1159)
-    assert play.to("08:45:01").standing("YMM0") == ("open", None, 23185 - 3014)
+    assert play.state_lock_limit("YMM0") == ("open", "limit_offered", 23185 - 1159)
+    assert play.to("08:45:01").state_lock_limit("YMM0") == ("open", None, 23185 - 3014)
     assert play.halts() == [("08:25:00", "locked_before_open"), ("08:30:00", "regulatory_halt")]
 
 
 def test_7_april_2025(story):
     play = story("2025-04-07").to("09:18")
-    assert (play.standing("YMM5"), play.halts()) == (("open", None, 38314 - 2682), [])
+    assert (play.state_lock_limit("YMM5"), play.halts()) == (("open", None, 38314 - 2682), [])
     assert max(play.prices("YMM5")) - min(play.prices("YMM5")) == pytest.approx(2595, abs=150)
 
 
 def test_a_holiday_session(story):
     play = story("holiday-session").to("12:00")
     traded = len(play.prices("YMH0"))
-    assert play.to("16:44").standing("YMH0") == ("closed", None, 29398 - 1469)
+    assert play.to("16:44").state_lock_limit("YMH0") == ("closed", None, 29398 - 1469)
     assert len(play.to("16:59").prices("YMH0")) == traded > 0
     assert play.to("17:05").prices("YMH0")[-1] == pytest.approx(29365, abs=40)
     assert not play.events(ev.SettlementPriceSet)
@@ -121,9 +121,9 @@ def test_a_holiday_session(story):
 
 def test_a_half_day(story):
     play = story("half-day")
-    assert play.to("11:25").standing("YMZ9")[2] == 28164 - 1971
-    assert play.to("11:25:01").standing("YMZ9")[2] == 28164 - 5632
-    assert play.to("12:15").standing("YMZ9")[0] == "closed"
+    assert play.to("11:25").state_lock_limit("YMZ9")[2] == 28164 - 1971
+    assert play.to("11:25:01").state_lock_limit("YMZ9")[2] == 28164 - 5632
+    assert play.to("12:15").state_lock_limit("YMZ9")[0] == "closed"
     (fixing,) = play.events(ev.FixingPriceSet)
     assert (fixing.series, clock_time(fixing.time)) == ("EYMX9", "12:00:00")
     (priced,) = play.to("12:50").events(ev.BticPriced)
@@ -133,7 +133,7 @@ def test_a_half_day(story):
 def test_an_expiry_friday(story):
     play = story("expiry-friday").to("08:29")
     assert play.quote("YMM1") == pytest.approx((play.index(), play.index()), abs=15)
-    assert play.to("08:30").standing("YMM1")[0] == "expired"
+    assert play.to("08:30").state_lock_limit("YMM1")[0] == "expired"
     long = play.to("08:41").engine.account("LONG")
     assert (long.positions, long.cash) == ({}, -2744 * 10_000)  # 10 x $5 x (33505.12 - 33560)
     assert None not in play.quote("YMU1")

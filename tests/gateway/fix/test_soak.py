@@ -16,7 +16,7 @@ CUTS = int(os.environ.get("FIX_SOAK_CUTS", "3"))
 SEED = int(os.environ.get("FIX_SOAK_SEED", "1"))
 
 
-class Line:
+class Proxy:
     """The network between the client and the venue. It moves bytes only while `carry` runs."""
 
     def __init__(self, venue_port):
@@ -60,9 +60,9 @@ def test_a_client_that_is_cut_off_ends_with_the_exchanges_position(tmp_path):
         exchange.order("YMH0", side, chance.randint(1, 5), price)
 
     with RunningVenue() as exchange:
-        line = Line(exchange.port)
-        client = QuickFixClient(line.port, reset=False, folder=tmp_path).start()
-        ends = line.connect()
+        proxy = Proxy(exchange.port)
+        client = QuickFixClient(proxy.port, reset=False, folder=tmp_path).start()
+        ends = proxy.connect()
         try:
             while not client.logged_on.is_set():
                 assert carry(ends, 0.01)
@@ -76,14 +76,14 @@ def test_a_client_that_is_cut_off_ends_with_the_exchanges_position(tmp_path):
                     trade()
                 ends[0].close()
                 if cut % 2 == 0 and exchange.session(client).connected:
-                    second = line.connect()  # it is back while the venue holds the old connection
+                    second = proxy.connect()  # it is back while the venue holds the old connection
                     while carry(second, 1):
                         trade()
                     close(*second)
                     refusals += 1
                 ends[1].close()
                 trade()
-                ends = line.connect()
+                ends = proxy.connect()
 
             def reports(kinds):
                 return [each for each in client.received if each.get(150, "-") in kinds]
@@ -98,7 +98,7 @@ def test_a_client_that_is_cut_off_ends_with_the_exchanges_position(tmp_path):
                 if not select.select(ends, [], [], 0.2)[0]:
                     client.send("1", {112: "there"})
         finally:
-            close(*ends, line)
+            close(*ends, proxy)
             client.close()
 
         fills = reports("F")

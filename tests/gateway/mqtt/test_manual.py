@@ -9,7 +9,7 @@ import pytest
 from exchange.model import commands as cmd
 from gateway.mqtt import broker, feed, outbox
 from tests.exchange.runtime.markets import market, order
-from tests.gateway.mqtt.test_feed import Desk
+from tests.gateway.mqtt.test_feed import FeedReader
 from tests.support.needs import ROOT
 
 PAGE = (ROOT / "docs/mqtt.md").read_text("utf-8")
@@ -31,27 +31,27 @@ def names(text):
 @pytest.fixture(scope="module")
 def week():
     """Every kind of message. `flags` has whether each topic is retained."""
-    desk = Desk(market())
-    desk.flags, take = {}, desk.outbox.take
+    reader = FeedReader(market())
+    reader.flags, take = {}, reader.outbox.take
 
     def noting(most):
         taken = take(most)
-        desk.flags |= {each.topic: each.retain for each in taken}
+        reader.flags |= {each.topic: each.retain for each in taken}
         return taken
 
-    desk.outbox.take = noting
-    desk.outbox.open()
+    reader.outbox.take = noting
+    reader.outbox.open()
     for symbol, price in [("YMH0", 25000), ("YMH0", 25001), ("YMH0-YMM0", -20), (OPTION, 300)]:
-        desk.do(order("sell", 3, price, "SECRET", symbol), order("buy", 3, price, "HIDDEN", symbol))
-    desk.do(cmd.Bust(1, force=True), cmd.Adjust(2, Decimal(25002), force=True))
-    desk.do(*[order("buy", 1, 24900 - step, "SECRET") for step in range(12)])
-    desk.round()
-    desk.do(cmd.Halt(), order("sell", 2, 24900, "HIDDEN"), cmd.Resume())
-    desk.to("14:59:40", "2020-03-13")
-    desk.do(order("sell", 3, 25000, "SECRET"), order("buy", 3, 25000, "HIDDEN"))
-    desk.to("15:16", "2020-03-13")
-    desk.round()
-    return desk
+        reader.do(order("sell", 3, price, "SECRET", symbol), order("buy", 3, price, "HIDDEN", symbol))
+    reader.do(cmd.Bust(1, force=True), cmd.Adjust(2, Decimal(25002), force=True))
+    reader.do(*[order("buy", 1, 24900 - step, "SECRET") for step in range(12)])
+    reader.round()
+    reader.do(cmd.Halt(), order("sell", 2, 24900, "HIDDEN"), cmd.Resume())
+    reader.to("14:59:40", "2020-03-13")
+    reader.do(order("sell", 3, 25000, "SECRET"), order("buy", 3, 25000, "HIDDEN"))
+    reader.to("15:16", "2020-03-13")
+    reader.round()
+    return reader
 
 
 def test_each_channel_of_an_instrument_has_the_listed_fields(week):
@@ -112,28 +112,28 @@ def test_the_example_has_the_fields_of_its_channel_and_depth_has_ten_levels(week
 
 def test_a_batch_has_at_most_a_thousand_entries_and_a_book_waits_its_second(monkeypatch):
     monkeypatch.setattr(feed, "monotonic", lambda: 0.0)
-    desk = Desk(market())
-    desk.do(*[order("buy", 1, 25000) for _ in range(1001)])
-    assert [len(each["orders"]) for each in desk.on("YMH0/orders")] == [1000, 1]
+    reader = FeedReader(market())
+    reader.do(*[order("buy", 1, 25000) for _ in range(1001)])
+    assert [len(each["orders"]) for each in reader.on("YMH0/orders")] == [1000, 1]
     for seconds, count in [(0.99, 0), (1.0, 1001)]:
         monkeypatch.setattr(feed, "monotonic", lambda seconds=seconds: seconds)
-        assert len(desk.on("YMH0/book")[-1]["orders"]) == count
+        assert len(reader.on("YMH0/book")[-1]["orders"]) == count
 
 
 def test_a_book_over_the_bound_has_no_orders(monkeypatch):
     monkeypatch.setattr(feed, "BOOK_ORDERS", 1)
     monkeypatch.setattr(feed, "BOOK_SECONDS", 0)
-    desk = Desk(market())
-    desk.do(order("buy", 1, 25000), order("buy", 1, 25000))
-    assert desk.on("YMH0/book")[-1]["orders"] is None
+    reader = FeedReader(market())
+    reader.do(order("buy", 1, 25000), order("buy", 1, 25000))
+    assert reader.on("YMH0/book")[-1]["orders"] is None
 
 
 def test_a_contract_is_cleared_no_sooner_than_ten_days_after_it_expires():
-    desk = Desk(market())
-    desk.to("09:00", "2020-03-30")
-    assert desk.on("YMH0/status")[-1]["state"] == "expired"  # on the 20th
-    desk.to("09:00", "2020-04-01")
-    assert desk.on("YMH0/status")[-1] == b""
+    reader = FeedReader(market())
+    reader.to("09:00", "2020-03-30")
+    assert reader.on("YMH0/status")[-1]["state"] == "expired"  # on the 20th
+    reader.to("09:00", "2020-04-01")
+    assert reader.on("YMH0/status")[-1] == b""
 
 
 def test_the_bounds_are_those_of_the_code():

@@ -108,7 +108,7 @@ def test_on_a_dask_cluster_that_has_none_of_the_files(scenario, digests, tmp_pat
     except ImportError:
         missing("Dask")
     from exchange.simulation.history import History
-    from limitdown.backtest.job import make_seat
+    from limitdown.backtest.job import client_settings
     from limitdown.backtest.sweep import plan
 
     (tmp_path / "maker.py").write_text(STRATEGY.read_text())
@@ -122,7 +122,7 @@ def test_on_a_dask_cluster_that_has_none_of_the_files(scenario, digests, tmp_pat
     )
     planned = plan(
         [tmp_path / "fall.toml"], tmp_path / "mine.py", {"fatal": [False, True]}, [1, 2], [None],
-        History(), make_seat("STRATEGY", "1-30ms", None), None,
+        History(), client_settings("STRATEGY", "1-30ms", None), None,
     )  # fmt: skip
     for name in ("maker.py", "fall.toml", "mine.py"):
         (tmp_path / name).unlink()

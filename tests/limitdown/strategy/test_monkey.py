@@ -4,7 +4,7 @@ import pytest
 
 from exchange.model.prices import points
 from limitdown import Strategy
-from limitdown.backtest.job import make_seat
+from limitdown.backtest.job import client_settings
 from limitdown.backtest.runner import backtest
 from tests.support.strategies import empty_market
 
@@ -62,8 +62,8 @@ def test_the_picture_matches_the_engine(seed, latency):
     path = {"points": [{"at": "09:00:00", "value": 25020}, {"at": "09:00:25", "value": 24990}]}
     scenario = empty_market(end="09:00:30", events=events, crowd="thin", path=[path], seed=seed)
     monkey, simulations = Monkey(), []
-    seat = make_seat("STRATEGY", latency, None)
-    result = backtest(scenario, monkey, seat=seat, prepare=simulations.append)
+    client = client_settings("STRATEGY", latency, None)
+    result = backtest(scenario, monkey, client=client, prepare=simulations.append)
     engine = simulations[0].engine
 
     assert len(result.fills) > 30
