@@ -8,6 +8,8 @@ from exchange.book.order import Order
 
 
 class Opening:
+    """The price at which a book would open, and the quantity that would trade."""
+
     def __init__(self, price: int, quantity: int, surplus: int) -> None:
         self.price = price
         self.quantity = quantity

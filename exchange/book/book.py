@@ -18,6 +18,8 @@ class Listener:
 
 
 class Book:
+    """The resting orders and stops of one instrument."""
+
     def __init__(self) -> None:
         self.bids = Ladder(1)
         self.asks = Ladder(-1)

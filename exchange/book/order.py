@@ -14,6 +14,8 @@ _NOWHERE: Final[dict[int, Order]] = {}
 
 
 class Order:
+    """One order, from its entry until it is filled, cancelled or expired."""
+
     def __init__(
         self, owner: str, account: str, client_id: str, symbol: str, side: Side, quantity: int
     ) -> None:

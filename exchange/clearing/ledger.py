@@ -6,12 +6,16 @@ HOUSE: Final = "HOUSE"  # the other side of positions that the operator hands ou
 
 
 class Position:
+    """An account's signed quantity of one instrument."""
+
     def __init__(self) -> None:
         self.quantity = 0
         self.cost = 0  # price times signed quantity since the last mark; futures only
 
 
 class Account:
+    """One account's cash and positions."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.cash = 0
@@ -40,6 +44,8 @@ class Account:
 
 
 class Ledger:
+    """All the accounts, by name."""
+
     def __init__(self) -> None:
         self.accounts: dict[str, Account] = {}
 

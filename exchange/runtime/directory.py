@@ -27,6 +27,8 @@ _CHECKED_BYTES: Final = 32 * 2**20
 
 
 class JournalFile:
+    """One numbered file of a journal, to be read."""
+
     def __init__(self, path: Path, last: bool) -> None:
         self.path = path
         self.number = int(path.stem)

@@ -125,6 +125,8 @@ def aggressors(event: Event) -> list[Aggressor]:
 
 
 class RealBook:
+    """The real exchange's resting orders, as of the events read so far."""
+
     def __init__(self) -> None:
         self.orders: dict[int, Resting] = {}
         self.levels: dict[Side, dict[int, dict[int, Resting]]] = {"buy": {}, "sell": {}}

@@ -29,6 +29,8 @@ _INNER_SPACE = re.compile(
 
 
 class Table:
+    """A text file as rows of cells."""
+
     def __init__(self, text: Text, separator: str | None) -> None:
         self._text = text
         lines = list(

@@ -137,7 +137,9 @@ def test_orders_show_no_owner_no_stop_no_hidden_quantity_and_nothing_that_traded
         order("buy", 1, 25000, "bob"),
         cmd.CancelOrder("ann", 2),
     )
-    changes = [(m["action"], m["order_id"], m["quantity"]) for m in reader.entries("YMH0", "orders")]
+    changes = [
+        (m["action"], m["order_id"], m["quantity"]) for m in reader.entries("YMH0", "orders")
+    ]
     assert changes == [("add", 1, 2), ("change", 1, 1), ("delete", 1, 0), ("add", 1, 2)]
     assert "ann" not in json.dumps(reader.heard[-8:]) and "bob" not in json.dumps(reader.heard[-8:])
     assert reader.on("YMH0/depth")[-1]["asks"] == [{"price": 25000, "quantity": 2, "orders": 1}]
@@ -165,7 +167,9 @@ def test_a_reader_who_joins_at_any_snapshot_ends_with_the_engines_own_queues():
         if number % 400 == 100:  # limits that park orders, and then free them
             reader.do(cmd.SetLimits("YMH0", Decimal(price - 3), Decimal(price + 3)))
         if number % 400 in (200, 300, 350):
-            reader.do({200: cmd.SetLimits("YMH0"), 300: cmd.Halt(), 350: cmd.Resume()}[number % 400])
+            reader.do(
+                {200: cmd.SetLimits("YMH0"), 300: cmd.Halt(), 350: cmd.Resume()}[number % 400]
+            )
         reader.simulation.advance_to(reader.simulation.now + 10 * MILLISECOND)
         if number % 97 == 0:
             reader.round()

@@ -42,7 +42,9 @@ def week():
     reader.outbox.take = noting
     reader.outbox.open()
     for symbol, price in [("YMH0", 25000), ("YMH0", 25001), ("YMH0-YMM0", -20), (OPTION, 300)]:
-        reader.do(order("sell", 3, price, "SECRET", symbol), order("buy", 3, price, "HIDDEN", symbol))
+        reader.do(
+            order("sell", 3, price, "SECRET", symbol), order("buy", 3, price, "HIDDEN", symbol)
+        )
     reader.do(cmd.Bust(1, force=True), cmd.Adjust(2, Decimal(25002), force=True))
     reader.do(*[order("buy", 1, 24900 - step, "SECRET") for step in range(12)])
     reader.round()
