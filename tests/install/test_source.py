@@ -26,3 +26,17 @@ def test_no_files_import_one_another_in_a_circle_and_the_build_can_rewrite_every
                 inside = [f"{node.module}.{each.name}" for each in node.names]
                 imports[name] |= {each if each in MODULES else node.module for each in inside}
     TopologicalSorter(imports).prepare()  # raises CycleError, which names the files
+
+
+def test_no_compiled_module_tests_membership_in_a_starred_tuple_on_which_mypyc_crashes():
+    lines = (SOURCE / "compiled.txt").read_text().splitlines()
+    crashes = [
+        f"{path}:{node.lineno}"
+        for path in lines
+        if path and not path.startswith("#")
+        for node in ast.walk(ast.parse((SOURCE / path).read_bytes()))
+        if isinstance(node, ast.Compare)
+        for right in node.comparators
+        if any(isinstance(each, ast.Starred) for each in getattr(right, "elts", ()))
+    ]
+    assert crashes == []

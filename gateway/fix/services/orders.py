@@ -128,12 +128,13 @@ class Orders:
         order_id = values.get(37, order.id)
         # iLink 2 goes by OrderID, and reads OrigClOrdID only where that is missing.
         if not (session.dialect.is_ilink and values.get(37) == order.id):
-            if given not in (present, NO_ORDER, *(order.refused or ())):
+            if given not in (present, NO_ORDER) and given not in (order.refused or []):
                 was = "an earlier" if given in order.client_ids else "no"
                 text = f"{named(41)} {quoted(given)} is {was} ClOrdID of order {order.id}"
                 raise DeclinedError("stale_order", f"{text}, which is now {present}")
             # A client that has had no answer yet fills in a word, a zero or its own ID.
-            like_ours = order_id[-1].isdigit() and order_id not in ("0", *order.client_ids)
+            filler = order_id == "0" or order_id in order.client_ids
+            like_ours = order_id[-1].isdigit() and not filler
             if like_ours and order_id != order.id:
                 text = f"{named(37)} {quoted(order_id)} is not that of {present}, {order.id}"
                 raise DeclinedError("unknown_order", text)
