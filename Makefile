@@ -9,7 +9,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The tests start many processes, and with no bytecode each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run fast test kill-soak lint rules-soak mutation certify-faulty test-wheel bench clean
+.PHONY: run fast test lint test-wheel bench clean
+.PHONY: kill-soak fix-soak drill-soak rules-soak mutation certify-faulty
 
 run: $(VENV)/installed
 	$(BIN)/limitdown serve $(ARGS)
@@ -50,9 +51,11 @@ test-wheel:
 	PYTHON=$(PYTHON) .ci/test-wheel --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 # A QuickFIX client is cut off 200 times while its orders fill. It takes about five minutes.
-.PHONY: fix-soak
 fix-soak: $(VENV)/installed-test
 	FIX_SOAK_CUTS=200 PYTHONPATH=$(CURDIR) $(BIN)/pytest -s tests/gateway/fix/test_soak.py $(ARGS)
+
+drill-soak: $(VENV)/installed-test
+	DRILL_SEEDS=10 PYTHONPATH=$(CURDIR) $(BIN)/pytest --numprocesses $(WORKERS) tests/limitdown/training/test_gaming.py
 
 bench:
 	$(PYTHON) -m venv $(VENV)-bench

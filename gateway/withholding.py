@@ -34,7 +34,10 @@ NOTHING: Final = Withheld()
 
 
 class Withholding:
-    """Whoever runs an exam sets `in_exam` and `question_open`. They are asked at every request."""
+    """The rules for what an exam hides.
+
+    Whoever runs an exam sets `in_exam` and `question_open`. They are asked at every request.
+    """
 
     def __init__(self, sequencer: Sequencer) -> None:
         self._sequencer = sequencer

@@ -21,7 +21,10 @@ class ExchangeError(Exception):
 
 
 class Exchange:
-    """It is listening once it is made. Use it in a `with`, or call stop()."""
+    """An exchange in a process of its own, for a test to drive.
+
+    It is listening once it is made. Use it in a `with`, or call stop().
+    """
 
     def __init__(
         self,

@@ -26,7 +26,12 @@ _SENDING_TIME: Final = re.compile(rb"\x0152=([^\x01]*)")
 
 
 class Message:
-    """Any bytes can be read. What is not tag=value ends the reading, and `flaw` says so.
+    """One FIX message, as tags and values.
+
+    Any bytes can be read. What is not tag=value ends the reading, and `flaw` says so.
+
+A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
+    """
 
     A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
     """

@@ -33,7 +33,7 @@ _PATIENCE: Final = 3.0  # for a broker at the start, and for the last messages a
 
 
 class MqttService:
-    """Publishes the feed to a broker. Make it before the sequencer starts, and start it after."""
+    """The feed's publisher. Make it before the sequencer starts, and start it after."""
 
     def __init__(self, sequencer: Sequencer, settings: Settings) -> None:
         self.connected = False  # and every retained topic is at the broker

@@ -28,7 +28,7 @@ class DeliveryTimes:
 
 
 class SimulatedConnection:
-    """Carries requests and updates. Within an instant the strategy acts after all others."""
+    """A strategy's connection to a simulation. Within an instant it acts after all others."""
 
     def __init__(
         self, simulation: Simulation, trader: Trader, out: DeliveryTimes, back: DeliveryTimes

@@ -24,7 +24,7 @@ class SessionEndedError(Exception):
 
 
 class Connection:
-    """Gives application messages once each and in order, asking again for any that were lost."""
+    """A FIX session that gives application messages once each, in order, with none lost."""
 
     def __init__(self, address: str, sender: str, ca_file: str | Path | None = None) -> None:
         self.sender = sender

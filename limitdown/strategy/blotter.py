@@ -84,6 +84,8 @@ class Restriction(Struct, gc=False):
 
 
 class Blotter:
+    """A strategy's own record of its orders, fills, positions and cash."""
+
     def __init__(self, fees: Fees | None = None, capital: int | None = None) -> None:
         self.fees = fees or Fees()
         self.capital = capital

@@ -8,7 +8,7 @@ from gateway.fix.message import SOH, printable
 
 
 class Layout:
-    """Of a message, or of one entry of a repeating group."""
+    """The order of the fields of a message, or of one entry of a repeating group."""
 
     def __init__(self, places: list[tuple[int, Layout | None]]) -> None:
         self._tags: list[object] = [tag for tag, _ in places]

@@ -99,6 +99,8 @@ _ROUTING: Final = [slot for slot in HEADER if slot.tag in _REPLY_TAGS]
 
 
 class Dialect:
+    """The fields and messages of one FIX version, or of iLink 2, as the venue speaks it."""
+
     def __init__(self, name: DialectName, letter: str, title: str, begin_string: str, comp_id: str):
         self.name = name
         self.letter = letter

@@ -22,7 +22,7 @@ _MOST_IN_FLIGHT: Final = 1000
 
 
 class Orders:
-    """Each handler returns whether it answered at once."""
+    """The service for order requests. Each handler returns whether it answered at once."""
 
     def __init__(self, backend: Backend, status: OrderStatus) -> None:
         self._backend = backend

@@ -22,7 +22,7 @@ PART = "fix"
 
 
 class Reporter:
-    """It is the sequencer's durable part for FIX."""
+    """The sequencer's durable part for FIX, which hands each event to its service."""
 
     def __init__(self, backend: Backend) -> None:
         self.statuses = Statuses(backend)

@@ -38,6 +38,8 @@ class Section(Struct):
 
 
 class Version:
+    """The standard dictionary of one FIX version."""
+
     def __init__(self, table: str) -> None:
         self.tags: set[int] = set()
         self.message_types: set[str] = set()
