@@ -33,9 +33,6 @@ class Message:
 A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
     """
 
-    A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
-    """
-
     def __init__(self, raw: bytes) -> None:
         self.raw = raw
         self.flaw = ""
