@@ -30,7 +30,7 @@ class Message:
 
     Any bytes can be read. What is not tag=value ends the reading, and `flaw` says so.
 
-A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
+    A plain message is printable ASCII, with no empty value, no tag twice, no data and no password.
     """
 
     def __init__(self, raw: bytes) -> None:
