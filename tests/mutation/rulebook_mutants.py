@@ -25,8 +25,7 @@ class RulebookMutant:
         return str(self.path.relative_to(ROOT))
 
     def tests(self, tests_by_line):
-        """Any test may read a rulebook."""
-        return tests_by_line[None]
+        return {test for test in tests_by_line[None] if "test_rulebook_figures" in test}
 
     @contextmanager
     def in_place(self):

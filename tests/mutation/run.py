@@ -91,9 +91,10 @@ class Runner:
 
     def killer(self, mutant):
         """The test that fails, or that never ends, with the mutant in place."""
-        deadline = time.process_time() + self.options.seconds
+        tests = self.ordered(mutant)  # first, as a mutant's line numbers are not the file's
         with mutant.in_place():
-            for test in self.ordered(mutant):
+            deadline = time.process_time() + self.options.seconds
+            for test in tests:
                 signal.setitimer(signal.ITIMER_PROF, 2 + 5 * self.seconds[test])
                 failed = self.fails(test)
                 signal.setitimer(signal.ITIMER_PROF, 0)
