@@ -26,6 +26,7 @@ _FIRST_OF_COMMAND = (
     ev.TradeBusted,
     ev.TradeAdjusted,
 )
+_COMMANDED_CANCELS = ("requested", "mass_cancel", "disconnect", "operator", "replaced_away")
 
 
 def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
@@ -34,16 +35,25 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
         # Contracts that end within the step are still named by its events.
         listing.sync_markets(core, drop=False)
     touched: dict[str, Market] = {}
+    moved: set[str] = set()  # the markets whose state or limits this instant has changed
+    commanded = False
     for position, event in enumerate(step.events):
-        if event.time != core.now or _starts_command(event):
+        starts_command = not commanded and _starts_command(event)
+        if event.time != core.now or starts_command:
+            commanded = commanded or starts_command
             _catch_up(core, matcher, touched)
+            moved.clear()
             core.set_time(event.time)
         if isinstance(event, ev.OrderEvent):
             touched[event.symbol] = listing.hold_market(core, event.symbol)
             _apply_to_order(core, touched[event.symbol], event)
         elif isinstance(event, ev.StateChanged):
             _apply_state(core, event, _series_apart(step.events, position), touched)
+            moved.add(event.symbol)
         elif isinstance(event, ev.LimitsChanged):
+            if event.symbol in moved:  # a second change, which comes after the first is whole
+                _catch_up(core, matcher, {event.symbol: core.markets[event.symbol]})
+            moved.add(event.symbol)
             touched[event.symbol] = core.markets[event.symbol]
             touched[event.symbol].set_limits(event)
         elif isinstance(event, ev.TradeBusted | ev.TradeAdjusted):
@@ -60,9 +70,9 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
 
 
 def _starts_command(event: ev.Event) -> bool:
-    """Whether an event is a command's first, so that any timers in its step have finished."""
-    requested = isinstance(event, ev.OrderCancelled) and event.cause == "requested"
-    return requested or isinstance(event, _FIRST_OF_COMMAND)
+    """Whether an event can be a command's first, so that the timers of its step have finished."""
+    cancel = isinstance(event, ev.OrderCancelled) and event.cause in _COMMANDED_CANCELS
+    return cancel or isinstance(event, _FIRST_OF_COMMAND)
 
 
 def _catch_up(core: EngineCore, matcher: Matcher, touched: dict[str, Market]) -> None:

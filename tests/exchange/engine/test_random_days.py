@@ -11,6 +11,7 @@ from msgspec import msgpack
 from exchange.engine import Engine
 from exchange.model import commands as cmd
 from exchange.model import events as ev
+from exchange.model.prices import points
 from exchange.model.times import MINUTE, SECOND
 from tests.support.market import Market, level
 
@@ -179,3 +180,27 @@ def essence(engine):
         if " " in symbol:
             del market["limits"][1]
     return saved
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        cmd.CancelOrders(owner="BUYER"),
+        cmd.MassCancel("BUYER"),
+        cmd.MassCancel("BUYER", disconnect=True),
+        cmd.ReplaceOrder("BUYER", 2, quantity=1),
+        cmd.SetLimits("YMZ1", upper=Decimal(20050)),
+    ],
+)
+def test_recovery_starts_dynamic_limits_at_a_reopening_before_that_instants_command(command):
+    """589.D: 3.5% of 20000 on each side of the best bid, which has passed the last trade."""
+    m = Market("2021-10-11T20:00", level(20000))
+    m.sell(1, 20000), m.buy(2, 20000), m.do("halt", minutes=1)
+    m.replace(2, price=20100), m.buy(1, 20040)
+    engine, time = m.engine, m.time("20:01")
+    follower = Engine(engine.setup, engine.snapshot())
+    events = engine.process(time, command)
+    follower.recover(ev.Step(time, command, events, b"", engine.checkpoint()))
+    limits = follower.market("YMZ1").dynamic
+    assert (points(limits.lower(time)), points(limits.upper(time))) == (19400, 20800)
+    assert essence(follower) == essence(engine)
