@@ -243,6 +243,6 @@ AE TradeCaptureReport out 45 | One side of a trade, or its bust or correction
   17* 570* 55* {_NAMED} 32* 31* 75* 442 60*
   552*[54* 37*/4 11/4 {_PARTIES_BACK} 1 37*/5 11/5] 797
 
-B News out 245i | Tells of restated prices and, in FIX 4.2, of an exercise, an assignment or a lapse
+B News out 2i | Tells of an exercise, an assignment, a lapse or restated prices
   148* 33*[58]
 """

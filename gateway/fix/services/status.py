@@ -39,6 +39,7 @@ class Statuses:
         self._states: dict[str, StateChanged] = {}
         self._limits: dict[str, LimitsChanged] = {}
         self._parents: dict[str, tuple[str, ...]] = {}
+        self._restated = ""
         self.changed: dict[str, StateChanged | None] = {}
 
     def read_market(self) -> None:
@@ -73,18 +74,27 @@ class Statuses:
         self.changed.setdefault(event.symbol, None)
 
     def noticed(self, event: Notice) -> None:
-        """Official prices that a trade review has restated go out as News."""
+        """Restated prices are named in a status's Text or, in FIX 4.2, which has none, in News.
+
+        The other dialects get no News, because their clients' dictionaries may lack it.
+        """
         if event.reason.code != "restated":
             return
         text = masked(explained(event.reason), self._backend.withholding.now())
         values: Values = {148: "Prices restated", 33: [{58: text}]}
+        self._restated = text
+        for symbol in (self._primary(), *text.split()):
+            if symbol and symbol in self._limits:
+                self.changed.setdefault(symbol, None)
         for watcher in self._watchers.values():
-            if not watcher.session.dialect.is_ilink or watcher.asked or watcher.with_data:
+            dialect = watcher.session.dialect
+            if dialect.is_42 and (not dialect.is_ilink or watcher.asked or watcher.with_data):
                 self._backend.tell(watcher.session, "B", dict(values))
 
     def announce(self, time: int) -> None:
         """One message for each instrument or group that a step changed."""
         changed, self.changed = self.changed, {}
+        restated, self._restated = self._restated, ""
         primary = self._primary() if self._watchers else None
         for watcher in self._watchers.values():
             wanted = self._wanted(watcher, primary)
@@ -93,7 +103,7 @@ class Statuses:
                     state, limits = self._states[symbol], self._limits.get(symbol)
                     values = _status(watcher.session, state, limits, time)
                     if news is None and limits is not None:
-                        values[58] = f"{state.state}: {explained(limits.reason)}"
+                        values[58] = f"{state.state}: {restated or explained(limits.reason)}"
                     values |= self._backend.named(watcher.session, symbol)
                     values |= {324: wanted[symbol], 325: "Y"}
                     self._backend.tell(watcher.session, "f", values)

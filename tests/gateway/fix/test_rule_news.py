@@ -28,5 +28,9 @@ def test_a_bust_sends_the_new_limits_and_names_what_it_restated(exchange, dialec
     exchange.advance_to("2020-03-09T15:02:00")
     with QuickFixClient(exchange.port, dialect=dialect) as client:
         exchange.command("bust", trade=trade, force=True)
-        assert "YMH0 Reference Price 25827" in client.expect("B")[58]
-        assert client.expect("f")[333] == "24534"
+        told = client.expect("B") if dialect == "4.2" else None
+        status = client.expect("f")
+        assert "YMH0 Reference Price 25827" in (told or status)[58]
+        assert status[333] == "24534"
+        # Dictionaries that were handed out for the later versions have no News.
+        assert any(each.type == "B" for each in client.received) == (dialect == "4.2")
