@@ -52,9 +52,11 @@ class Withholding:
 
 
 def follows_index(engine: Engine, symbol: str) -> bool:
-    """Whether an instrument's mark and bands come from the index, and not from trades."""
+    """Whether an instrument's mark or bands may come from the index, and not from its market."""
     market = engine.market(symbol)
-    return market.is_option or not market.tape.today.volume
+    if market.is_option or not market.tape.today.volume:
+        return True
+    return engine.mark(symbol) not in (market.tape.today.last, market.bid, market.ask)
 
 
 def masked(text: str, withheld: Withheld) -> str:

@@ -22,17 +22,18 @@ def settled_value(core: EngineCore, option: Instrument, future: int = 0) -> blac
 
 def mark(core: EngineCore, market: Market) -> int:
     """The latest price. An option's own trades are too sparse, so it is valued from its future."""
-    if not market.is_option:
-        if market.symbol in core.state.finals:
-            return market.settlement
-        return (market.band_reference if market.is_open else market.last_price)(core.index)
-    return _value_now(core, market.instrument, future_behind(core, market.instrument))
+    if market.is_option:
+        return _value_now(core, market.instrument, future_behind(core, market.instrument))
+    if market.symbol in core.state.finals:
+        return market.settlement
+    price = _present_price(core, market) if market.is_future else market.last_price(core.index)
+    return min(max(price, market.bid), market.ask) if market.is_open else price
 
 
 def future_behind(core: EngineCore, option: Instrument) -> int:
     """The future's price from which an option is marked."""
     fixing = core.state.series[option.series or ""].fixing
-    return fixing.price if fixing else _present_price(core, core.markets[option.underlying or ""])
+    return fixing.price if fixing else mark(core, core.markets[option.underlying or ""])
 
 
 def review_value(core: EngineCore, market: Market) -> int:
@@ -65,19 +66,17 @@ def option_volatility(core: EngineCore, option: Instrument, future: int) -> Deci
 
 
 def _present_price(core: EngineCore, future: Market) -> int:
-    """A future's mark, unless the primary month or the index has left its last trade behind."""
+    """A future's last trade, unless the primary month, a settlement or the index has left it."""
     traded = future.tape.today.last_time
-    if future.state == "expired" or core.now - traded <= MINUTE:
-        return mark(core, future)
-    primary = core.primary(future.instrument.family)
-    if primary.tape.today.last_time > traded:
+    if core.now - traded <= MINUTE or future.state == "expired":
+        return future.last_price(core.index)
+    primary, settled = core.primary(future.instrument.family), core.state.settled_at
+    if primary.tape.today.last_time > max(traded, settled):
         carry = core.state.basis[future.symbol] - core.state.basis[primary.symbol]
-        price = future.book.held_to_limits(_present_price(core, primary) + carry)
-    elif core.index_moved_at.get(future.index, 0) > traded:
-        price = future.implied_price(core.index)
-    else:
-        return mark(core, future)
-    return min(max(price, future.bid), future.ask) if future.is_open else price
+        return future.book.held_to_limits(future.grid.nearest(mark(core, primary) + carry))
+    if max(core.index_moved_at.get(future.index, 0), settled) > traded:
+        return future.implied_price(core.index)
+    return future.last_price(core.index)
 
 
 def _value_now(core: EngineCore, option: Instrument, future: int) -> int:

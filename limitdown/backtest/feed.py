@@ -107,6 +107,11 @@ class Feed:
             self._items.append(own_updates.statement(engine, self.account, self._moves.take()))
             self._items.extend(self._settled)
             self._settled = []
+        for watch in self._watches.values():
+            # A future with no recent trade is marked from the primary month or the index.
+            if watch.market.is_future and not watch.changed:
+                if engine.mark(watch.symbol) != watch.mark:
+                    self._touch(watch)
         snapshots: list[Snapshot] = []
         for watch in self._changed:
             watch.changed = False
@@ -125,13 +130,10 @@ class Feed:
             self._changed.append(watch)
 
     def _revalue(self, now: int) -> None:
-        """Refresh the marks that move with the index: options, and what has not traded today."""
+        """Refresh the options' marks, which move with the index."""
         self.pending = True
         for watch in self._watches.values():
-            if watch.market.is_option:
-                if now >= watch.mark_due:
-                    self._touch(watch)
-            elif watch.market.tape.today.volume == 0:
+            if watch.market.is_option and now >= watch.mark_due:
                 self._touch(watch)
 
     def _note_own(self, watch: Watch, event: OrderEvent) -> None:
@@ -196,8 +198,6 @@ class Feed:
             watch.market = engine.market(watch.symbol)  # it has no lasting book until it is used
             if now >= watch.mark_due:
                 watch.mark, watch.mark_due = engine.mark(watch.symbol), now + OPTION_MARK_INTERVAL
-        elif watch.market.is_open:
-            watch.mark = watch.market.band_reference(engine.index)
         else:
             watch.mark = engine.mark(watch.symbol)
         market = watch.market
