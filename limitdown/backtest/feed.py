@@ -109,9 +109,9 @@ class Feed:
             self._settled = []
         for watch in self._watches.values():
             # A future with no recent trade is marked from the primary month or the index.
-            if watch.market.is_future and not watch.changed:
-                if engine.mark(watch.symbol) != watch.mark:
-                    self._touch(watch)
+            quiet = watch.market.is_future and not watch.changed
+            if quiet and engine.mark(watch.symbol) != watch.mark:
+                self._touch(watch)
         snapshots: list[Snapshot] = []
         for watch in self._changed:
             watch.changed = False

@@ -4,6 +4,7 @@ from sortedcontainers import SortedDict
 
 from exchange.model.prices import to_price
 from exchange.model.terms import Side, State
+from exchange.model.times import MINUTE
 from limitdown.strategy.updates import Contract, Snapshot
 from limitdown.strategy.views import AWAITED
 
@@ -32,6 +33,7 @@ class Book:
         self.upper: int | None = None
         self.indicative: tuple[int, int, int] | None = None
         self.last: int | None = None
+        self.traded_at = 0
         self.settlement = 0
         self.levels: dict[Side, SortedDict[int, tuple[int, int]]] = {
             "buy": SortedDict(),
@@ -74,7 +76,7 @@ class Book:
             self.indicative = None
         self.state = state
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, primary: "Book | None" = None) -> Snapshot:
         bids, asks = (
             [figure for price, level in side for figure in (price, *level)]
             for side in (reversed(self.levels["buy"].items()), iter(self.levels["sell"].items()))
@@ -82,23 +84,30 @@ class Book:
         ahead = {key: place.ahead for key, place in self.places.items() if place.ahead is not None}
         return Snapshot(
             self.contract.symbol, self.state, self.until, self.reason, self.lower, self.upper, None,
-            self.indicative, bids, asks, self.last, self.mark(), ahead,
+            self.indicative, bids, asks, self.last, self.mark(primary), ahead,
         )  # fmt: skip
 
-    def mark(self) -> int:
-        """The price for valuing a position: as the exchange has it, or an option's midpoint."""
+    def is_behind(self, primary: "Book") -> bool:
+        """Whether this is a future whose primary month has traded a minute or more after it."""
+        later = primary.last is not None and primary.traded_at - self.traded_at >= MINUTE
+        return self.contract.kind == "future" and later and self.settlement > 0
+
+    def mark(self, primary: "Book | None" = None) -> int:
+        """The price for valuing a position: the latest, or an option's midpoint."""
         if self.state == "expired":
             return self.settlement
-        price = self.settlement if self.last is None else self.last
+        price, derived = self.settlement if self.last is None else self.last, self.last is None
+        if primary is not None and self.is_behind(primary):
+            price, derived = primary.mark() + self.settlement - primary.settlement, True
         bid = next(reversed(self.levels["buy"]), None)
         ask = next(iter(self.levels["sell"]), None)
         if self.state != "open" or (bid is not None and ask is not None and bid >= ask):
             bid = ask = None
         if self.contract.kind == "option" and bid is not None and ask is not None:
             return (bid + ask) // 2
-        for bound in (self.lower if self.last is None else None, bid):
+        for bound in (self.lower if derived else None, bid):
             price = price if bound is None else max(price, bound)
-        for bound in (self.upper if self.last is None else None, ask):
+        for bound in (self.upper if derived else None, ask):
             price = price if bound is None else min(price, bound)
         return price
 

@@ -165,11 +165,20 @@ class Session:
     def _publish(self) -> None:
         """Tell the strategy of the changed books, conflated so that a slow one keeps up."""
         if self._changed or self._public:
-            ready = [
-                book.snapshot() for book in self._changed.values() if book.reason is not AWAITED
-            ]
+            ready = []
+            for symbol, book in self.books.items():
+                lead = self._primary_of(book)
+                moved = lead and lead.contract.symbol in self._changed and book.is_behind(lead)
+                if (moved or symbol in self._changed) and book.reason is not AWAITED:
+                    ready.append(book.snapshot(lead))
             items, self._changed, self._public = self._public, {}, []
             self._tell(items, ready)
+
+    def _primary_of(self, book: Book) -> Book | None:
+        """The last to trade of the primary months on a book's index that the strategy follows."""
+        found = [self.books.get(symbol) for symbol in self.trader.listing.primary.values()]
+        alike = [each for each in found if each and each.contract.index == book.contract.index]
+        return max(alike, key=lambda each: each.traded_at, default=None)
 
     def _listed(self, message: Message) -> None:
         for entry in message.groups(55):
@@ -225,6 +234,8 @@ class Session:
             book.apply(entry)
             kind, time = entry[269], translation.time_of(f"{entry[272]}-{entry[273]}")
             self._set_time(time)
+            if kind == "2" and entry.get(279, "0") == "0":
+                book.traded_at = time
             if kind == "2" and not whole and entry[279] == "0":
                 price, side = to_price(entry[270]), cast(Side | None, entry.get(58))
                 book.traded(price, int(entry[271]), side)
