@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import date, time, timedelta, tzinfo
+from datetime import UTC, date, time, timedelta, tzinfo
 
 from exchange.model.errors import UserError
 from exchange.model.times import CHICAGO, DAY, HOUR, MINUTE, to_datetime
@@ -16,6 +16,27 @@ from exchange.simulation.history.stamps import EPOCH
 _OPENINGS = (17 * HOUR, 18 * HOUR, 22 * HOUR, 23 * HOUR)
 _LAST_MINUTES = DAY - 5 * MINUTE
 _CLOCK_CHANGES = 2 * HOUR
+# The largest usual gap between daily bars, as a share of their range, by the Chicago time of a
+# stamp. Stocks gap overnight, and a future may close at its settlement.
+_GAP_OF_STOCKS, _GAP_ROUND_THE_CLOCK = 0.5, 0.04
+_GAPS = dict.fromkeys((time(8, 30), time(15), time(23), time(0)), _GAP_OF_STOCKS)
+_GAPS |= dict.fromkeys((time(15, 15), time(16), time(17)), 0.15)
+
+
+def doubt_length(wall: int, zone: tzinfo | None, gap: float, findings: Findings) -> None:
+    """Warn where one row a day may be a shorter bar, as in a file cut to the same hour each day."""
+    possible = [zone] if zone else [CHICAGO, zones.NEW_YORK, UTC]
+    stamps = (to_datetime(zones.instants(wall, each)[0]).time() for each in possible)
+    most = max(_GAPS.get(each, _GAP_ROUND_THE_CLOCK) for each in stamps)
+    at_midnight = not 0 < wall % DAY < _LAST_MINUTES
+    assumed = f"its one row a day, at {zones.wall_time(wall):%H:%M}, is assumed to be a daily bar"
+    if gap > (_GAP_OF_STOCKS if at_midnight else most):
+        findings.warn(
+            f"{assumed}, but the price moves far between the bars. If they are shorter, give "
+            f"{FLAG} interval=1h or the like; if not, interval=1d"
+        )
+    elif not at_midnight:
+        findings.say(f"{assumed}; {FLAG} interval=1h or the like changes it")
 
 
 def trade_dates(

@@ -69,6 +69,11 @@ class Sessions:
         """Whether most of the pauses are the market's, or every weekend is."""
         return 2 * len(fit.opened) > self._days or fit.weekends >= max(self._weekends, 1)
 
+    def rests_on_stocks(self, fit: Fit) -> bool:
+        """Whether its openings are the stock market's, which any hours cut from each day may be."""
+        starts = (to_datetime(self._bar(place, fit.reading)[0]) for place in fit.opened)
+        return all(start.time() < time(12) for start in starts)
+
     def differ(self, one: Reading, other: Reading) -> bool:
         """Whether they put any bar at different times."""
         return any(self._bar(n, one) != self._bar(n, other) for n in (0, *self._pauses, -1))

@@ -4,6 +4,7 @@ from array import array
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, tzinfo
+from functools import partial
 from itertools import groupby, pairwise
 
 from exchange.model.errors import UserError
@@ -17,7 +18,8 @@ from exchange.model.times import (
     SECOND,
 )
 from exchange.simulation.history import zones
-from exchange.simulation.history.daily import trade_dates
+from exchange.simulation.history.activity import gap_share, is_quiet_at_an_edge
+from exchange.simulation.history.daily import doubt_length, trade_dates
 from exchange.simulation.history.findings import Findings, quote
 from exchange.simulation.history.layout import Layout
 from exchange.simulation.history.options import FLAG, BarOptions, duration, duration_text
@@ -146,13 +148,16 @@ class Timing:
 
     def _trade_dates(self, walls: list[int]) -> list[date]:
         rows, stamp = self._rows, self._options.stamp
-        if all(rows.clocks[place] == NO_CLOCK for place in self.places):
+        undated = all(rows.clocks[place] == NO_CLOCK for place in self.places)
+        if undated:
             if stamp is not None:
                 self._findings.say("a date alone names its trade date, so stamp= is not used")
             stamp = None
         stated = stated_zone(self._options, self._layout, self._table)
         default = stated.zone if stated else None
         row_zones = [self._written_zone(place) or default for place in self.places]
+        if self._options.interval is None and not undated:
+            doubt_length(walls[0], row_zones[0], gap_share(rows, self.places), self._findings)
         return trade_dates(walls, row_zones, stamp, self._findings)
 
     def _written_zone(self, place: int) -> tzinfo | None:
@@ -163,7 +168,8 @@ class Timing:
         rows, findings, layout, options = self._rows, self._findings, self._layout, self._options
         lines = [rows.lines[place] for place in self.places]
         written = [rows.zones[place] for place in self.places]
-        choice = ZoneChoice(walls, lines, written, self.interval, layout, options, findings)
+        quiet = partial(is_quiet_at_an_edge, rows, self.places, walls, self.interval)
+        choice = ZoneChoice(walls, lines, written, self.interval, layout, options, findings, quiet)
         default, at_end = choice.choose(stated_zone(options, layout, self._table))
         self.zone_name = choice.name
         relabelled = all(written) and not choice.as_written

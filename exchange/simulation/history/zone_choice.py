@@ -1,18 +1,19 @@
 """The choice of a file's time zone, and of which edge of a bar its times mark."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, tzinfo
 from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from exchange.model.errors import UserError
-from exchange.model.times import CHICAGO, DAY, to_datetime
+from exchange.model.times import CHICAGO, DAY, HOUR, MINUTE, to_datetime
 from exchange.simulation.history import zones
+from exchange.simulation.history.activity import looks_end_stamped
 from exchange.simulation.history.findings import Findings, listed, quote
 from exchange.simulation.history.layout import Layout
-from exchange.simulation.history.options import FLAG, BarOptions
+from exchange.simulation.history.options import FLAG, BarOptions, duration_text
 from exchange.simulation.history.sessions import Fit, Reading, Sessions
 from exchange.simulation.history.stamps import EPOCH_ZONE
 from exchange.simulation.history.table import Table
@@ -26,6 +27,7 @@ _OTHERS = (
     "Australia/Sydney"
 )
 _INSIST = f"{FLAG} sessions=ignore"
+_LONG_BAR = 30 * MINUTE  # to be out by one such bar spoils a run
 
 
 class Stated(NamedTuple):
@@ -62,7 +64,9 @@ class ZoneChoice:
         layout: Layout,
         options: BarOptions,
         findings: Findings,
+        is_quiet_at_an_edge: Callable[[], bool],
     ) -> None:
+        self._is_quiet_at_an_edge = cache(is_quiet_at_an_edge)
         self._layout, self._options, self._findings = layout, options, findings
         self._interval = interval
         self._names = list(dict.fromkeys(written))
@@ -93,6 +97,7 @@ class ZoneChoice:
         else:
             reading = self._found()
         self._say_edge(reading)
+        self._doubt_edge(reading)
         return reading
 
     def _written(self, given: Stated | None) -> Reading:
@@ -142,7 +147,7 @@ class ZoneChoice:
         equals = [
             f"{fit.reading.zone}{' with times at the ends of bars' * fit.reading.at_end}"
             for fit in self._fits(_candidates(None))
-            if fit.score >= best.score and self._sessions.differ(fit.reading, best.reading)
+            if self._is_as_good(fit, best) and self._sessions.differ(fit.reading, best.reading)
         ]
         self._say(
             zone,
@@ -152,8 +157,37 @@ class ZoneChoice:
             self._findings.warn(
                 f"the sessions fit {zone}, which is assumed, but also {equals[0]}; give --timezone"
             )
+        elif self._is_unlike_stocks(best):
+            self._findings.warn(
+                f"its hours are those of stocks in {zone}, which is assumed, but its days begin or "
+                "end too quietly for that; give --timezone"
+            )
         elif not best.firm or not (best.weekends or zone in _USUAL):
             self._findings.warn(f"the sessions suggest {zone}, but only weakly; give --timezone")
+
+    def _is_as_good(self, fit: Fit, best: Fit) -> bool:
+        """A long bar holds an opening or a close under many readings, however it is scored."""
+        as_many = len(fit.whole) >= len(best.whole) and len(fit.opened) >= len(best.opened)
+        return fit.score >= best.score or (self._interval > HOUR and as_many)
+
+    def _is_unlike_stocks(self, fit: Fit) -> bool:
+        return self._sessions.rests_on_stocks(fit) and self._is_quiet_at_an_edge()
+
+    def _doubt_edge(self, reading: Reading) -> None:
+        """Warn where a row's time may as well be its bar's other edge."""
+        if len(self._edges()) < 2 or (self._layout.vendor and reading.at_end == self._edges()[0]):
+            return
+        own, other = self._fit(reading), self._fit(reading._replace(at_end=not reading.at_end))
+        shown = self._checked and self._sessions.decides(own) and not self._is_unlike_stocks(own)
+        if shown and not self._is_as_good(other, own):
+            return
+        late = not reading.at_end and looks_end_stamped(self._walls, self._interval)
+        if late or self._interval >= _LONG_BAR:
+            self._findings.warn(
+                f"a row's time is assumed to be its bar's {'end' if reading.at_end else 'start'}, "
+                f"and if it is not, every bar is {duration_text(self._interval)} out; "
+                f"give {FLAG} stamp=start or stamp=end"
+            )
 
     def _edges(self) -> list[bool]:
         """Whether a row's time may be its bar's end, the likelier first."""
@@ -168,7 +202,9 @@ class ZoneChoice:
         if not self._checked:
             return []
         readings = (Reading(zone, at_end) for at_end in self._edges() for zone in candidates)
-        return list(filter(self._sessions.decides, map(self._fit, readings)))
+        fits = filter(self._sessions.decides, map(self._fit, readings))
+        usual = self._edges()[0]
+        return [f for f in fits if f.reading.at_end == usual or not self._is_unlike_stocks(f)]
 
     def _best(self, candidates: Sequence[tzinfo]) -> Fit | None:
         fits = sorted(self._fits(candidates), key=lambda fit: -fit.score)
@@ -187,7 +223,7 @@ class ZoneChoice:
         """A reading under which whole sessions fit that do not under this one."""
         best = self._best(_candidates(None))
         better = best and best.firm and best.score > own.score and set(best.whole) - set(own.opened)
-        return best if better else None
+        return best if best and better and not self._is_unlike_stocks(best) else None
 
     def _object(self, own: Fit, rival: Fit, choice: str) -> None:
         """Stop if the market is shut under the choice; warn if it is only unlikely."""

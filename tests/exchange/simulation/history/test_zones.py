@@ -1,5 +1,6 @@
 """Real bars in any length and zone land at their true times, or the reader says it cannot tell."""
 
+from contextlib import suppress
 from itertools import product
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from exchange.model.errors import UserError
 from exchange.simulation.history.bars import parse_bars, read_bars, when
 from exchange.simulation.history.options import BarOptions
-from tests.support.bar_files import between, nanoseconds, resample, written
+from tests.support.bar_files import between, nanoseconds, on_clock, resample, written
 from tests.support.needs import shared
 
 CHICAGO, NEW_YORK, SERVER = "America/Chicago", "America/New_York", "NY+7"
@@ -123,7 +124,7 @@ def test_where_nothing_decides_chicago_is_assumed_with_a_warning():
     content = written(resample(between(*MIDWEEK), 30, "UTC"))
     assert read(content).timezone == CHICAGO
     assert "Chicago is assumed" in warnings(read(content))
-    assert not warnings(read(content, timezone="UTC"))
+    assert not warnings(read(content, timezone="UTC", stamp="start"))
 
 
 def test_two_zones_that_fit_alike_get_a_warning():
@@ -143,6 +144,59 @@ def test_the_same_few_hours_of_each_day_show_no_zone(length, first, last):
     real = resample(between(*HOLIDAY_WEEKEND), length, CHICAGO)
     bars = read(written([bar for bar in real if first <= f"{bar.wall:%H:%M}" < last]))
     assert "Chicago is assumed" in warnings(bars)
+
+
+def cut(first, last):
+    """The same hours in Chicago of each day of a week."""
+    rows = between("ym", "2026-01-26 00:00", "2026-01-31 00:00")
+    return [row for row in rows if first <= f"{on_clock(row[0], CHICAGO):%H:%M}" < last]
+
+
+@pytest.mark.parametrize(
+    ("rows", "lengths"),
+    [
+        (lambda: between(*HOLIDAY_WEEKEND), (120, 240)),
+        (lambda: between("ym", "2026-01-26 17:00", "2026-01-29 16:00"), (120, 240)),
+        (lambda: cut("09:30", "16:00"), (15, 60)),
+        (lambda: cut("07:00", "13:30"), (15, 60)),
+        (lambda: cut("09:00", "11:00"), (5, 30)),
+        (lambda: cut("13:00", "14:00"), (60,)),
+    ],
+)
+def test_a_file_is_read_rightly_or_with_a_warning(rows, lengths):
+    for length, zone in product(lengths, (CHICAGO, NEW_YORK, "UTC", SERVER)):
+        real = resample(rows(), length, zone)
+        for late, options in product((0, length), ({}, {"timezone": zone})):
+            with suppress(UserError):
+                bars = read(written(real, late=late), **options)
+                right = not bars.daily and hold(bars, real)
+                assert right or warnings(bars), (length, zone, late, options)
+        told = {"timezone": zone, "stamp": "end", "interval": f"{length}m"}
+        assert hold(read(written(real, late=length), **told), real)
+
+
+@pytest.mark.parametrize("length", [15, 60])
+def test_hours_as_long_as_the_stock_day_are_taken_in_the_given_zone(length):
+    real = resample(cut("09:30", "16:00"), length, CHICAGO)
+    bars = read(written(real), timezone="CT")
+    assert hold(bars, real)
+    assert "sessions fit" not in warnings(bars)
+
+
+@pytest.mark.parametrize("late", [0, 5])
+def test_true_stock_hours_get_no_warning(late):
+    real = resample(cut("08:30", "15:00"), 5, NEW_YORK)
+    bars = read(written(real, late=late))
+    assert hold(bars, real)
+    assert not warnings(bars)
+
+
+def test_real_daily_bars_get_no_warning():
+    whole = between("ym", "2026-01-25 17:00", "2026-02-06 16:00")
+    for rows, origin in [(cut("08:30", "15:00"), "08:30"), (whole, "17:00")]:
+        bars = read(written(resample(rows, 1440, NEW_YORK, origin)))
+        assert bars.daily
+        assert not warnings(bars)
 
 
 def test_a_file_of_futures_that_begins_in_the_morning_is_not_cut_to_stock_hours():
