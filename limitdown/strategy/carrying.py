@@ -17,6 +17,7 @@ from limitdown.strategy.base import Strategy
 from limitdown.strategy.failure import OURS
 from limitdown.strategy.loading import Source, StrategyFile, pick, read_source, read_strategy
 from limitdown.strategy.parameters import declared
+from limitdown.strategy.script_part import is_guard, part_for
 
 
 def portable(source: str | Path | type[Strategy]) -> tuple[StrategyFile, type[Strategy] | None]:
@@ -43,7 +44,9 @@ def portable(source: str | Path | type[Strategy]) -> tuple[StrategyFile, type[St
         pickled = _pickled(source, running)
     except Exception as error:  # whatever the objects that it refers to may raise
         if in_file and home in running and _is_guarded(running[home]):
-            return read_strategy(source), None
+            whole = read_strategy(source).main
+            part = Source(whole.path, part_for(source.__name__, whole.text))
+            return StrategyFile(part, source.__name__), None
         raise UserError(
             f"{source.__name__} cannot be sent to the sweep's workers: {error}. Make such an "
             "object in on_start, or move the class to a file of its own"
@@ -96,9 +99,7 @@ def _is_guarded(frame: FrameType) -> bool:
     """Whether a module's top level is now inside `if __name__ == "__main__":`."""
     tree = ast.parse("".join(linecache.getlines(frame.f_code.co_filename)))
     return any(
-        isinstance(each, ast.If)
-        and ast.unparse(each.test) in ("__name__ == '__main__'", "'__main__' == __name__")
-        and each.lineno <= frame.f_lineno <= (each.body[-1].end_lineno or 0)
+        is_guard(each) and each.lineno <= frame.f_lineno <= (each.body[-1].end_lineno or 0)
         for each in tree.body
     )
 

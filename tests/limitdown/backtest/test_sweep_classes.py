@@ -43,6 +43,18 @@ def go(strategy):
     except Exception as error:
         print(error)
 """
+UNPICKLABLE = """
+import sqlite3, beside
+table = sqlite3.connect(":memory:")
+beside.factor = 2
+def fill():
+    table.execute("create table sizes as select 3")
+fill()
+def twice(x):
+    return x * beside.factor * table.execute("select * from sizes").fetchone()[0]
+if __name__ == "__main__":
+    go(Mine)
+"""
 CELL = """
 import limitdown
 from decimal import Decimal
@@ -81,9 +93,10 @@ def test_a_script_with_no_guard_runs_once(tmp_path, ending, arguments, sweeps):
     assert output.count("raise ValueError(twice(self.edge))\nValueError: 0.50") == sweeps
 
 
-def test_a_guarded_script_whose_class_cannot_be_pickled_goes_as_its_file(tmp_path):
-    ending = "import threading\nMine.lock = threading.Lock()\nif __name__ == '__main__': go(Mine)"
-    assert script(tmp_path, ending)[0].endswith("ValueError: 0.50\n")
+def test_a_guarded_script_whose_class_cannot_be_pickled_runs_once(tmp_path):
+    output, runs = script(tmp_path, UNPICKLABLE)
+    assert runs == 1
+    assert output.endswith("ValueError: 1.50\n")
 
 
 def test_a_strategy_file_that_sweeps_as_it_loads_starts_no_workers_from_a_worker(tmp_path):
