@@ -1,4 +1,4 @@
-"""Findings about the account: margin calls, and positions that ran into expiry."""
+"""Findings about the account: margin calls, expiries, and what is still open at the end."""
 
 from collections.abc import Iterator
 
@@ -16,10 +16,13 @@ from limitdown.backtest.findings import (
 from limitdown.backtest.rows import format_money, money
 from limitdown.strategy.blotter import Blotter, MarginCall
 
+CLOSING_SHARE = 0.5  # of the profit: a cost of closing that is this large matters
+
 
 def account_cases(blotter: Blotter, end: int) -> Iterator[Case]:
     yield from _margin_calls(blotter, end)
     yield from _expiries(blotter, end)
+    yield from _open_positions(blotter, end)
 
 
 def _margin_calls(blotter: Blotter, end: int) -> Iterator[Case]:
@@ -87,6 +90,33 @@ def _expiries(blotter: Blotter, end: int) -> Iterator[Case]:
             len(options) > 1
         )
         yield "options_expired", expiry, f"{first} as trading in it ended{more}."
+
+
+def _open_positions(blotter: Blotter, end: int) -> Iterator[Case]:
+    costs = {symbol: _closing_cost(blotter, symbol) for symbol in blotter.positions}
+    total = sum(costs.values())
+    if total > CLOSING_SHARE * blotter.profit > 0:
+        symbol = max(costs, key=costs.__getitem__)
+        text = (
+            f"{format_position(blotter.positions[symbol], symbol)} at the end. To close what is "
+            f"open in the book as last seen would cost at least {_dollars(total)} of the profit of "
+            f"{_dollars(blotter.profit)}."
+        )
+        yield "costly_to_close", end, text
+
+
+def _closing_cost(blotter: Blotter, symbol: str) -> int:
+    """Of a position that is more than the best level takes. What the book lacks goes at its end."""
+    position, market = blotter.positions[symbol], blotter.markets[symbol]
+    levels = market._seen.bids if position > 0 else market._seen.asks
+    if not levels or abs(position) <= levels[1] or not market.is_open:
+        return 0
+    left, value = abs(position), 0
+    for price, quantity in zip(levels[::3], levels[1::3], strict=True):
+        value += price * min(left, quantity)
+        left -= min(left, quantity)
+    cash = (value + left * levels[-3]) * market._contract.multiplier
+    return blotter.value_of(symbol, position) - (cash if position > 0 else -cash)
 
 
 def _dollars(amount: int) -> str:

@@ -114,6 +114,18 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
         "The file gives four prices a bar, and the path between them is drawn from the seed. "
         "Use bars that are much shorter than the holding time.",
     ),
+    "traded_in_gap": (
+        "problem",
+        "Trades at hours that the file lacks",
+        "The price stands still there, as no real one did. Trade within the file's hours, or use "
+        "a file that has the night too.",
+    ),
+    "costly_to_close": (
+        "problem",
+        "The profit rests on the mark of a large open position",
+        "The mark is the latest price, which may be the strategy's own. Close the position before "
+        "the end to see what it is worth.",
+    ),
     "seed_dependent": (
         "problem",
         "The profit changes much with the seed",

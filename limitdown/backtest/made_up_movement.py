@@ -1,4 +1,4 @@
-"""Findings that a result rests on prices inside bars, which the file does not have."""
+"""Findings that a result rests on prices inside or between bars, which the file does not have."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
@@ -6,6 +6,7 @@ from itertools import pairwise
 from math import log, sqrt
 
 from exchange.model.prices import DOLLAR, POINT
+from exchange.model.times import MINUTE, NEVER
 from limitdown.backtest.findings import Case, count, format_span
 from limitdown.backtest.ledger import RoundTrip, round_trips
 from limitdown.backtest.rows import format_money, money
@@ -15,6 +16,7 @@ from limitdown.strategy.blotter import Blotter
 SHORT_BARS = 2  # a position that is held for no more bars than this is a short one
 SHORT_SHARE = 0.25
 SEED_SHARE = 0.5  # of the profit: a deviation over the seeds that is this large matters
+LONG_GAP = 15 * MINUTE
 
 # Parkinson's estimate: the mean squared range of a random walk is this many times its variance.
 _RANGE_TO_VARIANCE = 4 * log(2)
@@ -23,12 +25,34 @@ _LEFT_BY_RANGE = 0.6
 
 
 def movement_cases(blotter: Blotter, end: int, files: Mapping[str, FileBars]) -> Iterator[Case]:
+    if files:
+        yield from _gaps(blotter, files)
     files = {index: bars for index, bars in files.items() if bars.interval}
     if files:
         # Last in, first out, or quick trades on top of a lasting position would look slow.
         trips = round_trips(blotter, end, latest_first=True)
         yield from _short_holds([trip for trip in trips if trip.opening.execution], files)
         yield from _seed(blotter, files)
+
+
+def _gaps(blotter: Blotter, files: Mapping[str, FileBars]) -> Iterator[Case]:
+    usual = next(iter(files.values()))
+    fills = [entry for entry in blotter.entries if entry.cause == "fill"]
+    stale = [each for each in fills if _in_gap(files.get(each.contract.index, usual), each.time)]
+    lots, all_lots = (sum(abs(each.quantity) for each in group) for group in (stale, fills))
+    if stale and lots >= SHORT_SHARE * all_lots:
+        text = (
+            f"{lots:,} of {count(all_lots, 'lot')} traded when the file had had no price for "
+            f"{format_span(LONG_GAP)} or more."
+        )
+        yield "traded_in_gap", stale[0].time, text
+
+
+def _in_gap(bars: FileBars, time: int) -> bool:
+    """An opening may come a little before the file's first price of the session."""
+    place = bisect_right(bars.starts, time)
+    resumes = bars.starts[place] if place < len(bars.starts) else NEVER
+    return (not place or time - bars.ends[place - 1] >= LONG_GAP) and resumes - time > MINUTE
 
 
 def _short_holds(trips: list[RoundTrip], files: Mapping[str, FileBars]) -> Iterator[Case]:

@@ -84,3 +84,29 @@ def test_a_sweep_measures_it(profits, found):
     sweep = Sweep("A", runs, [])
     assert [each.code for each in sweep.findings] == ["seed_dependent"] * found
     assert ("made from -$300.00 to $900.00" in sweep._repr_html_()) == found
+
+
+@pytest.mark.parametrize(("start", "found"), [("09:00", False), ("09:05", False), ("09:30", True)])
+def test_trades_at_hours_that_the_file_lacks(tmp_path, start, found):
+    bars = bar_file(tmp_path, 60, 0)
+    bars.write_text(bars.read_text() + "\n2026-03-02 11:00:00,46000,46000,46000,46000")
+    hours = {"start": f"2026-03-02T{start}", "end": f"{start}:59"}
+    result = limitdown.run(None, Holder, bars=bars, timezone="CT", **hours)
+    assert result.volume == 2
+    assert ("traded_in_gap" in {each.code for each in result.findings}) == found
+
+
+@pytest.mark.parametrize(("side", "size"), [("buy", 800), ("sell", 800), ("buy", 1)])
+def test_a_profit_from_marking_a_position_at_its_own_last_price(tmp_path, side, size):
+    class Marker(Strategy):
+        def on_start(self):
+            self.after(5)
+
+        def on_timer(self, name):
+            self.send(side, size)
+            self.after(0.001 if size > 1 else 60, "stop")
+            self.on_timer = lambda name: self.stop()
+
+    result = limitdown.run(None, Marker, bars=bar_file(tmp_path, 1, size == 1), timezone="CT")
+    assert result.profit > 0
+    assert ("costly_to_close" in {each.code for each in result.findings}) == (size > 1)
