@@ -17,18 +17,9 @@ if TYPE_CHECKING:
     from limitdown.strategy.base import Strategy
     from limitdown.strategy.failure import StrategyError
     from limitdown.strategy.margin import Funds
+    from limitdown.strategy.market import Level, Market
     from limitdown.strategy.option_model import Greeks
-    from limitdown.strategy.views import (
-        Assignment,
-        Correction,
-        Fill,
-        Level,
-        Market,
-        Order,
-        Reject,
-        Series,
-        Trade,
-    )
+    from limitdown.strategy.views import Assignment, Correction, Fill, Order, Reject, Series, Trade
 
 __all__ = [
     "Assignment", "Bar", "Correction", "Fill", "Funds", "Greeks", "Level", "Market", "Order",
@@ -41,6 +32,8 @@ _HOMES = {
     "Bar": "limitdown.strategy.bars",
     "Funds": "limitdown.strategy.margin",
     "Greeks": "limitdown.strategy.option_model",
+    "Level": "limitdown.strategy.market",
+    "Market": "limitdown.strategy.market",
     "Result": "limitdown.backtest.result",
     "Strategy": "limitdown.strategy.base",
     "StrategyError": "limitdown.strategy.failure",

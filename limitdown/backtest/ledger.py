@@ -14,7 +14,7 @@ from exchange.model.times import SECOND, to_datetime
 from exchange.rules.calendar import Calendar
 from limitdown.backtest.rows import money
 from limitdown.strategy.blotter import Blotter, Entry
-from limitdown.strategy.views import exact
+from limitdown.strategy.market import exact
 
 TRADING_DAYS = 252  # in a year
 

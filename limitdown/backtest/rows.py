@@ -11,7 +11,8 @@ from exchange.model.times import to_datetime
 from exchange.model.views import AccountView
 from limitdown.backtest.spans import HaltSpan
 from limitdown.strategy.blotter import Execution, Refusal
-from limitdown.strategy.views import Working, exact
+from limitdown.strategy.market import exact
+from limitdown.strategy.views import Working
 
 
 class FillRow(Struct, frozen=True):

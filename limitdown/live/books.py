@@ -5,8 +5,8 @@ from sortedcontainers import SortedDict
 from exchange.model.prices import to_price
 from exchange.model.terms import Side, State
 from exchange.model.times import MINUTE
+from limitdown.strategy.market import AWAITED
 from limitdown.strategy.updates import Contract, Snapshot
-from limitdown.strategy.views import AWAITED
 
 _SIDES: dict[str, Side] = {"0": "buy", "1": "sell"}
 

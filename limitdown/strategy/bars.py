@@ -13,8 +13,8 @@ from exchange.model.prices import POINT, round_nearest
 from exchange.model.times import DAY, HOUR, MINUTE, NEVER, SECOND, to_datetime
 from exchange.rules.calendar import Calendar, TradingDay
 from limitdown.strategy import arguments
+from limitdown.strategy.market import exact
 from limitdown.strategy.updates import Contract
-from limitdown.strategy.views import exact
 
 _UNITS = {"s": SECOND, "sec": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
 

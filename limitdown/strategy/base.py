@@ -16,22 +16,12 @@ from limitdown.strategy import added_names, arguments, bar_requests, requests, r
 from limitdown.strategy.arguments import Points, Seconds
 from limitdown.strategy.bars import Bar
 from limitdown.strategy.margin import Funds
+from limitdown.strategy.market import AWAITED, Market, exact
 from limitdown.strategy.option_model import Greeks
 from limitdown.strategy.requests import OMITTED, Terms
 from limitdown.strategy.trader import Trader
 from limitdown.strategy.updates import Contract
-from limitdown.strategy.views import (
-    AWAITED,
-    Assignment,
-    Correction,
-    Fill,
-    Market,
-    Order,
-    Reject,
-    Series,
-    Trade,
-    exact,
-)
+from limitdown.strategy.views import Assignment, Correction, Fill, Order, Reject, Series, Trade
 
 DEPTH = 10
 

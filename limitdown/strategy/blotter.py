@@ -8,6 +8,7 @@ from exchange.model.events import Leg
 from exchange.model.terms import Reason
 from limitdown.strategy.equity import EquityCurve
 from limitdown.strategy.fees import Fees
+from limitdown.strategy.market import AWAITED, Market, lock_of
 from limitdown.strategy.sampled_series import SampledSeries
 from limitdown.strategy.updates import (
     Cause,
@@ -18,7 +19,7 @@ from limitdown.strategy.updates import (
     Statement,
     is_halt,
 )
-from limitdown.strategy.views import AWAITED, Market, Working, lock_of
+from limitdown.strategy.views import Working
 
 
 class Execution(Struct, gc=False):

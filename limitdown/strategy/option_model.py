@@ -8,8 +8,8 @@ from msgspec import Struct
 from exchange.clearing import black76
 from exchange.model.prices import POINT
 from exchange.model.times import DAY
+from limitdown.strategy.market import exact
 from limitdown.strategy.updates import Contract, Volatility
-from limitdown.strategy.views import exact
 
 USUAL = Decimal("0.2")
 

@@ -8,9 +8,10 @@ from exchange.model.errors import UserError
 from exchange.model.terms import OrderType, Reason, SelfMatch, Side, TimeInForce
 from limitdown.strategy import arguments
 from limitdown.strategy.arguments import Points
+from limitdown.strategy.market import Market
 from limitdown.strategy.trader import Trader, reference_price
 from limitdown.strategy.updates import Refused, Subscribe
-from limitdown.strategy.views import Market, Order, Working
+from limitdown.strategy.views import Order, Working
 
 MOST_LEVELS = 100
 

@@ -17,21 +17,10 @@ from limitdown.strategy.bars import BarSubscriptions
 from limitdown.strategy.blotter import Blotter, Execution, Refusal
 from limitdown.strategy.failure import failure
 from limitdown.strategy.margin import Margin
+from limitdown.strategy.market import AWAITED, Market, exact, lock_of
 from limitdown.strategy.option_model import OptionModel
 from limitdown.strategy.timers import Timers
-from limitdown.strategy.views import (
-    AWAITED,
-    Assignment,
-    Correction,
-    Fill,
-    Market,
-    Order,
-    Reject,
-    Trade,
-    Working,
-    exact,
-    lock_of,
-)
+from limitdown.strategy.views import Assignment, Correction, Fill, Order, Reject, Trade, Working
 
 # With no latency, a strategy that answers each reject with the same order would stop the clock.
 MOST_AT_ONE_INSTANT: Final = 10_000
