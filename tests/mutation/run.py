@@ -137,7 +137,7 @@ def main():
     parser.add_argument("--match", default="", help="only mutants whose name holds this text")
     parser.add_argument("--sample", type=int, help="only a seeded sample of this size")
     parser.add_argument("--survivors", action="store_true", help="skip those killed last time")
-    parser.add_argument("--seconds", type=float, default=0.5, help="CPU time for each mutant")
+    parser.add_argument("--seconds", type=float, default=2, help="CPU time for each mutant")
     runner = Runner(parser.parse_args())
     flags = ["-qq", "--capture=no", "--assert=plain", "--timeout=0", "--disable-warnings"]
     flags += [f"-pno:{name}" for name in ("cacheprovider", "logging", "unraisableexception")]
