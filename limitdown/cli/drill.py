@@ -86,9 +86,9 @@ def command(
 
 
 def _facts(server: "Server", training: "Training", plan: Plan) -> dict[str, Any]:
-    assert training.room is not None
-    seats = [training.credentials(seat) for seat in training.room.seats.values()]
-    trainee = seats[0] if training.room.code is None else None
+    assert training.classroom is not None
+    trainees = [training.credentials(each) for each in training.classroom.trainees.values()]
+    trainee = trainees[0] if training.classroom.code is None else None
     return (
         say.facts(server)
         | listing(plan)

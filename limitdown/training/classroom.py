@@ -31,7 +31,7 @@ class Classroom:
         self._records = records
         self.id: int | None = None
         self.code: str | None = None  # in the link to join by
-        self.seats: dict[str, Trainee] = {}
+        self.trainees: dict[str, Trainee] = {}
         self.absent: set[str] = set()
         self._open_logon = server.fix.open_logon
         if is_class or is_exam:
@@ -46,7 +46,7 @@ class Classroom:
         return self.code is not None and secrets.compare_digest(given, self.code.encode())
 
     def present(self) -> list[Trainee]:
-        return [each for each in self.seats.values() if each.account not in self.absent]
+        return [each for each in self.trainees.values() if each.account not in self.absent]
 
     def add(self, name: str) -> Trainee:
         name = check_name(name)
@@ -60,12 +60,12 @@ class Classroom:
         return self._admit(self._records.enrol(name, SOLO_ACCOUNT, self.id))
 
     def remove(self, account: str) -> None:
-        self._records.remove(self.seats[account])
+        self._records.remove(self.trainees[account])
         self._sign_out(account)
 
     def close(self) -> None:
         """The class ends. Its trainees keep their records and their own pages."""
-        for account in list(self.seats):
+        for account in list(self.trainees):
             self._sign_out(account)
         self._server.fix.open_logon = self._open_logon
         if self.id is not None:
@@ -74,10 +74,10 @@ class Classroom:
     def _admit(self, trainee: Trainee) -> Trainee:
         self._server.fix.reserve(trainee.account, trainee.password, [trainee.account])
         self._server.web.access.issue(trainee.account, trainee.token)
-        self.seats[trainee.account] = trainee
+        self.trainees[trainee.account] = trainee
         return trainee
 
     def _sign_out(self, account: str) -> None:
         self.absent.discard(account)
-        self._server.web.access.revoke(self.seats.pop(account).token)
+        self._server.web.access.revoke(self.trainees.pop(account).token)
         self._server.fix.dismiss(account)

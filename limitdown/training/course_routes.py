@@ -75,10 +75,12 @@ async def own_page(request: Request, viewer: Anyone, trainee: int | None = None)
         await _course(request),
         training_at(request),
     )
-    attempts, live, room = training.records.attempts(who.id), training.live, training.room
-    seated = live and room and who in room.seats.values() and live.run.sheets
+    attempts, live, classroom = training.records.attempts(who.id), training.live, training.classroom
+    taking_part = (
+        live and classroom and who in classroom.trainees.values() and live.run.round_records
+    )
     playing = (
-        live.run.plan.drill.title if live and seated and live.run.phase != "finished" else None
+        live.run.plan.drill.title if live and taking_part and live.run.phase != "finished" else None
     )
     view = {"name": who.name, "title": course.title, "steps": course.view(attempts)}
     return reply(

@@ -76,25 +76,29 @@ def _render(run: Run, account: str, rounds: list[dict[str, Any]]) -> str:
 
 def _rounds(run: Run, account: str) -> list[dict[str, Any]]:
     return [
-        _round(run, number, sheet.cards.get(account) or TraineeRecord(account))
-        for number, sheet in enumerate(run.sheets)
+        _round(run, number, round_record.trainees.get(account) or TraineeRecord(account))
+        for number, round_record in enumerate(run.round_records)
     ]
 
 
-def _round(run: Run, place: int, card: TraineeRecord) -> dict[str, Any]:
-    played, sheet, model = run.plan.rounds[place], run.sheets[place], model_record(run, place)
+def _round(run: Run, place: int, record: TraineeRecord) -> dict[str, Any]:
+    played, round_record, model = (
+        run.plan.rounds[place],
+        run.round_records[place],
+        model_record(run, place),
+    )
     drill = played.drill
-    found = costed_mistakes(run, place, card)
+    found = costed_mistakes(run, place, record)
     objectives = []
     for number, goal in enumerate(drill.objective):
-        verdict = card.verdicts.get(number)
+        verdict = record.verdicts.get(number)
         detail = shortfall(goal, verdict.value) if verdict else "not there"
         met, excused = bool(verdict and verdict.met), verdict is None or verdict.excused
         objectives.append({"goal": goal, "met": met, "excused": excused, "detail": detail})
     questions = []
-    for asked in sheet.asked:
-        question, answer = drill.question[asked.number], card.answers.get(asked.number)
-        key = asked.keys.get(card.account)
+    for asked in round_record.asked:
+        question, answer = drill.question[asked.number], record.answers.get(asked.number)
+        key = asked.keys.get(record.account)
         questions.append(
             {
                 "question": question,
@@ -104,7 +108,7 @@ def _round(run: Run, place: int, card: TraineeRecord) -> dict[str, Any]:
                 "answer": worded(question, key.value) if key else "",
             }
         )
-    figures = [_figure(played, sheet, card, model, found, span) for span in _spans(played)]
+    figures = [_figure(played, round_record, record, model, found, span) for span in _spans(played)]
     return {
         "rulebook": played.rulebook,
         "day": f"{to_datetime(played.start):%A %Y-%m-%d}",
@@ -112,8 +116,8 @@ def _round(run: Run, place: int, card: TraineeRecord) -> dict[str, Any]:
         "mistakes": found,
         "objectives": objectives,
         "questions": questions,
-        "actions": card.actions,
-        "profit": card.profit,
+        "actions": record.actions,
+        "profit": record.profit,
         "model": model,
         "reasons": [step.why for step in drill.model if step.why],
         "mandate": mandate.terms(drill.mandate, played.symbol),
@@ -131,24 +135,24 @@ def _spans(played: Round) -> list[tuple[int, int]]:
 
 def _figure(
     played: Round,
-    sheet: RoundRecord,
-    card: TraineeRecord,
+    round_record: RoundRecord,
+    record: TraineeRecord,
     model: TraineeRecord | None,
     found: list[Mistake],
     span: tuple[int, int],
 ) -> Any:
-    figure = chart.price_figure(sheet.prices, played.end, ["Exposure", "Profit, $"])
-    held = chart.steps(card.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
+    figure = chart.price_figure(round_record.prices, played.end, ["Exposure", "Profit, $"])
+    held = chart.steps(record.exposure.points(), played.end, 10, "Exposure", color=chart.BLUE)
     held.update(fill="tozeroy", fillcolor="rgba(11, 107, 203, 0.12)", showlegend=False)
     figure.add_trace(held, row=2, col=1)
-    made = chart.steps(card.profits.points(), played.end, DOLLAR, "You", color=chart.BLUE)
+    made = chart.steps(record.profits.points(), played.end, DOLLAR, "You", color=chart.BLUE)
     figure.add_trace(made, row=3, col=1)
     if model is not None:
         for row, series, unit in ((2, model.exposure, 10), (3, model.profits, DOLLAR)):
             line = {"color": chart.PURPLE, "dash": "dot"}
             trace = chart.steps(series.points(), played.end, unit, "Model answer", **line)
             figure.add_trace(trace.update(showlegend=row == 3), row=row, col=1)
-    _add_actions(figure, sheet.prices, card.actions)
+    _add_actions(figure, round_record.prices, record.actions)
     _number_mistakes(figure, found, *span)
     figure.update_xaxes(range=[chart.x_of(each) for each in span])
     return figure.update_layout(height=580, hovermode="closest")

@@ -40,7 +40,7 @@ class RoundRecord(Struct):
     seen: dict[str, list[int]]  # when each anchor came
     prices: PriceHistory
     done: dict[Cue, int] = {}  # and when each cue did
-    cards: dict[str, TraineeRecord] = {}
+    trainees: dict[str, TraineeRecord] = {}
     asked: list[Asked] = []
     problems: list[str] = []  # parts of the script that could not be played
     started: bool = False
@@ -56,12 +56,12 @@ class Judge:
     def __init__(
         self,
         played: Round,
-        sheet: RoundRecord,
+        round_record: RoundRecord,
         simulation: Simulation,
         tell: Callable[[list[Cue]], None],
     ) -> None:
         self.round = played
-        self.sheet = sheet
+        self.round_record = round_record
         self.simulation = simulation
         self._tell = tell
         self._family = simulation.engine.instrument(played.symbol).family
@@ -76,30 +76,30 @@ class Judge:
         return self.simulation.engine
 
     def when(self, moment: str) -> int | None:
-        return resolve(moment, self.sheet.seen)
+        return resolve(moment, self.round_record.seen)
 
-    def value(self, number: int, card: TraineeRecord) -> Decimal:
+    def value(self, number: int, record: TraineeRecord) -> Decimal:
         """An objective's measure as it stands."""
         goal = self.round.drill.objective[number]
-        since = self.sheet.done.get(("since", number), NEVER) if goal.since else 0
-        return measure(goal, self.engine, card, self.round.symbol, since)
+        since = self.round_record.done.get(("since", number), NEVER) if goal.since else 0
+        return measure(goal, self.engine, record, self.round.symbol, since)
 
-    def seat(self, account: str) -> None:
+    def add_trainee(self, account: str) -> None:
         """Deal the starting position. A late joiner is excused what is over or out of reach."""
-        sheet, engine = self.sheet, self.engine
-        if account in sheet.cards or sheet.finished:
+        round_record, engine = self.round_record, self.engine
+        if account in round_record.trainees or round_record.finished:
             return
         for _, command in self.round.deal(account):
             self.simulation.submit(command)
-        card = sheet.cards[account] = TraineeRecord(account)
-        card.prices = {order.order_id: order.price for order in engine.orders(account=account)}
-        card.joined, card.dealt = engine.now, set(card.prices)
+        record = round_record.trainees[account] = TraineeRecord(account)
+        record.prices = {order.order_id: order.price for order in engine.orders(account=account)}
+        record.joined, record.dealt = engine.now, set(record.prices)
         for number in range(len(self.round.drill.objective)):
-            if ("objective", number) in sheet.done:
-                card.verdicts[number] = Verdict(engine.now, False, Decimal(0), excused=True)
-        self._chart(card)
-        self._hold(card, excused=self._is_late(card))
-        for asked in sheet.asked:
+            if ("objective", number) in round_record.done:
+                record.verdicts[number] = Verdict(engine.now, False, Decimal(0), excused=True)
+        self._chart(record)
+        self._hold(record, excused=self._is_late(record))
+        for asked in round_record.asked:
             if not asked.closed:
                 asked.keys |= self.keys(asked.number, [account])
 
@@ -111,28 +111,28 @@ class Judge:
             symbol, lots = order.symbol, command.quantity or 0
         else:
             return None
-        limits, card = self.round.drill.mandate, self.sheet.cards[account]
+        limits, record = self.round.drill.mandate, self.round_record.trainees[account]
         breach = mandate.order_breach(limits, self.engine, self.round.symbol, symbol, lots)
         if breach is not None:
-            card.breach(self.engine.now, "size_breach", breach)
+            record.breach(self.engine.now, "size_breach", breach)
         return breach
 
-    def unseat(self, account: str) -> None:
-        self.sheet.cards.pop(account, None)
+    def remove_trainee(self, account: str) -> None:
+        self.round_record.trainees.pop(account, None)
         self.simulation.submit(CancelOrders(account=account))
 
     def wake(self, simulation: Simulation) -> None:
-        for asked in self.sheet.asked:
+        for asked in self.round_record.asked:
             if asked.time < self.engine.now:
                 # Someone has moved the clock on, and the market may give the answer away.
                 asked.closed = asked.dismissed = True
-        for card in () if self.sheet.finished else self.sheet.cards.values():
-            self._chart(card)  # options' deltas move with no trade
-            if self.engine.now > card.joined:
-                self._hold_mandate(card)
+        for record in () if self.round_record.finished else self.round_record.trainees.values():
+            self._chart(record)  # options' deltas move with no trade
+            if self.engine.now > record.joined:
+                self._hold_mandate(record)
         played = []
         while (cue := self._due()) is not None:
-            self.sheet.done[cue] = self.engine.now
+            self.round_record.done[cue] = self.engine.now
             self._play(*cue)
             played.append(cue)
         self._schedule()
@@ -154,66 +154,68 @@ class Judge:
         yield ("end", 0), "end"
 
     def _pending(self) -> Iterator[tuple[int, Cue]]:
-        for cue, moment in () if self.sheet.finished else self.cues():
-            if cue not in self.sheet.done and (time := self.when(moment)) is not None:
+        for cue, moment in () if self.round_record.finished else self.cues():
+            if cue not in self.round_record.done and (time := self.when(moment)) is not None:
                 yield time, cue
 
     def _schedule(self) -> None:
-        lapses = [asked.time + MICROSECOND for asked in self.sheet.asked if not asked.dismissed]
+        lapses = [
+            asked.time + MICROSECOND for asked in self.round_record.asked if not asked.dismissed
+        ]
         self.next_wake = min([NEVER, *lapses, *(time for time, _ in self._pending())])
 
     def _due(self) -> Cue | None:
         return next((cue for time, cue in self._pending() if time <= self.engine.now), None)
 
     def _observe(self, step: ev.Step) -> None:
-        sheet = self.sheet
-        if sheet.finished:
+        round_record = self.round_record
+        if round_record.finished:
             return
-        sheet.prices.record(step)
+        round_record.prices.record(step)
         for event in step.events:
             if anchor := anchor_of(event, self.round.symbol, self._family):
-                times = sheet.seen.setdefault(anchor, [])
+                times = round_record.seen.setdefault(anchor, [])
                 if step.time not in times[-1:]:
                     times.append(step.time)
                     self._schedule()
         sender = trainee_actions.sender(step.command)
-        if step.command is not None and sender in sheet.cards:
+        if step.command is not None and sender in round_record.trainees:
             self.oversize(step.command, sender)
-        for card in trainee_actions.observe(step, self.engine, sheet.cards):
-            by_classmate = sender in sheet.cards and sender != card.account
-            excused = by_classmate and trainee_actions.only_dealt_orders(step, card)
-            card.disturbed |= excused
-            self._chart(card)
-            self._hold(card, excused)
-            self._hold_mandate(card, sender == card.account)
+        for record in trainee_actions.observe(step, self.engine, round_record.trainees):
+            by_classmate = sender in round_record.trainees and sender != record.account
+            excused = by_classmate and trainee_actions.only_dealt_orders(step, record)
+            record.disturbed |= excused
+            self._chart(record)
+            self._hold(record, excused)
+            self._hold_mandate(record, sender == record.account)
         if step.time >= self._charted + _PROFIT_EVERY:
             self._charted = step.time
-            for card in sheet.cards.values():
-                card.profits.add(step.time, self.engine.account(card.account).profit)
+            for record in round_record.trainees.values():
+                record.profits.add(step.time, self.engine.account(record.account).profit)
 
-    def _is_late(self, card: TraineeRecord) -> bool:
-        return card.joined > self.round.start
+    def _is_late(self, record: TraineeRecord) -> bool:
+        return record.joined > self.round.start
 
-    def _hold_mandate(self, card: TraineeRecord, own_doing: bool = False) -> None:
-        if own_doing or not card.disturbed:
+    def _hold_mandate(self, record: TraineeRecord, own_doing: bool = False) -> None:
+        if own_doing or not record.disturbed:
             limits, symbol = self.round.drill.mandate, self.round.symbol
-            found = mandate.position_breaches(limits, self.engine, symbol, card.account)
+            found = mandate.position_breaches(limits, self.engine, symbol, record.account)
             for code, text in found.items():
-                card.breach(self.engine.now, code, text)
+                record.breach(self.engine.now, code, text)
 
-    def _chart(self, card: TraineeRecord) -> None:
-        held = exposure(self.engine, card.account, self.round.symbol)
-        card.exposure.add(self.engine.now, int(held * 10))
-        card.profits.add(self.engine.now, self.engine.account(card.account).profit)
+    def _chart(self, record: TraineeRecord) -> None:
+        held = exposure(self.engine, record.account, self.round.symbol)
+        record.exposure.add(self.engine.now, int(held * 10))
+        record.profits.add(self.engine.now, self.engine.account(record.account).profit)
 
-    def _hold(self, card: TraineeRecord, excused: bool = False) -> None:
+    def _hold(self, record: TraineeRecord, excused: bool = False) -> None:
         """An objective with `since` must hold all the while. Trades only count from then."""
         for number, goal in enumerate(self.round.drill.objective):
-            watched = ("since", number) in self.sheet.done and goal.measure != "traded"
-            if watched and number not in card.verdicts:
-                value = self.value(number, card)
+            watched = ("since", number) in self.round_record.done and goal.measure != "traded"
+            if watched and number not in record.verdicts:
+                value = self.value(number, record)
                 if not is_met(goal, value):
-                    card.verdicts[number] = Verdict(self.engine.now, False, value, excused)
+                    record.verdicts[number] = Verdict(self.engine.now, False, value, excused)
 
     def _play(self, kind: str, number: int) -> None:
         match kind:
@@ -222,8 +224,8 @@ class Judge:
             case "review":
                 self._review(number)
             case "since":
-                for card in self.sheet.cards.values():
-                    self._hold(card, self._had_no_time(card))
+                for record in self.round_record.trainees.values():
+                    self._hold(record, self._had_no_time(record))
             case "objective":
                 self._decide(number)
             case "question":
@@ -255,17 +257,17 @@ class Judge:
 
     def _decide(self, number: int) -> None:
         goal = self.round.drill.objective[number]
-        for card in self.sheet.cards.values():
-            if number not in card.verdicts:
-                value = self.value(number, card)
+        for record in self.round_record.trainees.values():
+            if number not in record.verdicts:
+                value = self.value(number, record)
                 met = is_met(goal, value)
                 # An order that a classmate filled early cannot be traded or kept as was asked.
-                lost = card.disturbed and goal.measure in ("traded", "working") and bool(goal.min)
-                excused = not met and (lost or self._had_no_time(card))
-                card.verdicts[number] = Verdict(self.engine.now, met, value, excused)
+                lost = record.disturbed and goal.measure in ("traded", "working") and bool(goal.min)
+                excused = not met and (lost or self._had_no_time(record))
+                record.verdicts[number] = Verdict(self.engine.now, met, value, excused)
 
-    def _had_no_time(self, card: TraineeRecord) -> bool:
-        return self._is_late(card) and self.engine.now - card.joined < LEAST_NOTICE
+    def _had_no_time(self, record: TraineeRecord) -> bool:
+        return self._is_late(record) and self.engine.now - record.joined < LEAST_NOTICE
 
     def keys(self, number: int, accounts: list[str]) -> dict[str, Key]:
         """A question's right answers, as the market stands."""
@@ -276,26 +278,26 @@ class Judge:
         return find_keys(question, self.engine, self.round.symbol, as_of, accounts)
 
     def _ask(self, number: int) -> None:
-        # With a spare account, so that an empty room is no reason to skip a question.
-        if keys := self.keys(number, [*self.sheet.cards, OTHER_FIRM]):
-            self.sheet.asked.append(Asked(number, self.engine.now, keys))
+        # With a spare account, so that an empty classroom is no reason to skip a question.
+        if keys := self.keys(number, [*self.round_record.trainees, OTHER_FIRM]):
+            self.round_record.asked.append(Asked(number, self.engine.now, keys))
         else:
             fact = self.round.drill.question[number].answer
             self._problem("question", number, f"skipped, as the market had no {fact}")
 
     def _problem(self, table: str, number: int, text: str) -> None:
-        self.sheet.problems.append(f"{self.round.key(table, number)}: {text}")
+        self.round_record.problems.append(f"{self.round.key(table, number)}: {text}")
 
     def _finish(self) -> None:
         """An objective whose moment never came is judged now."""
-        sheet = self.sheet
+        round_record = self.round_record
         for (kind, number), moment in self.cues():
-            if (kind, number) not in sheet.done:
+            if (kind, number) not in round_record.done:
                 table = "objective" if kind in ("shown", "since") else kind
                 self._problem(table, number, f"{moment} never came")
         for number in range(len(self.round.drill.objective)):
             self._decide(number)
-        for card in sheet.cards.values():
-            card.profit = self.engine.account(card.account).profit
-            self._chart(card)
-        sheet.finished = True
+        for record in round_record.trainees.values():
+            record.profit = self.engine.account(record.account).profit
+            self._chart(record)
+        round_record.finished = True

@@ -58,7 +58,7 @@ class LiveDrill:
         """A change of pace stops the clock too, or a fast one would overrun it."""
         self._changed()
         now, kinds = self._sequencer.simulation.now, {kind for kind, _ in cues}
-        if not self.run.judge.sheet.started and now == self.run.round.start:
+        if not self.run.judge.round_record.started and now == self.run.round.start:
             return
         if self.run.phase != "running":
             self._sequencer.pause_at(now)

@@ -13,26 +13,26 @@ from limitdown.training.trainee_record import TraineeRecord
 
 
 def measure(
-    goal: Objective, engine: Engine, card: TraineeRecord, symbol: str, since: int
+    goal: Objective, engine: Engine, record: TraineeRecord, symbol: str, since: int
 ) -> Decimal:
     """The symbol is the drill's own, for an objective that names none."""
     pattern = goal.symbol or symbol
     match goal.measure:
         case "position":
-            held = engine.account(card.account).positions
+            held = engine.account(record.account).positions
             return Decimal(sum(held[each] for each in held if fnmatchcase(each, pattern)))
         case "exposure":
-            return exposure(engine, card.account, symbol)
+            return exposure(engine, record.account, symbol)
         case "gross":
-            return gross(engine, card.account, symbol)
+            return gross(engine, record.account, symbol)
         case "working_exposure":
-            return _working_exposure(engine, card.account, symbol)
+            return _working_exposure(engine, record.account, symbol)
         case "profit":
-            return round(Decimal(engine.account(card.account).profit) / DOLLAR, 2)
+            return round(Decimal(engine.account(record.account).profit) / DOLLAR, 2)
         case "traded":
             fills = (
                 fill.quantity
-                for fill in card.fills
+                for fill in record.fills
                 if fill.time >= since
                 and fill.opening >= goal.opening
                 and _counts(goal, pattern, fill.symbol, fill.side, fill.price)
@@ -41,7 +41,7 @@ def measure(
         case "working":
             orders = (
                 order.remaining
-                for order in engine.orders(account=card.account)
+                for order in engine.orders(account=record.account)
                 if _counts(goal, pattern, order.symbol, order.side, order.price)
                 and _is_at_level(goal, engine, order.symbol, order.price)
             )

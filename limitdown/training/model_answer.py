@@ -19,7 +19,7 @@ def play_model(plan: Plan) -> Run:
     """It takes as long as a backtest of the drill: a few seconds."""
 
     def answer(_: list[Cue]) -> None:
-        while run.judge.sheet.started and (asked := run.question) is not None:
+        while run.judge.round_record.started and (asked := run.question) is not None:
             run.answer(ACCOUNT, asked.keys[ACCOUNT].value)
             run.proceed()
 
@@ -35,7 +35,7 @@ def play_model(plan: Plan) -> Run:
         simulation.advance_to(played.end)
         if trader.taken < len(played.drill.model):
             late = played.drill.model[trader.taken].at
-            run.judge.sheet.problems.append(
+            run.judge.round_record.problems.append(
                 f"{played.key('model', trader.taken)}: {late} never came"
             )
     run.model = run

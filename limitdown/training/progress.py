@@ -25,8 +25,8 @@ _BEFORE_REWINDS = _COLUMNS.index("profit") + 1  # later columns go after those t
 def progress(run: Run, account: str | None) -> dict[str, Any]:
     """For one trainee or, with no account, for the instructor."""
     judge, drill, played = run.judge, run.plan.drill, run.round
-    sheet = judge.sheet
-    card = sheet.cards.get(account or "")
+    round_record = judge.round_record
+    record = round_record.trainees.get(account or "")
     view = {
         "name": run.plan.name,
         "title": drill.title,
@@ -36,19 +36,19 @@ def progress(run: Run, account: str | None) -> dict[str, Any]:
         "pass_mark": drill.pass_mark,
         "penalty": drill.penalty,
         "phase": run.phase,
-        "round": len(run.sheets),
+        "round": len(run.round_records),
         "rulebooks": [each.rulebook for each in run.plan.rounds],
         "symbol": played.symbol,
         "seconds": round(played.seconds_left(played.start)),
         "seconds_left": round(played.seconds_left(judge.engine.now)),
         "objectives": [
-            _objective(judge, number, card)
+            _objective(judge, number, record)
             for number in range(len(played.drill.objective))
-            if ("shown", number) in sheet.done or ("objective", number) in sheet.done
+            if ("shown", number) in round_record.done or ("objective", number) in round_record.done
         ],
         "messages": [
             {"time": format_time(time), "text": played.drill.message[number].text}
-            for (kind, number), time in sheet.done.items()
+            for (kind, number), time in round_record.done.items()
             if kind == "message"
         ],
         "question": _question(run, account),
@@ -59,9 +59,9 @@ def progress(run: Run, account: str | None) -> dict[str, Any]:
     }
     if account is None:
         return view | {"scoreboard": [_row(run, each) for each in scoreboard(run)]}
-    latest = card.mistakes[-_LATEST_MISTAKES:] if card else []
+    latest = record.mistakes[-_LATEST_MISTAKES:] if record else []
     result = plain(score(run, account))
-    view["breaches"] = plain([*card.breaches.values()] if card else [])
+    view["breaches"] = plain([*record.breaches.values()] if record else [])
     if run.hides_market:  # a measure, a profit or the words of a refusal may hold the answer
         view |= {"objectives": [], "breaches": []}
         return view | {"score": result | {"profit": None}, "mistakes": []}
@@ -86,7 +86,7 @@ def paragraphs(text: str) -> list[str]:
     return [" ".join(block.split()) for block in blocks if block.strip()]
 
 
-def _objective(judge: Judge, number: int, card: TraineeRecord | None) -> dict[str, Any]:
+def _objective(judge: Judge, number: int, record: TraineeRecord | None) -> dict[str, Any]:
     goal = judge.round.drill.objective[number]
     view = {
         "text": goal.text,
@@ -95,13 +95,13 @@ def _objective(judge: Judge, number: int, card: TraineeRecord | None) -> dict[st
         "measure": MEASURE_NAMES[goal.measure],
         "target": target(goal),
     }
-    if card is None:
-        verdicts = (each.verdicts.get(number) for each in judge.sheet.cards.values())
+    if record is None:
+        verdicts = (each.verdicts.get(number) for each in judge.round_record.trainees.values())
         return view | {"met_by": sum(each.met for each in verdicts if each)}
-    if verdict := card.verdicts.get(number):
+    if verdict := record.verdicts.get(number):
         status = "excused" if verdict.excused else "met" if verdict.met else "missed"
         return view | {"status": status, "value": plain(verdict.value)}
-    value = judge.value(number, card)
+    value = judge.value(number, record)
     return view | {"status": "on_track" if is_met(goal, value) else "open", "value": plain(value)}
 
 
@@ -110,11 +110,11 @@ def _question(run: Run, account: str | None) -> dict[str, Any] | None:
     asked = run.question
     if asked is None or run.phase != "question":
         return None
-    question, cards = run.round.drill.question[asked.number], run.judge.sheet.cards
-    answers = {name: card.answers.get(asked.number) for name, card in cards.items()}
+    question, trainees = run.round.drill.question[asked.number], run.judge.round_record.trainees
+    answers = {name: record.answers.get(asked.number) for name, record in trainees.items()}
     own = answers.get(account or "")
     view = {
-        "number": run.judge.sheet.asked.index(asked) + 1,
+        "number": run.judge.round_record.asked.index(asked) + 1,
         "ask": question.ask,
         "form": form(question),
         "choices": choices(question),
@@ -126,7 +126,7 @@ def _question(run: Run, account: str | None) -> dict[str, Any] | None:
     }
     if not asked.closed:
         return view
-    keys = [asked.keys[name] for name in ([account] if account else cards) if name in asked.keys]
+    keys = [asked.keys[name] for name in ([account] if account else trainees) if name in asked.keys]
     rule, why = explanation(question, (keys or [*asked.keys.values()])[0])
     if account is None:
         view["spread"] = _spread(question, [each for each in answers.values() if each])
@@ -148,9 +148,9 @@ def _spread(question: Question, answers: list[Answer]) -> list[dict[str, Any]]:
 
 
 def _row(run: Run, result: Score) -> dict[str, Any]:
-    card, asked = run.judge.sheet.cards.get(result.account), run.question
+    record, asked = run.judge.round_record.trainees.get(result.account), run.question
     row: dict[str, Any] = plain(result)
     return row | {
         "position": run.judge.engine.position(result.account, run.round.symbol),
-        "answered": bool(card and asked and asked.number in card.answers),
+        "answered": bool(record and asked and asked.number in record.answers),
     }

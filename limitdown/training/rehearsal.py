@@ -24,10 +24,10 @@ def rehearse(plan: Plan) -> dict[str, Any]:
     if (model := model_of(run)) is not None:
         outcome = score(model, MODEL)
         result["model_score"] = outcome.score
-        for number, sheet in enumerate(model.sheets):
+        for number, round_record in enumerate(model.round_records):
             problems = rounds[number]["problems"]
-            problems += [each for each in sheet.problems if each not in problems]
-            slips = costed_mistakes(model, number, sheet.cards[MODEL])
+            problems += [each for each in round_record.problems if each not in problems]
+            slips = costed_mistakes(model, number, round_record.trainees[MODEL])
             problems += [f"the model answer makes a mistake: {each.text}" for each in slips]
     return result
 
@@ -46,13 +46,13 @@ def _play(run: Run) -> dict[str, Any]:
     simulation.listeners.append(listen)
     run.begin(simulation)
     simulation.advance_to(played.end)
-    drill, sheet = played.drill, run.judge.sheet
-    for asked in sheet.asked:
+    drill, round_record = played.drill, run.judge.round_record
+    for asked in round_record.asked:
         asked.closed = asked.dismissed = True
         question = drill.question[asked.number]
         answer = worded(question, asked.keys[ACCOUNT].value)
         lines.append((asked.time, "question", f"{question.ask} Answer: {answer}"))
-    for number, verdict in sheet.cards[ACCOUNT].verdicts.items():
+    for number, verdict in round_record.trainees[ACCOUNT].verdicts.items():
         goal = drill.objective[number]
         outcome = f"{'met' if verdict.met else 'missed'} ({shortfall(goal, verdict.value)})"
         lines.append((verdict.time, "objective", f"{goal.text}: {outcome}"))
@@ -63,5 +63,5 @@ def _play(run: Run) -> dict[str, Any]:
     return {
         "rulebook": played.rulebook,
         "timeline": [{"time": format_time(t), "kind": k, "text": text} for t, k, text in lines],
-        "problems": refused + sheet.problems,
+        "problems": refused + round_record.problems,
     }

@@ -46,7 +46,7 @@ class ActiveDrill(Struct):
 
     training: Training
     live: LiveDrill
-    room: Classroom
+    classroom: Classroom
 
 
 def training_at(request: Request) -> Training:
@@ -57,16 +57,16 @@ def training_at(request: Request) -> Training:
 def _active_drill(request: Request) -> ActiveDrill:
     """Call it after the body has been read, as the drill can change meanwhile."""
     training = training_at(request)
-    if training.live is None or training.room is None:
+    if training.live is None or training.classroom is None:
         raise ApiError(404, "no_drill", "no drill is running")
-    return ActiveDrill(training, training.live, training.room)
+    return ActiveDrill(training, training.live, training.classroom)
 
 
 async def _leader(request: Request, viewer: Trader) -> Viewer:
     """Whoever works the clock: the instructor, or a trainee who is alone."""
     if viewer.role != "operator":
-        room = _active_drill(request).room
-        if room.code is not None or viewer.account not in room.seats:
+        classroom = _active_drill(request).classroom
+        if classroom.code is not None or viewer.account not in classroom.trainees:
             raise ApiError(403, "operator_only", "in a class only the instructor does this")
     return viewer
 
@@ -80,12 +80,13 @@ def _view(request: Request, viewer: Viewer) -> Response:
     return reply(training.view(viewer))
 
 
-def _trainee(room: Classroom, viewer: Viewer, account: str | None) -> str:
-    if viewer.role == "operator" and account is None and len(room.seats) == 1:
-        return next(iter(room.seats))
+def _trainee(classroom: Classroom, viewer: Viewer, account: str | None) -> str:
+    if viewer.role == "operator" and account is None and len(classroom.trainees) == 1:
+        return next(iter(classroom.trainees))
     chosen = viewer.readable(account)
-    if chosen not in room.seats:
-        text = f"{chosen} is no trainee's account; allowed: {', '.join(room.seats) or 'none yet'}"
+    if chosen not in classroom.trainees:
+        allowed = ", ".join(classroom.trainees) or "none yet"
+        text = f"{chosen} is no trainee's account; allowed: {allowed}"
         raise ApiError(404, "unknown_trainee", text)
     return chosen
 
@@ -93,7 +94,7 @@ def _trainee(room: Classroom, viewer: Viewer, account: str | None) -> str:
 def _finished(request: Request, viewer: Viewer, account: str | None) -> tuple[Run, str]:
     """The finished drill, apart from any rewind that comes while the debrief is being written."""
     active = _active_drill(request)
-    chosen, run = _trainee(active.room, viewer, account), active.live.run
+    chosen, run = _trainee(active.classroom, viewer, account), active.live.run
     if run.phase != "finished":
         raise ApiError(409, "not_finished", "the debrief comes when the drill is over")
     if chosen not in run.names:
@@ -175,7 +176,7 @@ async def rewind_drill(request: Request, viewer: Leader) -> Response:
 @router.post("/drill/answer", **documented(body=GiveAnswer, example={"answer": "24534"}))
 async def answer_question(request: Request, viewer: Trader) -> Response:
     given, active = await read(request, GiveAnswer), _active_drill(request)
-    if viewer.account not in active.room.seats:
+    if viewer.account not in active.classroom.trainees:
         raise ApiError(403, "trainee_only", "only a trainee answers; this is not a trainee's token")
     active.training.view(viewer)  # one who was absent is here now
     active.live.run.answer(viewer.account, str(given.answer), given.question)
@@ -186,26 +187,28 @@ async def answer_question(request: Request, viewer: Trader) -> Response:
 async def list_trainees(request: Request, _: Operator) -> Response:
     """Each trainee's link and FIX credentials."""
     active = _active_drill(request)
-    return reply([active.training.credentials(seat) for seat in active.room.seats.values()])
+    return reply(
+        [active.training.credentials(trainee) for trainee in active.classroom.trainees.values()]
+    )
 
 
 @router.post("/drill/trainees", status_code=201, **documented(body=JoinClass))
 async def join_class(request: Request) -> Response:
     """Needs no token: the code is the one in the class's link."""
     wanted, active = await read(request, JoinClass), _active_drill(request)
-    if not active.room.admits(wanted.code):
+    if not active.classroom.admits(wanted.code):
         raise ApiError(403, "bad_code", "this link is not the class's; ask the instructor for it")
-    seat = active.room.add(wanted.name)
-    active.live.run.join(seat.account, seat.name)
-    return reply(active.training.credentials(seat), 201)
+    trainee = active.classroom.add(wanted.name)
+    active.live.run.join(trainee.account, trainee.name)
+    return reply(active.training.credentials(trainee), 201)
 
 
 @router.delete("/drill/trainees/{account}", status_code=204)
 async def remove_trainee(request: Request, account: str, viewer: Operator) -> None:
     """Cancel a trainee's orders, and take away their token and their FIX session."""
     active = _active_drill(request)
-    active.training.end_attempts("abandoned", _trainee(active.room, viewer, account))
-    active.room.remove(account)
+    active.training.end_attempts("abandoned", _trainee(active.classroom, viewer, account))
+    active.classroom.remove(account)
     active.live.run.leave(account)
 
 

@@ -30,14 +30,14 @@ class Saved(Struct, frozen=True):
     title: str
     time: int
     market: bytes
-    sheets: list[RoundRecord]  # the last is of the round in play
+    round_records: list[RoundRecord]  # the last is of the round in play
 
 
 class Run:
     def __init__(self, plan: Plan, on_cue: Callable[[list[Cue]], None] | None = None) -> None:
         self.plan = plan
         self.names: dict[str, str] = {}  # of the trainees, by account
-        self.sheets: list[RoundRecord] = []
+        self.round_records: list[RoundRecord] = []
         self.checkpoints: list[Saved] = []
         self.rewinds = 0
         self.model: Run | None = None  # the model answer's own run, once it has been played
@@ -49,28 +49,28 @@ class Run:
 
     @property
     def next_round(self) -> Round:
-        return self.plan.rounds[len(self.sheets)]
+        return self.plan.rounds[len(self.round_records)]
 
     @property
     def question(self) -> Asked | None:
         """The one on the screen."""
-        return next((each for each in self.judge.sheet.asked if not each.dismissed), None)
+        return next((each for each in self.judge.round_record.asked if not each.dismissed), None)
 
     @property
     def phase(self) -> Phase:
-        sheet = self.judge.sheet
-        if not sheet.started and self.judge.engine.now == self.round.start:
+        round_record = self.judge.round_record
+        if not round_record.started and self.judge.engine.now == self.round.start:
             return "briefing"
         if self.question is not None:
             return "question"
-        if not sheet.finished:
+        if not round_record.finished:
             return "running"
-        return "finished" if len(self.sheets) == len(self.plan.rounds) else "between_rounds"
+        return "finished" if len(self.round_records) == len(self.plan.rounds) else "between_rounds"
 
     @property
     def hides_market(self) -> bool:
         """In an exam, trainees see nothing of the market while a question is open."""
-        asked = self.question if self.sheets else None
+        asked = self.question if self.round_records else None
         return (
             self.plan.exam and asked is not None and not asked.closed and self.phase == "question"
         )
@@ -78,7 +78,7 @@ class Run:
     def check(self, command: Command) -> None:
         """The firm's own check before a trainee's request goes to the market. Raises UserError."""
         account = trainee_actions.sender(command)
-        if not self.sheets or account not in self.judge.sheet.cards:
+        if not self.round_records or account not in self.judge.round_record.trainees:
             return
         if isinstance(command, MassCancel) and command.disconnect:
             return
@@ -86,7 +86,9 @@ class Run:
             raise UserError("the drill has not started, and nothing is taken until it does")
         if self.hides_market:
             raise UserError("in an exam, nothing is taken while a question is open")
-        if not self.judge.sheet.finished and (breach := self.judge.oversize(command, account)):
+        if not self.judge.round_record.finished and (
+            breach := self.judge.oversize(command, account)
+        ):
             raise UserError(f"{breach}. It was stopped, and the breach fails the drill")
 
     def begin(self, simulation: Simulation) -> None:
@@ -96,11 +98,11 @@ class Run:
         seen = {
             name: [played.start] for name in ("start", *anchors_in_force(engine, played.symbol))
         }
-        self.sheets.append(
+        self.round_records.append(
             RoundRecord(seen | {"end": [played.end]}, price_history(engine, played.symbol))
         )
         self._attach(simulation)
-        self._seat_all()
+        self._match_trainees()
         simulation.advance_to(played.start)  # the judge's own first instant
         self._save("The start")
 
@@ -111,33 +113,33 @@ class Run:
             last = len(self.checkpoints) - 1
             raise UserError(f"checkpoint {number} has not been reached; allowed: 0 to {last}")
         saved = self.checkpoints[number]
-        return self.plan.rounds[len(saved.sheets) - 1], saved
+        return self.plan.rounds[len(saved.round_records) - 1], saved
 
     def rewind(self, number: int, simulation: Simulation) -> None:
         """To a checkpoint, in a simulation made from it. What came after is forgotten."""
-        self.sheets = deepcopy(self.checkpoints[number].sheets)
+        self.round_records = deepcopy(self.checkpoints[number].round_records)
         del self.checkpoints[number + 1 :]
         self.rewinds += 1
         self._attach(simulation)
-        self._seat_all()
+        self._match_trainees()
 
     def join(self, account: str, name: str) -> None:
         self.names[account] = name
-        self.judge.seat(account)
+        self.judge.add_trainee(account)
 
     def leave(self, account: str) -> None:
         self.names.pop(account, None)
-        self.judge.unseat(account)
+        self.judge.remove_trainee(account)
         self._close_if_answered()
 
     def answer(self, account: str, given: str, number: int | None = None) -> None:
         """The question closes once everyone has answered."""
-        asked, cards = self.question, self.judge.sheet.cards
+        asked, trainees = self.question, self.judge.round_record.trainees
         if self.phase != "question" or asked is None or asked.closed or account not in asked.keys:
             raise UserError("no question is open")
-        if number not in (None, self.judge.sheet.asked.index(asked) + 1):
+        if number not in (None, self.judge.round_record.asked.index(asked) + 1):
             raise UserError(f"question {number} is not the one that is open")
-        if asked.number in cards[account].answers:
+        if asked.number in trainees[account].answers:
             raise UserError("you have answered this question")
         if len(given) > LONGEST_ANSWER:
             raise UserError(f"an answer has at most {LONGEST_ANSWER} characters")
@@ -149,14 +151,14 @@ class Run:
             key = self.judge.keys(asked.number, [account]).get(account)
             if key is not None and mark(question, key, given):
                 asked.keys[account], right = key, True
-        cards[account].answers[asked.number] = Answer(given, right)
+        trainees[account].answers[asked.number] = Answer(given, right)
         self._close_if_answered()
 
     def proceed(self) -> None:
         """Past the briefing; or close the question, which shows its answer; or put that away."""
         asked = self.question
         if self.phase == "briefing":
-            self.judge.sheet.started = True
+            self.judge.round_record.started = True
         elif asked is not None:
             asked.dismissed, asked.closed = asked.closed, True
 
@@ -164,29 +166,37 @@ class Run:
         """A copy of a finished run, which no later rewind or removal changes."""
         kept = copy(self)
         kept.names = dict(self.names)
-        kept.sheets = [replace(each, cards=dict(each.cards)) for each in self.sheets]
+        kept.round_records = [
+            replace(each, trainees=dict(each.trainees)) for each in self.round_records
+        ]
         return kept
 
     def abandon(self) -> None:
         """The market goes on, and the script does nothing more in it."""
-        if self.sheets:
-            self.judge.sheet.finished = True
+        if self.round_records:
+            self.judge.round_record.finished = True
             self.judge.next_wake = NEVER
 
     def _close_if_answered(self) -> None:
-        asked, cards = self.question, self.judge.sheet.cards.values()
-        if asked is not None and cards and all(asked.number in each.answers for each in cards):
+        asked, trainees = self.question, self.judge.round_record.trainees.values()
+        if (
+            asked is not None
+            and trainees
+            and all(asked.number in each.answers for each in trainees)
+        ):
             asked.closed = True
 
     def _attach(self, simulation: Simulation) -> None:
-        played = self.plan.rounds[len(self.sheets) - 1]
-        self.judge = Judge(played, self.sheets[-1], simulation, self._cued)
+        played = self.plan.rounds[len(self.round_records) - 1]
+        self.judge = Judge(played, self.round_records[-1], simulation, self._cued)
 
-    def _seat_all(self) -> None:
-        for account in [each for each in self.judge.sheet.cards if each not in self.names]:
-            self.judge.unseat(account)
+    def _match_trainees(self) -> None:
+        for account in [
+            each for each in self.judge.round_record.trainees if each not in self.names
+        ]:
+            self.judge.remove_trainee(account)
         for account in self.names:
-            self.judge.seat(account)
+            self.judge.add_trainee(account)
 
     def _cued(self, cues: list[Cue]) -> None:
         for kind, number in cues:
@@ -199,7 +209,7 @@ class Run:
         if self.plan.exam:
             return
         simulation = self.judge.simulation
-        sheets = deepcopy(self.sheets)
+        round_records = deepcopy(self.round_records)
         if len(self.plan.rounds) > 1:
             title = f"{title} ({self.round.rulebook})"
-        self.checkpoints.append(Saved(title, simulation.now, simulation.snapshot(), sheets))
+        self.checkpoints.append(Saved(title, simulation.now, simulation.snapshot(), round_records))

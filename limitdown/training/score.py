@@ -51,27 +51,29 @@ class Score(Struct, kw_only=True):
 def score(run: Run, account: str) -> Score:
     result = Score(account=account, name=run.names[account])
     trading, answers = _Points(), _Points()
-    for number, (played, sheet) in enumerate(zip_longest(run.plan.rounds, run.sheets)):
-        drill, over = played.drill, sheet is not None and sheet.finished
-        card = sheet and sheet.cards.get(account)
-        absent = over and card is None  # it joined in a later round
-        card = card or TraineeRecord(account)
+    for number, (played, round_record) in enumerate(
+        zip_longest(run.plan.rounds, run.round_records)
+    ):
+        drill, over = played.drill, round_record is not None and round_record.finished
+        record = round_record and round_record.trainees.get(account)
+        absent = over and record is None  # it joined in a later round
+        record = record or TraineeRecord(account)
         for place, goal in enumerate(drill.objective):
-            verdict = card.verdicts.get(place)
+            verdict = record.verdicts.get(place)
             met = verdict is not None and verdict.met
             if trading.add(goal.points, met, absent or bool(verdict and verdict.excused)):
                 result.required_missed += goal.required and not met and (over or bool(verdict))
-        asked = {each.number: each for each in (sheet.asked if sheet else ())}
+        asked = {each.number: each for each in (round_record.asked if round_record else ())}
         # A question that the market never gave rise to is left out.
         for place in asked if over else range(len(drill.question)):
             closed = place in asked and asked[place].closed
-            right = closed and place in card.answers and card.answers[place].right
+            right = closed and place in record.answers and record.answers[place].right
             missed_it = closed and account not in asked[place].keys
             answers.add(drill.question[place].points, right, missed_it)
-        result.mistakes += card.mistake_count
-        result.breaches += len(breaches(run, number, card)) if sheet else 0
-        live = sheet is run.judge.sheet and not over
-        result.profit += run.judge.engine.account(account).profit if live else card.profit
+        result.mistakes += record.mistake_count
+        result.breaches += len(breaches(run, number, record)) if round_record else 0
+        live = round_record is run.judge.round_record and not over
+        result.profit += run.judge.engine.account(account).profit if live else record.profit
     result.objectives_met, result.objectives = trading.met, trading.count
     result.answers_right, result.questions = answers.met, answers.count
     result.excused = trading.excused + answers.excused
@@ -125,40 +127,40 @@ def _verdict(
 def model_record(run: Run, number: int) -> TraineeRecord | None:
     """The model answer's record of a round."""
     model = model_of(run)
-    return None if model is None else model.sheets[number].cards[MODEL]
+    return None if model is None else model.round_records[number].trainees[MODEL]
 
 
-def breaches(run: Run, number: int, card: TraineeRecord) -> list[Mistake]:
+def breaches(run: Run, number: int, record: TraineeRecord) -> list[Mistake]:
     """In one round. A loss is judged at its end, and only for one who had the model's chances."""
-    found, played = list(card.breaches.values()), run.plan.rounds[number]
+    found, played = list(record.breaches.values()), run.plan.rounds[number]
     limits = played.drill.mandate
-    same_chances = card.joined == played.start and not card.disturbed
-    if limits.loss is not None and run.sheets[number].finished and same_chances:
+    same_chances = record.joined == played.start and not record.disturbed
+    if limits.loss is not None and run.round_records[number].finished and same_chances:
         model = model_record(run, number)
-        if model and (text := loss_breach(limits, Decimal(model.profit - card.profit) / DOLLAR)):
+        if model and (text := loss_breach(limits, Decimal(model.profit - record.profit) / DOLLAR)):
             found.append(Mistake(played.end, "loss_breach", "", text))
     return found
 
 
-def costed_mistakes(run: Run, number: int, card: TraineeRecord) -> list[Mistake]:
+def costed_mistakes(run: Run, number: int, record: TraineeRecord) -> list[Mistake]:
     """A finished round's mistakes and breaches, each with what it cost beside the model answer.
 
     That is the ground lost from its time until the next one's, and the first also takes what was
     lost before it. So the costs add up to the whole gap. A wrong answer costs no money.
     """
-    found = mistakes(run.plan.rounds[number].drill, run.sheets[number], card)
-    found = sorted(found + breaches(run, number, card), key=lambda each: each.time)
+    found = mistakes(run.plan.rounds[number].drill, run.round_records[number], record)
+    found = sorted(found + breaches(run, number, record), key=lambda each: each.time)
     model = model_record(run, number)
     if model is None:
         return found
-    ours, theirs = card.profits.points(), model.profits.points()
+    ours, theirs = record.profits.points(), model.profits.points()
 
     def behind(time: int) -> int:
         places = [bisect_right(each, time, key=lambda p: p[0]) - 1 for each in (theirs, ours)]
         return theirs[places[0]][1] - ours[places[1]][1] if min(places) >= 0 else 0
 
     traded = [n for n, each in enumerate(found) if each.code != "wrong_answer"]
-    gaps = [0, *(behind(found[n].time) for n in traded[1:]), model.profit - card.profit]
+    gaps = [0, *(behind(found[n].time) for n in traded[1:]), model.profit - record.profit]
     for place, n in enumerate(traded):
         found[n] = replace(found[n], cost=gaps[place + 1] - gaps[place])
     return found
@@ -169,20 +171,20 @@ def scoreboard(run: Run) -> list[Score]:
     return sorted((score(run, account) for account in run.names), key=lambda each: -each.score)
 
 
-def mistakes(drill: Drill, sheet: RoundRecord, card: TraineeRecord) -> list[Mistake]:
+def mistakes(drill: Drill, round_record: RoundRecord, record: TraineeRecord) -> list[Mistake]:
     """Those of conduct, objectives missed and wrong answers, in order of time."""
-    found = list(card.mistakes)
-    for number, verdict in card.verdicts.items():
+    found = list(record.mistakes)
+    for number, verdict in record.verdicts.items():
         if not (verdict.met or verdict.excused):
             goal = drill.objective[number]
             text = f"{goal.text}: {shortfall(goal, verdict.value)}. {goal.lesson}".strip()
             found.append(Mistake(verdict.time, "objective_missed", goal.rule, text))
-    for asked in sheet.asked:
-        question, answer = drill.question[asked.number], card.answers.get(asked.number)
-        if asked.closed and card.account in asked.keys and not (answer and answer.right):
+    for asked in round_record.asked:
+        question, answer = drill.question[asked.number], record.answers.get(asked.number)
+        if asked.closed and record.account in asked.keys and not (answer and answer.right):
             given = f"You said: {worded(question, answer.given)}" if answer else "No answer"
-            right = worded(question, asked.keys[card.account].value)
-            rule, why = explanation(question, asked.keys[card.account])
+            right = worded(question, asked.keys[record.account].value)
+            rule, why = explanation(question, asked.keys[record.account])
             text = f"{question.ask} {given}. The answer: {right}. {why}".strip()
             found.append(Mistake(asked.time, "wrong_answer", rule, text))
     return sorted(found, key=lambda mistake: mistake.time)

@@ -42,7 +42,7 @@ class Training:
         self.course: Course | None = None  # the shipped one is read when it is first needed
         self.self_paced: int | None = None  # the trainee who may start its steps
         self.live: LiveDrill | None = None
-        self.room: Classroom | None = None
+        self.classroom: Classroom | None = None
         self.recorder: Recorder | None = None
         server.sequencer.on_load(self._loaded)
         server.sequencer.command_checks.append(self._check)
@@ -80,16 +80,16 @@ class Training:
         self.library.add(plan)
         model = await self.aside(lambda: play_model(plan)) if plan.drill.model else None
         self._end_drill()
-        if self.room is None or not as_class or self.room.code is None:
+        if self.classroom is None or not as_class or self.classroom.code is None:
             self.stop()
-            self.room = Classroom(self._server, self.records, as_class, plan.exam)
+            self.classroom = Classroom(self._server, self.records, as_class, plan.exam)
         try:
             if not as_class:
-                self.room.add(name)
+                self.classroom.add(name)
             self.live = live = LiveDrill(plan, self._server.sequencer, self.record)
             live.run.model = model
-            live.run.names = {each.account: each.name for each in self.room.present()}
-            self.recorder = Recorder(self.records, live.run, self.room.seats)
+            live.run.names = {each.account: each.name for each in self.classroom.present()}
+            self.recorder = Recorder(self.records, live.run, self.classroom.trainees)
             await live.next_round()
         except BaseException:
             self.stop()
@@ -98,9 +98,9 @@ class Training:
     def stop(self) -> None:
         """The market stays as it is, and the trainees' tokens and passwords no longer trade."""
         self._end_drill()
-        room, self.room = self.room, None
-        if room is not None:
-            room.close()
+        classroom, self.classroom = self.classroom, None
+        if classroom is not None:
+            classroom.close()
 
     def record(self) -> None:
         """Brings the records up to date. Call it after anything that a trainee does."""
@@ -123,44 +123,44 @@ class Training:
             await asyncio.wait(self._debriefs)
 
     def view(self, viewer: Viewer) -> dict[str, Any] | None:
-        live, room = self.live, self.room
-        if live is None or room is None or not live.run.sheets:
+        live, classroom = self.live, self.classroom
+        if live is None or classroom is None or not live.run.round_records:
             return None
-        seat = room.seats.get(viewer.account or "")
-        if seat is None and viewer.role != "operator":
+        trainee = classroom.trainees.get(viewer.account or "")
+        if trainee is None and viewer.role != "operator":
             return None
-        if seat is not None:
-            self._come_back(seat.account)
+        if trainee is not None:
+            self._come_back(trainee.account)
         view = progress(live.run, viewer.account)
-        view |= {"class": room.code is not None, "paused": live.paused}
+        view |= {"class": classroom.code is not None, "paused": live.paused}
         view["records_failure"] = self.recorder and self.recorder.failure
-        if seat is not None:
+        if trainee is not None:
             withheld = self._server.withholding.now()
-            view = without_index(view, live.run.judge.engine, seat.account, withheld)
-            return view | {"fix": self.credentials(seat)["fix"]}
+            view = without_index(view, live.run.judge.engine, trainee.account, withheld)
+            return view | {"fix": self.credentials(trainee)["fix"]}
         return view | {"join_link": self.join_link()}
 
     def own_page(self, trainee: Trainee) -> str:
         return f"{self._origin()}/training/course.html#token={trainee.token}"
 
     def join_link(self) -> str | None:
-        if self.room is None or self.room.code is None:
+        if self.classroom is None or self.classroom.code is None:
             return None
-        return f"{self._origin()}/training/join.html#code={self.room.code}"
+        return f"{self._origin()}/training/join.html#code={self.classroom.code}"
 
-    def credentials(self, seat: Trainee) -> dict[str, Any]:
+    def credentials(self, trainee: Trainee) -> dict[str, Any]:
         return {
-            "account": seat.account,
-            "name": seat.name,
-            "token": seat.token,
-            "link": f"{self._origin()}/#token={seat.token}",
-            "page": self.own_page(seat),
+            "account": trainee.account,
+            "name": trainee.name,
+            "token": trainee.token,
+            "link": f"{self._origin()}/#token={trainee.token}",
+            "page": self.own_page(trainee),
             "fix": {
                 "host": self._host(),
                 "port": self._server.fix.port,
-                "sender_comp_id": seat.account,
+                "sender_comp_id": trainee.account,
                 "target_comp_id": "EXCHANGE",
-                "password": seat.password,
+                "password": trainee.password,
             },
         }
 
@@ -185,10 +185,16 @@ class Training:
                 log.error("%s", error)
 
     def _come_back(self, account: str) -> None:
-        room, live = self.room, self.live
-        if room and live and account in room.absent and live.run.sheets and not live.loading:
-            room.absent.remove(account)
-            live.run.join(account, room.seats[account].name)
+        classroom, live = self.classroom, self.live
+        if (
+            classroom
+            and live
+            and account in classroom.absent
+            and live.run.round_records
+            and not live.loading
+        ):
+            classroom.absent.remove(account)
+            live.run.join(account, classroom.trainees[account].name)
 
     def _end_drill(self) -> None:
         if self.live is not None:

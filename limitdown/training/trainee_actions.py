@@ -20,14 +20,16 @@ from limitdown.training.trainee_record import Action, Fill, Mistake, TraineeReco
 _RACES = ("too_late",)
 
 
-def observe(step: ev.Step, engine: Engine, cards: dict[str, TraineeRecord]) -> list[TraineeRecord]:
-    """Returns the cards of the accounts that the step touched."""
+def observe(
+    step: ev.Step, engine: Engine, trainees: dict[str, TraineeRecord]
+) -> list[TraineeRecord]:
+    """Returns the records of the accounts that the step touched."""
     touched: dict[str, TraineeRecord] = {}
     for event in step.events:
         for account in _accounts(event, step):
-            if card := cards.get(account):
-                touched[account] = card
-                _record(event, step, engine, card)
+            if record := trainees.get(account):
+                touched[account] = record
+                _record(event, step, engine, record)
     return list(touched.values())
 
 
@@ -38,10 +40,10 @@ def sender(command: Command | None) -> str:
     return ""
 
 
-def only_dealt_orders(step: ev.Step, card: TraineeRecord) -> bool:
+def only_dealt_orders(step: ev.Step, record: TraineeRecord) -> bool:
     """Whether all that the step did to this account, it did to the orders that it started with."""
-    own = [e for e in step.events if isinstance(e, ev.OrderEvent) and e.account == card.account]
-    return bool(own) and all(event.order_id in card.dealt for event in own)
+    own = [e for e in step.events if isinstance(e, ev.OrderEvent) and e.account == record.account]
+    return bool(own) and all(event.order_id in record.dealt for event in own)
 
 
 def _accounts(event: ev.Event, step: ev.Step) -> tuple[str, ...]:
@@ -65,23 +67,23 @@ def _parties(trade: ev.Trade) -> tuple[str, ...]:
     return tuple(dict.fromkeys((trade.buy_account, trade.sell_account)))
 
 
-def _record(event: ev.Event, step: ev.Step, engine: Engine, card: TraineeRecord) -> None:
+def _record(event: ev.Event, step: ev.Step, engine: Engine, record: TraineeRecord) -> None:
     def note(kind: str, symbol: str, price: int | None, text: str) -> None:
-        card.note(Action(event.time, kind, symbol, price, text))
+        record.note(Action(event.time, kind, symbol, price, text))
 
     match event:
         case ev.OrderAccepted():
-            card.prices[event.order_id] = event.price
+            record.prices[event.order_id] = event.price
             price = None if event.order_type == "market" else event.stop_price or event.price
             note("order", event.symbol, price, _terms(event))
         case ev.OrderReplaced():
-            card.dealt.discard(event.order_id)
+            record.dealt.discard(event.order_id)
             note("replace", event.symbol, event.price, f"changed an order to {_terms(event)}")
             if not event.kept_place:
-                _check_place(event, engine, card)
-            card.prices[event.order_id] = event.price
+                _check_place(event, engine, record)
+            record.prices[event.order_id] = event.price
         case ev.OrderCancelled():
-            card.prices.pop(event.order_id, None)
+            record.prices.pop(event.order_id, None)
             left = event.quantity - event.filled
             text = f"cancelled {event.side} {left} {event.symbol} at {format_price(event.price)}"
             note("cancel", event.symbol, event.price, text)
@@ -89,14 +91,14 @@ def _record(event: ev.Event, step: ev.Step, engine: Engine, card: TraineeRecord)
             text = f"a {event.side} stop became a limit order at {format_price(event.price)}"
             note("trigger", event.symbol, event.price, text)
         case ev.Trade():
-            _record_trade(event, engine, card)
+            _record_trade(event, engine, record)
         case ev.TradeBusted():
-            card.fills = [fill for fill in card.fills if fill.trade != event.trade.id]
+            record.fills = [fill for fill in record.fills if fill.trade != event.trade.id]
             note("review", event.trade.symbol, event.trade.price, event.reason.text)
         case ev.TradeAdjusted():
-            card.fills = [
+            record.fills = [
                 replace(fill, price=event.price) if fill.trade == event.trade.id else fill
-                for fill in card.fills
+                for fill in record.fills
             ]
             note("review", event.trade.symbol, event.price, event.reason.text)
         case ev.OptionsSettled():
@@ -106,13 +108,13 @@ def _record(event: ev.Event, step: ev.Step, engine: Engine, card: TraineeRecord)
             note("clearing", event.symbol, None, f"{event.action} {event.quantity} {event.symbol}")
         case ev.OrderRejected():
             price = step.command.price if isinstance(step.command, NewOrder) else None
-            _refused(card, event, "order", event.symbol, price, event.reason)
+            _refused(record, event, "order", event.symbol, price, event.reason)
         case ev.CancelRejected() if event.reason.code not in _RACES:
             order = engine.order(event.order_id)
             symbol, price = (order.symbol, order.price) if order else ("", None)
-            _refused(card, event, event.request, symbol, price, event.reason)
+            _refused(record, event, event.request, symbol, price, event.reason)
         case ev.CommandRejected() if isinstance(step.command, Exercise):
-            _refused(card, event, "notice", step.command.symbol, None, event.reason)
+            _refused(record, event, "notice", step.command.symbol, None, event.reason)
 
 
 def _terms(event: ev.OrderAccepted | ev.OrderReplaced) -> str:
@@ -124,38 +126,43 @@ def _terms(event: ev.OrderAccepted | ev.OrderReplaced) -> str:
 
 
 def _refused(
-    card: TraineeRecord, event: ev.Event, what: str, symbol: str, price: int | None, reason: Reason
+    record: TraineeRecord,
+    event: ev.Event,
+    what: str,
+    symbol: str,
+    price: int | None,
+    reason: Reason,
 ) -> None:
     text = f"{what} refused: {reason.text}"
-    card.note(Action(event.time, "refused", symbol, price, text))
-    card.charge(Mistake(event.time, reason.code, reason.rule, text))
+    record.note(Action(event.time, "refused", symbol, price, text))
+    record.charge(Mistake(event.time, reason.code, reason.rule, text))
 
 
-def _record_trade(trade: ev.Trade, engine: Engine, card: TraineeRecord) -> None:
-    bought = trade.buy_account == card.account
+def _record_trade(trade: ev.Trade, engine: Engine, record: TraineeRecord) -> None:
+    bought = trade.buy_account == record.account
     if trade.buy_account == trade.sell_account:
         what = f"{trade.quantity} {trade.symbol} at {format_price(trade.price)}"
         reason = because("wash_trade", "534", f"traded {what} with your own account")
-        card.note(Action(trade.time, "refused", trade.symbol, trade.price, reason.text))
-        _charge(card, trade, reason, max(trade.buy_order, trade.sell_order))
+        record.note(Action(trade.time, "refused", trade.symbol, trade.price, reason.text))
+        _charge(record, trade, reason, max(trade.buy_order, trade.sell_order))
         return
     opening = trade.aggressor is None and trade.buy_order != 0
     fill = Fill(
         trade.time, trade.id, trade.symbol, "buy" if bought else "sell",
         trade.price, trade.quantity, opening,
     )  # fmt: skip
-    card.fills.append(fill)
+    record.fills.append(fill)
     lots = trade.quantity
     place = trade.time, fill.side, trade.symbol, trade.price
-    if card.actions and astuple(card.actions[-1])[:4] == place:
-        lots += card.actions.pop().lots  # one line for an order that met ten others
+    if record.actions and astuple(record.actions[-1])[:4] == place:
+        lots += record.actions.pop().lots  # one line for an order that met ten others
     text = f"{'bought' if bought else 'sold'} {lots} {trade.symbol} at {format_price(trade.price)}"
-    card.note(Action(*place, text + (" in the opening" if opening else ""), lots))
+    record.note(Action(*place, text + (" in the opening" if opening else ""), lots))
     if trade.aggressor == fill.side:
-        _check_price(trade, engine, card)
+        _check_price(trade, engine, record)
 
 
-def _check_price(trade: ev.Trade, engine: Engine, card: TraineeRecord) -> None:
+def _check_price(trade: ev.Trade, engine: Engine, record: TraineeRecord) -> None:
     """Taking the wrong side of a locked market gives away the distance to fair value."""
     market = engine.market(trade.symbol)
     limits, bought = market.limits, trade.aggressor == "buy"
@@ -170,22 +177,22 @@ def _check_price(trade: ev.Trade, engine: Engine, card: TraineeRecord) -> None:
             "a limit stops the price, not the value"
         )
         reason = because("traded_against_lock", limits.reason.rule, text)
-        _charge(card, trade, reason, trade.buy_order if bought else trade.sell_order)
+        _charge(record, trade, reason, trade.buy_order if bought else trade.sell_order)
 
 
-def _check_place(event: ev.OrderReplaced, engine: Engine, card: TraineeRecord) -> None:
+def _check_place(event: ev.OrderReplaced, engine: Engine, record: TraineeRecord) -> None:
     market = engine.market(event.symbol)
     queue = {"limit_offered": ("sell", market.ask), "limit_bid": ("buy", market.bid)}
     if market.lock is None or market.limits is None:
         return
-    was_there = card.prices.get(event.order_id) == event.price
+    was_there = record.prices.get(event.order_id) == event.price
     if was_there and queue[market.lock] == (event.side, event.price):
         text = (
             f"the change sent your order to the back of the queue at the limit, "
             f"{format_price(event.price)}; a second order would have kept the first one's place"
         )
-        _charge(card, event, because("lost_place", market.limits.reason.rule, text), 0)
+        _charge(record, event, because("lost_place", market.limits.reason.rule, text), 0)
 
 
-def _charge(card: TraineeRecord, event: ev.Event, reason: Reason, order: int) -> None:
-    card.charge(Mistake(event.time, reason.code, reason.rule, reason.text), order)
+def _charge(record: TraineeRecord, event: ev.Event, reason: Reason, order: int) -> None:
+    record.charge(Mistake(event.time, reason.code, reason.rule, reason.text), order)

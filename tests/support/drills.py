@@ -32,19 +32,19 @@ def write(folder, text, head=MARKET):
 
 
 def started(path, *accounts):
-    """A run past its briefing, and a desk for each account."""
+    """A run past its briefing, and a trader for each account."""
     run = Run(load_plan(path))
     run.names = {account: account for account in accounts}
     run.begin(Simulation(run.next_round.scenario))
     run.proceed()
-    return run, *(Desk(run, account) for account in accounts)
+    return run, *(Trader(run, account) for account in accounts)
 
 
 def advance(run, moment):
     run.judge.simulation.advance_to(run.judge.when(moment))
 
 
-class Desk:
+class Trader:
     """What a trainee can see and do. Prices are in points."""
 
     def __init__(self, run, account):
@@ -60,8 +60,8 @@ class Desk:
 
     @property
     def mistakes(self):
-        rounds = zip(self.run.plan.rounds, self.run.sheets, strict=False)
-        return [m for r, s in rounds for m in mistakes(r.drill, s, s.cards[self.account])]
+        rounds = zip(self.run.plan.rounds, self.run.round_records, strict=False)
+        return [m for r, s in rounds for m in mistakes(r.drill, s, s.trainees[self.account])]
 
     def sees(self, name, symbol=None):
         return plain(self.engine.status(symbol or self.run.round.symbol))[name]
@@ -106,26 +106,26 @@ class Desk:
 
 
 def play(plan, trainees, answers, model=None):
-    """One market for all. Each answer is a value or a function of a desk: a list of them that
+    """One market for all. Each answer is a value or a function of a trader: a list of them that
     everyone gives in turn, or one by account for every question, where None is silence."""
     run = Run(plan)
     run.names, run.model = {account: account for account in trainees}, model
-    desks = {account: Desk(run, account) for account in trainees}
+    traders = {account: Trader(run, account) for account in trainees}
     in_turn = iter(() if isinstance(answers, dict) else answers)
     for _ in plan.rounds:
         simulation = Simulation(run.next_round.scenario)
         run.begin(simulation)
         run.proceed()
-        waiting = {trainee(desks[account]): "start" for account, trainee in trainees.items()}
+        waiting = {trainee(traders[account]): "start" for account, trainee in trainees.items()}
         while run.phase in ("running", "question"):
             if run.phase == "question":
                 given = (
-                    answers if isinstance(answers, dict) else dict.fromkeys(desks, next(in_turn))
+                    answers if isinstance(answers, dict) else dict.fromkeys(traders, next(in_turn))
                 )
                 for account, answer in given.items():
                     if answer is not None:
                         run.answer(
-                            account, str(answer(desks[account]) if callable(answer) else answer)
+                            account, str(answer(traders[account]) if callable(answer) else answer)
                         )
                 asked = run.question
                 while run.question is asked:
@@ -133,7 +133,7 @@ def play(plan, trainees, answers, model=None):
             else:
                 _step(run, simulation, waiting)
     assert next(in_turn, None) is None, "a question was never asked"
-    return desks
+    return traders
 
 
 def _step(run, simulation, waiting):

@@ -21,6 +21,6 @@ def exam(exchange, folder):
     exchange.call(training.start, exam_plan(folder))
     exchange.call(training.live.run.proceed)
     try:
-        yield training.room.seats["TRAINEE"]
+        yield training.classroom.trainees["TRAINEE"]
     finally:
         exchange.call(training.stop)

@@ -35,7 +35,7 @@ class Recorder:
     def write(self) -> None:
         """Whatever has changed. What cannot be written is tried again at the next call."""
         run = self._run
-        if not run.sheets or (run.phase == "briefing" and len(run.sheets) == 1):
+        if not run.round_records or (run.phase == "briefing" and len(run.round_records) == 1):
             return
         status = "finished" if run.phase == "finished" else "unfinished"
         self._guarded([each for each in run.names if each not in self._ended], status)
@@ -60,24 +60,38 @@ class Recorder:
 
     def _write(self, account: str, status: str) -> None:
         run = self._run
-        sheet = run.judge.sheet
-        card = sheet.cards.get(account)
-        if card is None:  # it joined once the round was over
+        round_record = run.judge.round_record
+        record = round_record.trainees.get(account)
+        if record is None:  # it joined once the round was over
             return
         if account not in self._open:
             attempt = self._records.begin(self._trainees[account], run.plan, run.rewinds)
             self._open[account] = _Written(attempt)
         written = self._open[account]
-        counts = len(card.actions), len(card.answers), len(card.verdicts), len(card.breaches)
-        closed = sum(each.closed for each in sheet.asked)
-        state = status, len(run.sheets), counts, card.actions[-1:], card.mistake_count, closed
+        counts = (
+            len(record.actions),
+            len(record.answers),
+            len(record.verdicts),
+            len(record.breaches),
+        )
+        closed = sum(each.closed for each in round_record.asked)
+        state = (
+            status,
+            len(run.round_records),
+            counts,
+            record.actions[-1:],
+            record.mistake_count,
+            closed,
+        )
         if state == written.state:
             return
         answers: list[AnswerRow] = []
         actions: list[ActionRow] = []
         totals: dict[int, int] = {}
-        for place, (played, each) in enumerate(zip(run.plan.rounds, run.sheets, strict=False)):
-            if (own := each.cards.get(account)) is None:
+        for place, (played, each) in enumerate(
+            zip(run.plan.rounds, run.round_records, strict=False)
+        ):
+            if (own := each.trainees.get(account)) is None:
                 continue
             for number, answer in own.answers.items():
                 question = played.drill.question[number]

@@ -26,7 +26,7 @@ export function createDock(workspace, debrief) {
     messages: part("messages", drawMessages, { "aria-live": "polite" }),
     objectives: part("objectives", drawObjectives),
     mistakes: part("mistakes", drawMistakes),
-    room: part("room", drawRoom),
+    scores: part("scores", drawScores),
     join: part("join", drawJoin),
     checkpoints: part("checkpoints", drawCheckpoints),
     more: part("more", drawMore),
@@ -84,7 +84,7 @@ function sections(drill) {
     messages: drill.messages.length > 0 && drill.messages,
     objectives: drill.objectives.length > 0 && drill.objectives,
     mistakes: score?.mistakes > 0 && { latest: drill.mistakes, cost: score.mistakes * drill.penalty },
-    room: drill.scoreboard && {
+    scores: drill.scoreboard && {
       rows: drill.scoreboard.map(({ name, score, position, answered }) => ({ name, score, position, answered })),
       asking: Boolean(question),
     },
@@ -179,7 +179,7 @@ function drawMistakes({ el }, { latest, cost }) {
   return [el("h3", {}, "Mistakes", el("span", {}, `−${cost} points`)), latest.toReversed().map(line)];
 }
 
-function drawRoom({ el }, { rows, asking }) {
+function drawScores({ el }, { rows, asking }) {
   const answered = `${rows.filter((row) => row.answered).length} of ${rows.length} answered`;
   const head = el("h3", {}, "Trainees", asking && el("span", {}, answered));
   const row = (each) =>

@@ -19,7 +19,7 @@ TELL_NOTHING = re.compile(r"/api/(health|clock|fix/dictionaries|drill|course|rec
 
 
 @pytest.fixture
-def seat(exchange, tmp_path):
+def add_trainee(exchange, tmp_path):
     with exam(exchange, tmp_path) as trainee:
         yield trainee
 
@@ -31,14 +31,14 @@ def every_route(exchange):
         yield from ((method.upper(), filled) for method in operations)
 
 
-def answer(exchange, seat):
-    exchange.ask("POST", "/api/drill/answer", {"answer": "24017"}, token=seat.token)
+def answer(exchange, trainee):
+    exchange.ask("POST", "/api/drill/answer", {"answer": "24017"}, token=trainee.token)
 
 
-def fix_client(exchange, seat):
-    client = RawClient(exchange.server.fix.port, seat.account)
+def fix_client(exchange, trainee):
+    client = RawClient(exchange.server.fix.port, trainee.account)
     client.connect()
-    client.log_on({554: seat.password, 141: "Y"})
+    client.log_on({554: trainee.password, 141: "Y"})
     return client
 
 
@@ -47,12 +47,12 @@ def subscribe(client, request="md"):
     client.send("V", [(262, request), (263, 1), (264, 3), *entries, (146, 1), (55, "YMH0")])
 
 
-def test_no_route_tells_of_the_market_while_a_question_is_open(exchange, seat):
+def test_no_route_tells_of_the_market_while_a_question_is_open(exchange, trainee):
     exchange.advance_to("08:21:00")
     # These would close the question, as a trainee who is alone may.
     routes = [r for r in every_route(exchange) if r[0] == "GET" or "/drill" not in r[1]]
     assert len(routes) > 40 and ("GET", "/metrics") in routes
-    for token in (None, seat.token):
+    for token in (None, trainee.token):
         for method, path in routes:
             response = exchange.send(method, path, BODY if method != "GET" else None, token=token)
             if not TELL_NOTHING.fullmatch(path):
@@ -62,13 +62,13 @@ def test_no_route_tells_of_the_market_while_a_question_is_open(exchange, seat):
                 assert not MARKET.search(told), (path, response.text)
     assert exchange.refused("GET", "/metrics", token=None)[:2] == (403, "withheld")
     assert exchange.get("/api/instruments/YMH0")["bid"] == 24540
-    answer(exchange, seat)
+    answer(exchange, trainee)
     assert exchange.get("/api/instruments/YMH0", token=None)["bid"] == 24540
 
 
-def test_the_stream_carries_the_question_and_nothing_of_the_market(exchange, seat):
+def test_the_stream_carries_the_question_and_nothing_of_the_market(exchange, trainee):
     wanted = {"minutes": 5, "series": ""}
-    with exchange.stream(token=seat.token, **wanted) as stream:
+    with exchange.stream(token=trainee.token, **wanted) as stream:
         stream.until(lambda state: state["book"])
         exchange.advance_to("08:21:00")
         state = stream.until(lambda state: state["drill"]["question"])
@@ -78,12 +78,12 @@ def test_the_stream_carries_the_question_and_nothing_of_the_market(exchange, sea
         for token, shown in [(exchange.token, True), (None, False)]:
             with exchange.stream(token=token, **wanted) as other:
                 assert ("book" in other.until(bool)) == shown
-        answer(exchange, seat)
+        answer(exchange, trainee)
         assert stream.until(lambda state: state["account"])["book"]["status"]["bid"] == 24540
 
 
-def test_fix_answers_nothing_and_holds_its_news_until_the_question_closes(exchange, seat):
-    client = fix_client(exchange, seat)
+def test_fix_answers_nothing_and_holds_its_news_until_the_question_closes(exchange, trainee):
+    client = fix_client(exchange, trainee)
     try:
         subscribe(client)
         assert client.expect("W").all(269) == ["0"]  # and no index
@@ -100,13 +100,13 @@ def test_fix_answers_nothing_and_holds_its_news_until_the_question_closes(exchan
         answers = client.drain()
         assert [each.type for each in answers] == ["j"] * 5
         assert all(each[58].endswith("[withheld]") for each in answers)
-        answer(exchange, seat)
+        answer(exchange, trainee)
         assert client.expect("8", {31: 24550}) and client.expect("X") and client.expect("f")
     finally:
         client.close()
 
 
-def test_nothing_a_trainee_gets_depends_on_the_index_while_stocks_are_shut(exchange, seat):
+def test_nothing_a_trainee_gets_depends_on_the_index_while_stocks_are_shut(exchange, trainee):
     exchange.trade("A", "B", 1, 24545)
     exchange.trade("TRAINEE", "B", 1, 900, "YM2H0 P25000")
     exchange.trade("A", "B", 1, 24600, "YMM0")
@@ -125,19 +125,19 @@ def test_nothing_a_trainee_gets_depends_on_the_index_while_stocks_are_shut(excha
     views = []
     for value in (24900, 25300):
         exchange.command("index", values={"DJIA": value})
-        views.append(seen(seat.token))
+        views.append(seen(trainee.token))
         assert exchange.get("/api/market")["index"]["DJIA"] == value
     assert views[0] == views[1]
     assert views[0]["YMU0"]["account"]["profit"] is None
-    refusal = exchange.refused("POST", "/api/orders", stop, token=seat.token)
+    refusal = exchange.refused("POST", "/api/orders", stop, token=trainee.token)
     assert refusal == (409, "bad_buy_stop", "a buy stop must be above the last price")
-    mistakes = exchange.get("/api/drill", token=seat.token)["mistakes"]
+    mistakes = exchange.get("/api/drill", token=trainee.token)["mistakes"]
     assert not MARKET.search(json.dumps(mistakes))
 
 
-def test_the_index_comes_back_when_stocks_trade_but_not_its_estimates(exchange, seat):
+def test_the_index_comes_back_when_stocks_trade_but_not_its_estimates(exchange, trainee):
     exchange.advance_to("08:21:00")
-    answer(exchange, seat)
+    answer(exchange, trainee)
     exchange.advance_to("08:22:00")  # the drill ends, which stops the clock
     exchange.advance_to("08:31:00")
     exchange.command("index", values={"DJIA": 24700})

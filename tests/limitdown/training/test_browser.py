@@ -93,7 +93,7 @@ def test_an_instructor_teaches_a_class_and_then_practises(server, browser):  # n
             sell_two(trainee)
             answer(trainee, "24017")
             expect(trainee.locator("#drill-question")).to_contain_text("Waiting for the others")
-            expect(instructor.locator("#drill-room h3")).to_contain_text("1 of 2 answered")
+            expect(instructor.locator("#drill-scores h3")).to_contain_text("1 of 2 answered")
             instructor.get_by_role("button", name="Close and show the answer").click()
             expect(trainee.locator("#drill-outcome")).to_have_text("✓ Right")
             instructor.get_by_role("button", name="Continue").click()

@@ -36,17 +36,17 @@ def test_a_mistake_gets_one_message_and_exit_code_2():
 
 
 def test_the_manuals_example_can_be_passed(tmp_path):
-    def good(desk):
+    def good(trader):
         yield "halt + 2m"
-        desk.sell(4, 34000)
+        trader.sell(4, 34000)
 
-    def hasty(desk):
+    def hasty(trader):
         yield "start + 10s"
-        desk.sell(4)
+        trader.sell(4)
 
     plan = load_plan(write(tmp_path, EXAMPLE, ""))
-    desks = play(plan, {"good": good, "hasty": hasty}, ["refused"])
-    assert [desk.score.score for desk in desks.values()] == [100, 80]
+    traders = play(plan, {"good": good, "hasty": hasty}, ["refused"])
+    assert [trader.score.score for trader in traders.values()] == [100, 80]
 
 
 def test_check_shows_the_answers_and_what_could_not_be_played(tmp_path, capsys):

@@ -14,7 +14,7 @@ from limitdown.training.progress import progress
 from limitdown.training.run import Run
 from limitdown.training.variation import varied
 from tests.limitdown.training.test_judge import FLAT
-from tests.support.drills import MARKET, Desk, advance, write
+from tests.support.drills import MARKET, Trader, advance, write
 
 OWN = """
 [[question]]
@@ -35,18 +35,18 @@ def begun(path, seed=1, exam=True):
     run = Run(load_plan(path, seed, exam))
     run.names = {"A": "A"}
     run.begin(Simulation(run.next_round.scenario))
-    return run, Desk(run, "A")
+    return run, Trader(run, "A")
 
 
 def test_an_exam_hides_the_market_takes_no_order_at_a_question_and_has_no_rewind(tmp_path):
-    run, desk = begun(write(tmp_path, FLAT + "points = 80" + OWN))
+    run, trader = begun(write(tmp_path, FLAT + "points = 80" + OWN))
     cancel = CancelOrder("web:A", 1)
     with pytest.raises(UserError, match="has not started"):
         run.check(cancel)
     run.proceed()
     run.check(cancel)
-    Desk(run, "OTHER").buy(2, 25000)
-    desk.sell(2)
+    Trader(run, "OTHER").buy(2, 25000)
+    trader.sell(2)
     advance(run, "08:21:00")
     view = progress(run, "A")
     assert run.hides_market and (view["objectives"], view["score"]["profit"]) == ([], None)
@@ -60,8 +60,8 @@ def test_an_exam_hides_the_market_takes_no_order_at_a_question_and_has_no_rewind
     run.answer("A", "6")
     run.proceed()
     advance(run, "end")
-    assert (desk.score.score, desk.score.passed) == (90, False)
-    assert "70% of the points for questions" in desk.score.verdict
+    assert (trader.score.score, trader.score.passed) == (90, False)
+    assert "70% of the points for questions" in trader.score.verdict
     with pytest.raises(UserError, match="cannot be rewound"):
         run.saved(0)
 

@@ -8,7 +8,7 @@ from exchange.model.events import Trade
 from exchange.model.prices import POINT
 from exchange.simulation.simulation import Simulation
 from limitdown.training.progress import progress
-from tests.support.drills import MARKET, Desk, advance, started, write
+from tests.support.drills import MARKET, Trader, advance, started, write
 
 FLAT = """
 [[position]]
@@ -33,15 +33,15 @@ def question(answer, at="08:21:00", more=""):
 
 
 def others(run):
-    return Desk(run, "OTHER")
+    return Trader(run, "OTHER")
 
 
-def statuses(desk):
-    return [each["status"] for each in progress(desk.run, desk.account)["objectives"]]
+def statuses(trader):
+    return [each["status"] for each in progress(trader.run, trader.account)["objectives"]]
 
 
-def codes(desk):
-    return [each.code for each in desk.mistakes]
+def codes(trader):
+    return [each.code for each in trader.mistakes]
 
 
 def trade_id(events):
@@ -67,11 +67,11 @@ def test_an_objective_with_since_must_hold_throughout(tmp_path):
     text = objective(measure='"position"', min=0, since="08:21:00")
     run, before, during = started(write(tmp_path, text), "BEFORE", "DURING")
 
-    def go_short_and_back(desk):
+    def go_short_and_back(trader):
         others(run).buy(1, 25000)
-        desk.sell(1, 25000)
+        trader.sell(1, 25000)
         others(run).sell(1, 25000)
-        desk.buy(1, 25000)
+        trader.buy(1, 25000)
 
     go_short_and_back(before)
     advance(run, "08:22:00")
@@ -84,56 +84,56 @@ def test_an_objective_with_since_must_hold_throughout(tmp_path):
 
 def test_a_missed_required_objective_fails_whatever_the_score(tmp_path):
     easy = objective(measure='"position"', max=5, points=90)
-    run, desk = started(write(tmp_path, easy + FLAT + "required = true\npoints = 10"), "A")
+    run, trader = started(write(tmp_path, easy + FLAT + "required = true\npoints = 10"), "A")
     advance(run, "end")
-    assert (desk.score.score, desk.score.passed) == (90, False)
+    assert (trader.score.score, trader.score.passed) == (90, False)
 
 
 def test_lots_traded_leave_out_busts_and_trades_with_oneself(tmp_path):
     text = objective(measure='"traded"', side='"buy"', price_max=25000, min=5)
-    run, desk = started(write(tmp_path, text), "A")
-    card = run.judge.sheet.cards["A"]
+    run, trader = started(write(tmp_path, text), "A")
+    record = run.judge.round_record.trainees["A"]
     others(run).sell(7, 25000)
-    first, second = trade_id(desk.buy(3, 25000)), trade_id(desk.buy(4, 25000))
-    assert run.judge.value(0, card) == 7
-    desk.send(Bust(first, force=True))
-    assert run.judge.value(0, card) == 4
-    desk.send(Adjust(second, price=25001, force=True))
-    assert run.judge.value(0, card) == 0
-    desk.sell(9, 24900)
-    desk.buy(9, 24900)
-    assert run.judge.value(0, card) == 0
-    assert [(each.code, each.rule) for each in desk.mistakes] == [("wash_trade", "534")]
+    first, second = trade_id(trader.buy(3, 25000)), trade_id(trader.buy(4, 25000))
+    assert run.judge.value(0, record) == 7
+    trader.send(Bust(first, force=True))
+    assert run.judge.value(0, record) == 4
+    trader.send(Adjust(second, price=25001, force=True))
+    assert run.judge.value(0, record) == 0
+    trader.sell(9, 24900)
+    trader.buy(9, 24900)
+    assert run.judge.value(0, record) == 0
+    assert [(each.code, each.rule) for each in trader.mistakes] == [("wash_trade", "534")]
 
 
 def test_exposure_counts_micros_as_tenths_and_options_by_delta(tmp_path):
-    run, desk = started(write(tmp_path, objective(measure='"exposure"', max=0)), "A")
-    card = run.judge.sheet.cards["A"]
-    desk.send(GivePosition("A", "YMM0", 3))
-    desk.send(GivePosition("A", "MYMH0", -25))
-    assert run.judge.value(0, card) == 0.5
+    run, trader = started(write(tmp_path, objective(measure='"exposure"', max=0)), "A")
+    record = run.judge.round_record.trainees["A"]
+    trader.send(GivePosition("A", "YMM0", 3))
+    trader.send(GivePosition("A", "MYMH0", -25))
+    assert run.judge.value(0, record) == 0.5
     # Whatever the volatility, a call less the put of its strike is one future.
-    desk.send(GivePosition("A", "OYMH0 C25000", 4))
-    desk.send(GivePosition("A", "OYMH0 P25000", -4))
-    assert run.judge.value(0, card) == 4.5
+    trader.send(GivePosition("A", "OYMH0 C25000", 4))
+    trader.send(GivePosition("A", "OYMH0 P25000", -4))
+    assert run.judge.value(0, record) == 4.5
 
 
 def test_refusals_cost_the_penalty_and_cite_their_rules(tmp_path):
-    run, desk = started(write(tmp_path, objective(measure='"position"', max=0)), "A")
-    desk.sell(1, 24533)
-    desk.sell(1, 24534)
-    (order,) = desk.orders()
-    desk.replace(order, price=24000 * POINT)
-    desk.send(Exercise("A", "YM2H0 C25000", 1))
-    desk.cancel(order)
-    desk.cancel(order)  # too late is a race, and no mistake
+    run, trader = started(write(tmp_path, objective(measure='"position"', max=0)), "A")
+    trader.sell(1, 24533)
+    trader.sell(1, 24534)
+    (order,) = trader.orders()
+    trader.replace(order, price=24000 * POINT)
+    trader.send(Exercise("A", "YM2H0 C25000", 1))
+    trader.cancel(order)
+    trader.cancel(order)  # too late is a race, and no mistake
     advance(run, "end")
-    assert [(each.code, each.rule) for each in desk.mistakes] == [
+    assert [(each.code, each.rule) for each in trader.mistakes] == [
         ("outside_limits", "27102.D.2"),
         ("outside_limits", "27102.D.2"),
         ("european", "27A02.A.2"),
     ]
-    assert desk.score.score == 100 - 3 * 5
+    assert trader.score.score == 100 - 3 * 5
 
 
 def test_mistakes_at_a_locked_limit(tmp_path):
@@ -155,12 +155,12 @@ def test_mistakes_at_a_locked_limit(tmp_path):
 def test_moments_follow_the_markets_own_events(tmp_path):
     text = FLAT + '[[message]]\nat = "halt + 90s"\ntext = "Now"\n'
     text += '[[message]]\nat = "halt 2"\ntext = "Never"\n'
-    run, desk = started(write(tmp_path, text), "A")
-    desk.sell(1, 24534)  # limit offered at 8:23 and 8:25
+    run, trader = started(write(tmp_path, text), "A")
+    trader.sell(1, 24534)  # limit offered at 8:23 and 8:25
     advance(run, "end")
     messages = progress(run, "A")["messages"]
     assert messages == [{"time": "2020-03-09T08:26:30-05:00", "text": "Now"}]
-    assert run.judge.sheet.problems == ["message[1]: halt 2 never came"]
+    assert run.judge.round_record.problems == ["message[1]: halt 2 never came"]
 
 
 @pytest.mark.parametrize(
@@ -181,23 +181,23 @@ def test_answers_come_from_the_engine_and_are_read_as_people_type(
     tmp_path, answer, more, right, wrong
 ):
     given = [*right, *wrong]
-    run, *desks = started(write(tmp_path, FLAT + question(answer, more=more)), *given)
+    run, *traders = started(write(tmp_path, FLAT + question(answer, more=more)), *given)
     advance(run, "08:21:00")
     for each in given:
         run.answer(each, each)
-    assert [desk.account for desk in desks if desk.score.answers_right] == right
+    assert [trader.account for trader in traders if trader.score.answers_right] == right
     # Looking ahead and trying an order left the real market alone.
     assert (run.judge.engine.orders(), run.judge.engine.now) == ([], run.judge.when("08:21:00"))
 
 
 @pytest.mark.parametrize("given", ["", "soon", "24,53", "1e3", "NaN", "9" * 41, "\u0662"])
 def test_what_is_no_answer_is_refused_and_costs_nothing(tmp_path, given):
-    run, desk = started(write(tmp_path, question("lower_limit")), "A")
+    run, trader = started(write(tmp_path, question("lower_limit")), "A")
     advance(run, "08:21:00")
     with pytest.raises(UserError, match="answer"):
         run.answer("A", given)
     run.answer("A", "24534")
-    assert desk.score.score == 100
+    assert trader.score.score == 100
 
 
 def test_nothing_gives_an_answer_away_until_everyone_has_answered(tmp_path):
@@ -222,29 +222,29 @@ def test_nothing_gives_an_answer_away_until_everyone_has_answered(tmp_path):
 
 
 def test_a_question_lapses_when_the_clock_is_moved_past_it(tmp_path):
-    run, desk = started(write(tmp_path, question("lower_limit", more="as_of = 08:30:00")), "A")
+    run, trader = started(write(tmp_path, question("lower_limit", more="as_of = 08:30:00")), "A")
     advance(run, "08:21:00")
     advance(run, "08:21:01")  # with no event in between
     with pytest.raises(UserError, match="no question is open"):
         run.answer("A", "24017")
-    assert (run.phase, codes(desk)) == ("running", ["wrong_answer"])
+    assert (run.phase, codes(trader)) == ("running", ["wrong_answer"])
 
 
 def test_a_figure_that_moves_during_the_question_is_right_as_asked_or_as_it_stands(tmp_path):
-    run, *desks = started(write(tmp_path, FLAT + question("position")), "2", "1", "0")
+    run, *traders = started(write(tmp_path, FLAT + question("position")), "2", "1", "0")
     advance(run, "08:21:00")
     others(run).buy(3, 25000)
-    for desk in desks:
-        desk.sell(1, 25000)
-        run.answer(desk.account, desk.account)
-    assert [desk.score.answers_right for desk in desks] == [1, 1, 0]
+    for trader in traders:
+        trader.sell(1, 25000)
+        run.answer(trader.account, trader.account)
+    assert [trader.score.answers_right for trader in traders] == [1, 1, 0]
 
 
 def test_a_question_with_no_answer_in_the_market_does_not_count(tmp_path):
     text = question("indicative_price") + objective(measure='"position"', max=0)
-    run, desk = started(write(tmp_path, text), "A")
+    run, trader = started(write(tmp_path, text), "A")
     advance(run, "end")
-    assert (desk.score.score, desk.score.questions) == (100, 0)
+    assert (trader.score.score, trader.score.questions) == (100, 0)
 
 
 def rewind(run, number):
@@ -254,25 +254,25 @@ def rewind(run, number):
 
 def test_a_rewind_forgets_what_came_after_and_can_be_repeated(tmp_path):
     text = FLAT + '[[checkpoint]]\nat = 08:22:00\ntitle = "Here"' + question("position", "08:23:00")
-    run, desk = started(write(tmp_path, text), "A")
+    run, trader = started(write(tmp_path, text), "A")
     others(run).buy(9, 25000)
-    desk.sell(1, 25000)
+    trader.sell(1, 25000)
     for _ in range(2):
         advance(run, "08:22:30")
-        desk.sell(1, 1)
-        desk.sell(5, 25000)
+        trader.sell(1, 1)
+        trader.sell(5, 25000)
         advance(run, "end")
-        assert desk.score.passed is False
+        assert trader.score.passed is False
         rewind(run, 1)
-        assert (run.phase, desk.position(), desk.mistakes) == ("running", 1, [])
-    desk.sell(1, 25000)
+        assert (run.phase, trader.position(), trader.mistakes) == ("running", 1, [])
+    trader.sell(1, 25000)
     advance(run, "08:23:00")
     run.answer("A", "0")
     run.proceed()
     advance(run, "end")
-    assert (desk.score.score, run.rewinds) == (100, 2)
+    assert (trader.score.score, run.rewinds) == (100, 2)
     rewind(run, 0)
-    assert (run.phase, desk.position(), len(run.checkpoints)) == ("briefing", 2, 1)
+    assert (run.phase, trader.position(), len(run.checkpoints)) == ("briefing", 2, 1)
     with pytest.raises(UserError, match="allowed: 0 to 0"):
         run.saved(1)
 
@@ -281,11 +281,11 @@ def test_a_rewind_plays_the_same_crowd_again(tmp_path):
     text = FLAT + '[[checkpoint]]\nat = 08:22:00\ntitle = "Here"'
     run, _ = started(write(tmp_path, text, MARKET.replace('"none"', '"thin"')), "A")
     advance(run, "08:26:00")
-    first = run.judge.engine.trades("YMH0"), run.judge.sheet.prices.prices.points()
+    first = run.judge.engine.trades("YMH0"), run.judge.round_record.prices.prices.points()
     rewind(run, 1)
     advance(run, "08:26:00")
     assert first[0][-1].time > run.checkpoints[1].time
-    assert (run.judge.engine.trades("YMH0"), run.judge.sheet.prices.prices.points()) == first
+    assert (run.judge.engine.trades("YMH0"), run.judge.round_record.prices.prices.points()) == first
 
 
 def test_a_late_trainee_gets_the_position_and_is_excused_what_is_over(tmp_path):
@@ -293,20 +293,20 @@ def test_a_late_trainee_gets_the_position_and_is_excused_what_is_over(tmp_path):
     run, _ = started(write(tmp_path, text + question("position", "08:22:00")), "A")
     advance(run, "08:22:00")
     run.join("LATE", "Late")
-    late = Desk(run, "LATE")
+    late = Trader(run, "LATE")
     assert (late.position(), statuses(late)) == (2, ["excused", "open"])
     run.answer("LATE", "2")
     run.leave("A")  # who was keeping the question open
     assert late.score.answers_right == 1
     rewind(run, 0)
-    assert (late.position(), list(run.judge.sheet.cards)) == (2, ["LATE"])
+    assert (late.position(), list(run.judge.round_record.trainees)) == (2, ["LATE"])
 
 
 def test_what_is_done_after_the_end_changes_nothing(tmp_path):
-    run, desk = started(write(tmp_path, FLAT), "A")
+    run, trader = started(write(tmp_path, FLAT), "A")
     advance(run, "end")
-    before = desk.score
+    before = trader.score
     others(run).buy(2, 26000)
-    desk.sell(2, 26000)
-    desk.sell(1, 1)
-    assert desk.score == before
+    trader.sell(2, 26000)
+    trader.sell(1, 1)
+    assert trader.score == before

@@ -9,7 +9,7 @@ from limitdown.training import debrief
 from limitdown.training.progress import progress
 from limitdown.training.score import costed_mistakes
 from tests.limitdown.training.test_judge import FLAT, objective, others, question
-from tests.support.drills import Desk, advance, started, write
+from tests.support.drills import Trader, advance, started, write
 
 MANDATE = """
 [mandate]
@@ -46,8 +46,8 @@ def finish(run):
         run.proceed()
 
 
-def breaches(desk):
-    found = costed_mistakes(desk.run, 0, desk.run.sheets[0].cards[desk.account])
+def breaches(trader):
+    found = costed_mistakes(trader.run, 0, trader.run.round_records[0].trainees[trader.account])
     return [each.code for each in found if each.code.endswith("breach")]
 
 
@@ -70,49 +70,49 @@ def test_the_briefing_states_it(tmp_path):
     ],
 )
 def test_exposure_counts_across_contracts_and_one_moment_is_enough(tmp_path, held, code):
-    run, desk = started(write(tmp_path, MANDATE + FLAT), "A")
-    desk.sell(2)
+    run, trader = started(write(tmp_path, MANDATE + FLAT), "A")
+    trader.sell(2)
     for sign in (1, -1):
         for symbol, lots in [*held.items()][::sign]:
-            desk.send(GivePosition("A", symbol, sign * lots))
+            trader.send(GivePosition("A", symbol, sign * lots))
     finish(run)
-    assert (desk.score.score, desk.score.passed) == (100, code is None)
-    assert breaches(desk) == ([code] if code else [])
+    assert (trader.score.score, trader.score.passed) == (100, code is None)
+    assert breaches(trader) == ([code] if code else [])
 
 
 def test_a_large_order_is_stopped_and_fails_though_it_never_trades(tmp_path):
-    run, desk = started(write(tmp_path, MANDATE + FLAT), "A")
-    desk.sell(2)
-    desk.buy(30, 24600, "MYMH0")
+    run, trader = started(write(tmp_path, MANDATE + FLAT), "A")
+    trader.sell(2)
+    trader.buy(30, 24600, "MYMH0")
     with pytest.raises(UserError, match="larger than the mandate's 3 YMH0"):
         run.check(NewOrder("fix:A", "A", "", "MYMH0", "buy", 31, 2460000))
     finish(run)
-    assert (desk.score.passed, breaches(desk)) == (False, ["size_breach"])
+    assert (trader.score.passed, breaches(trader)) == (False, ["size_breach"])
 
 
 @pytest.mark.parametrize(("price", "passed"), [(24900, True), (24899, False)])
 def test_the_loss_is_measured_from_the_model_answers(tmp_path, price, passed):
     """The model sells 2 at 25000, and 100 points on 2 lots are $1,000."""
-    run, desk = started(write(tmp_path, MANDATE + FLAT), "A")
+    run, trader = started(write(tmp_path, MANDATE + FLAT), "A")
     others(run).sell(2)
     others(run).buy(2, price)
-    desk.sell(2, price)
+    trader.sell(2, price)
     finish(run)
-    assert desk.score.passed is passed
+    assert trader.score.passed is passed
 
 
 def test_each_mistake_costs_the_ground_lost_until_the_next(tmp_path):
-    run, desk = started(write(tmp_path, MANDATE + FLAT + question("state")), "A")
+    run, trader = started(write(tmp_path, MANDATE + FLAT + question("state")), "A")
     advance(run, "08:22:00")
-    desk.sell(1, 1)  # refused
+    trader.sell(1, 1)  # refused
     others(run).sell(3, 24800)  # the market is now 24800
     advance(run, "08:23:00")
-    desk.sell(1, 2)
+    trader.sell(1, 2)
     advance(run, "08:24:00")
     others(run).buy(1, 24850)
-    desk.sell(2, 24800)  # one at 24850, and one at 24800
+    trader.sell(2, 24800)  # one at 24850, and one at 24800
     finish(run)
-    found = costed_mistakes(run, 0, run.sheets[0].cards["A"])
+    found = costed_mistakes(run, 0, run.round_records[0].trainees["A"])
     assert [(each.code, each.cost and each.cost / DOLLAR) for each in found] == [
         ("wrong_answer", None),
         ("outside_limits", 200 * 2 * 5),
@@ -126,12 +126,12 @@ def test_each_mistake_costs_the_ground_lost_until_the_next(tmp_path):
 
 @pytest.mark.parametrize(("seller", "passed"), [("B", True), ("OTHER", False)])
 def test_a_stop_that_a_classmate_sets_off_is_not_held_against_anyone(tmp_path, seller, passed):
-    run, desk, classmate = started(write(tmp_path, FLAT + STOP + KEEP), "A", "B")
+    run, trader, classmate = started(write(tmp_path, FLAT + STOP + KEEP), "A", "B")
     classmate.cancel()
     others(run).buy(9, 24900)
-    Desk(run, seller if seller == "B" else "THIRD").sell(1, 24900)
+    Trader(run, seller if seller == "B" else "THIRD").sell(1, 24900)
     finish(run)
-    assert (desk.position(), desk.score.passed) == (0, passed)
+    assert (trader.position(), trader.score.passed) == (0, passed)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_one_who_joins_late_passes_on_the_rest_or_is_not_judged(tmp_path, joins,
     run, _ = started(write(tmp_path, KEEP + FLAT + f"points = {points}\nrequired = true"), "A")
     advance(run, joins)
     run.join("LATE", "Late")
-    late = Desk(run, "LATE")
+    late = Trader(run, "LATE")
     if joins == "08:31:00":
         others(run).buy(2, 24900)
         late.sell(2)
