@@ -9,6 +9,7 @@ import queue
 import sys
 import tempfile
 import uuid
+from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
 
@@ -74,7 +75,8 @@ class Client(fix.Application):
     def request(self, message_type, fields, status):
         """Send an order, a replace or a cancel, and wait until the order has this OrdStatus."""
         client_id = uuid.uuid4().hex[:12]
-        self.send(message_type, fields | {11: client_id})
+        now = datetime.now(UTC).strftime("%Y%m%d-%H:%M:%S")
+        self.send(message_type, fields | {11: client_id, 60: now})
         return self.wait_for(lambda report: report.get(11) == client_id and report[39] == status)
 
 

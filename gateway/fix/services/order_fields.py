@@ -14,23 +14,23 @@ from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import DIALECTS
 from gateway.fix.services.declined import DeclinedError
 from gateway.fix.services.stored import Party
+from gateway.fix.session import routing
 
 T = TypeVar("T")
 
 _MOST_LOTS: Final = 10**12  # the engine's own bound is far lower, and explains itself
 _MOST_PARTY_FIELDS: Final = 100
 _REFUSED_INSTRUCTIONS: Final = frozenset("6GLMOPRTWa")
-# A request's tag, and the tag in which its answers carry the value back.
-_ROUTING: Final = {50: 57, 142: 143, 115: 128, 116: 129, 144: 145}
-_ECHO: Final = _ROUTING | {57: 50, 143: 142, 128: 115, 129: 116, 145: 144, 526: 526}
-_ILINK_ECHO: Final = _ROUTING | {1028: 1028, 1031: 1031, 9717: 9717}
+_ECHOED: Final = frozenset((526,))
+_ILINK_ECHOED: Final = frozenset((1028, 1031, 9717))
 
 
 def echo(values: dict[int, str], is_ilink: bool) -> dict[int, str] | None:
-    tags = _ILINK_ECHO if is_ilink else _ECHO
-    if values.keys().isdisjoint(tags):
+    tags = _ILINK_ECHOED if is_ilink else _ECHOED
+    if values.keys().isdisjoint(tags) and values.keys().isdisjoint(routing.TAGS):
         return None
-    return {back: values[tag][:MAX_TEXT] for tag, back in tags.items() if tag in values}
+    echoed = {tag: values[tag][:MAX_TEXT] for tag in tags if tag in values}
+    return routing.reversed_tags(values, is_ilink) | echoed
 
 
 def parties(message: Message) -> list[Party] | None:

@@ -15,7 +15,7 @@ from gateway.fix.message import (
     without_secrets,
 )
 from gateway.fix.protocol.names import named
-from gateway.fix.session import earlier_run, routing, validation
+from gateway.fix.session import earlier_run, reissue, routing, validation
 from gateway.fix.session.acceptor import Acceptor
 from gateway.fix.session.gap import Gap
 from gateway.fix.session.inbound import MAX_WAITING, Inbound
@@ -265,6 +265,7 @@ class FixConnection:
         elif message.type == "3":
             text = quoted(message.get(58) or "")
             log.warning("FIX %s rejected a message of ours: %s", session.name, text)
+            reissue.after_reject(session, message)
         elif message.type == "4" and int(message[36]) < seq:
             self._reject(message, validation.lowering(message, seq))
         elif message.type == "4":

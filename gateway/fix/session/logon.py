@@ -6,7 +6,7 @@ from typing import Final
 from gateway.fix.message import Message, build, printable, quoted, timestamp, whole_number
 from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import DIALECTS, Dialect
-from gateway.fix.session import earlier_run, routing, validation
+from gateway.fix.session import earlier_run, reissue, routing, validation
 from gateway.fix.session.registry import SessionRegistry
 from gateway.fix.session.session import Session
 from gateway.settings.fix import FixSettings, name_fault
@@ -63,7 +63,10 @@ def admit(
     if unheard:
         earlier_run.go_on_from_logon(session, logon)
     session.application_version = _application_version(logon) if dialect.name == "5.0" else "9"
-    session.may_reset, session.refusals = False, 0
+    if session.passed_over:
+        reissue.after_refusal(session)
+    session.may_reset = session.passed_over = False
+    session.refusals = session.waiting_from = 0
     return session
 
 
@@ -103,6 +106,7 @@ def refusal(logon: Message, error: RefusedError) -> bytes:
     ]
     if session is not None:
         session.refusals += 1
+        session.passed_over = session.waiting_from > 0
         fields[1:1] = routing.return_route(logon, session.dialect).items()
         if session.dialect.is_ilink:
             fields.append((789, session.next_in))

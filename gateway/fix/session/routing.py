@@ -16,10 +16,16 @@ TAGS: Final = frozenset(_ALL)
 
 def return_route(message: Message, dialect: Dialect, whole_session: bool = False) -> Values:
     """The header fields for an answer. Those of a Logon's that last are for the whole session."""
-    route: Values = {}
+    return {**reversed_tags(message.values, dialect.is_ilink, whole_session)}
+
+
+def reversed_tags(
+    values: dict[int, str], is_ilink: bool, whole_session: bool = False
+) -> dict[int, str]:
+    route: dict[int, str] = {}
     for tag, back in (_OF_SESSION if whole_session else _ALL).items():
-        value = message.get(tag)
-        usable = value and value.isprintable() and len(value) <= MAX_TEXT
-        if usable and not (dialect.is_ilink and back in (50, 142)):  # Globex's own are fixed
+        value = values.get(tag, "")
+        usable = 0 < len(value) <= MAX_TEXT and value.isprintable()
+        if usable and not (is_ilink and back in (50, 142)):  # Globex's own are fixed
             route[back] = value
     return route

@@ -13,11 +13,11 @@ from gateway.fix.session.store import FORMAT, Heading, Position, Store
 from gateway.settings.fix import SessionSettings
 
 OWNER_PREFIX: Final = "fix:"
+REPORTS: Final = ("8", "9")
 
 Outgoing = bytes | Iterator[bytes]  # a message, or a resend that is read as the client takes it
 
 _STALE_WHEN_LATE: Final = ("W", "X")
-_ROUTED_BY_ORDER: Final = ("8", "9")
 _SENDER: Final = re.compile(rb"\x0149=[^\x01]*")
 # The highest tag of FIX 5.0 and of SP1, by ApplVerID. Private tags start at 5000.
 _LAST_TAG: Final = {"7": 1139, "8": 1426}
@@ -57,6 +57,11 @@ class Session:
         self.application_version = "9"  # a FIXT client's DefaultApplVerID
         self.first_logon = 0  # its number, where it was above 1
         self.refusals = 0  # Logouts that refused a Logon, since the last that was let in
+        self.waiting_from = 0  # the first message stored since its last connection, if any
+        self.passed_over = False  # a Logout refused a Logon while messages were waiting
+        self.moved: list[range] = []  # numbers whose messages were given later ones
+        self.reissued: set[int] = set()  # reports that it rejected, and was sent again
+        self.left_out: frozenset[int] = frozenset()  # tags that it rejects in a report
         self.faults = {"in": Armed(), "out": Armed()}
         self.may_reset = False
         self.last_seen = time.monotonic()
@@ -80,9 +85,13 @@ class Session:
 
     def send_body(self, message_type: str, body: str) -> None:
         """Numbers a message and queues it. An absent client gets it by resend."""
+        if self.left_out and message_type in REPORTS:
+            fields = body.split(SOH)
+            body = SOH.join([f for f in fields if int(f.partition("=")[0]) not in self.left_out])
         if self.quickfix_session is None:
             # QuickFIX clients count a refusal as a message, and would pass over this one.
             self.next_out, self.refusals = self.next_out + self.refusals, 0
+            self.waiting_from = self.waiting_from or self.next_out
             raw = self._numbered(message_type, self.next_out, body)
             self.next_out += 1
             self._kept.append(raw)
@@ -138,7 +147,8 @@ class Session:
     def start_afresh(self, dialect: Dialect, step: int) -> None:
         self.dialect = dialect
         self.next_in = self.next_out = 1
-        self.first_logon = self.refusals = 0
+        self.first_logon = self.refusals = self.waiting_from = 0
+        self.passed_over, self.moved, self.reissued = False, [], set()
         self._kept = []
         self.store.start(Heading(FORMAT, self.name, dialect.name), Position(1, 1, step))
 
@@ -157,7 +167,7 @@ class Session:
         return self.route
 
     def _body(self, message_type: str, values: Values) -> str:
-        if self.answering and message_type not in _ROUTED_BY_ORDER:
+        if self.answering and message_type not in REPORTS:
             values = self.answering | values
         if header := self._header():
             values = header | values
@@ -187,6 +197,8 @@ class Session:
     def _resent(self, begin: int, end: int) -> Iterator[bytes]:
         sender = b"\x0149=" + self.target.encode()  # the settings may have changed it
         for seq, raw in self.store.sent(begin, end):
+            if self.moved and any(seq in numbers for numbers in self.moved):
+                continue
             if seq > begin:
                 yield self._gap_fill(begin, seq)
             yield repeated(_SENDER.sub(lambda _: sender, raw, 1))

@@ -1,4 +1,4 @@
-"""Live runs. They mostly wait, so they all run side by side, once."""
+"""Live runs. Those of clients in this process are on virtual time, and run side by side, once."""
 
 import asyncio
 import shlex
@@ -19,6 +19,7 @@ from limitdown.certification.run import Plan
 from tests.limitdown.certification.observed.logs import having, problems
 from tests.limitdown.certification.observed.trader import Trader
 from tests.limitdown.certification.runs import Certification
+from tests.support import virtual_time
 from tests.support.needs import ROOT
 
 DAY = date(2026, 3, 13)
@@ -67,37 +68,25 @@ async def watched(folder, name, dialect=None, *habits, command=None):
 
 
 @pytest.fixture(scope="module")
-def runs(tmp_path_factory):
+def quoter(tmp_path_factory):
+    """The one long run on wall time. It goes on while the tests before its own do."""
+    folder = tmp_path_factory.mktemp("quoter")
+    client = shlex.join([sys.executable, "examples/fix_quoter.py", "--log", str(folder / "log")])
+    with Certification(folder, "--watch", "--quiet-period", 1, client=client) as run:
+        yield run
+
+
+@pytest.fixture(scope="module")
+def runs(quoter, tmp_path_factory):
     folder = tmp_path_factory.mktemp("watch")
-    quoter = shlex.join([sys.executable, "examples/fix_quoter.py", "--log", str(folder / "log")])
-    example = f"{PYTHON} {shlex.quote(str(ROOT / 'examples/fix_client.py'))}"
     clients = {**SOUND, **{terms: terms for terms in FAULTY}}
     clients |= {habit: ("4.2", habit) for habit in ("takes", "idles", "strays")}
 
     async def side_by_side():
         started = [watched(folder, f"T{n}", *terms) for n, terms in enumerate(clients.values())]
-        command = f"{example} --port $LIMITDOWN_FIX_PORT; echo '35=A|554=hunter2|'; exit 3"
-        started.append(watched(folder, "", command=command))
-        return dict(zip([*clients, "example"], await asyncio.gather(*started), strict=True))
+        return dict(zip(clients, await asyncio.gather(*started), strict=True))
 
-    with Certification(folder / "quoter", "--watch", "--quiet-period", 1, client=quoter) as run:
-        found = asyncio.run(side_by_side())
-        return found | {"quoter": run.finish(), "log": folder / "log"}
-
-
-def test_a_quickfix_quoter_with_no_hooks_passes_every_event(runs):
-    run = runs["quoter"]
-    assert run.code == 0, run.output
-    assert EVENTS | {"OBS-13", "OBS-14", "OBS-25"} <= set(run.having("passed"))
-    assert "event 10 of 10" in run.output and run.results["mode"] == "watch"
-    assert {path.name for path in run.folder.iterdir()} >= {"report.html", "junit.xml"}
-
-
-def test_the_quoters_own_quickfix_log_passes_an_audit(runs):
-    (log,) = runs["log"].glob("FIX*messages*")
-    results = Audit(Timing(grace=2, patience=10), EVERYTHING).read([log])
-    assert problems(results) == {} and results.client == "QUOTER"
-    assert {"OBS-20", "OBS-21", "OBS-24", "OBS-34", "OBS-41"} <= set(having(results, "passed"))
+    return virtual_time.run(side_by_side())
 
 
 @pytest.mark.parametrize("dialect", SOUND)
@@ -126,11 +115,14 @@ def test_a_client_whose_every_order_is_refused_gets_no_certificate(runs):
     assert "0 orders accepted" in problems(runs["strays"])["OBS-51"]
 
 
-def test_a_client_that_ends_early_gets_no_certificate(runs):
-    found = problems(runs["example"])
-    assert "exited with code 3" in found["OBS-14"] and "a whole run" in found["OBS-51"]
-    assert "TransactTime (60) is required" in found.pop("OBS-02")
-    assert "554=*******|" in runs["example"].cases[-1].client_output
+def test_the_short_example_is_sound_but_ends_too_early_for_a_certificate(tmp_path):
+    example = f"{PYTHON} {shlex.quote(str(ROOT / 'examples/fix_client.py'))}"
+    command = f"{example} --port $LIMITDOWN_FIX_PORT; echo '35=A|554=hunter2|'; exit 3"
+    results = asyncio.run(watched(tmp_path, "", command=command))
+    found = problems(results)
+    assert "exited with code 3" in found.pop("OBS-14") and "a whole run" in found.pop("OBS-51")
+    assert found == {} and {"OBS-02", "OBS-30"} <= set(having(results, "passed"))
+    assert "554=*******|" in results.cases[-1].client_output
 
 
 def test_ctrl_c_ends_a_run_with_a_report_that_is_no_certificate(tmp_path):
@@ -140,6 +132,21 @@ def test_ctrl_c_ends_a_run_with_a_report_that_is_no_certificate(tmp_path):
         run.finish()
     assert run.code == 1 and "the run was stopped" in run.having("inconclusive")["OBS-51"]
     assert run.having("passed") == {}
+
+
+def test_a_quickfix_quoter_with_no_hooks_passes_every_event(quoter):
+    run = quoter.finish()
+    assert run.code == 0, run.output
+    assert EVENTS | {"OBS-13", "OBS-14", "OBS-25"} <= set(run.having("passed"))
+    assert "event 10 of 10" in run.output and run.results["mode"] == "watch"
+    assert {path.name for path in run.folder.iterdir()} >= {"report.html", "junit.xml"}
+
+
+def test_the_quoters_own_quickfix_log_passes_an_audit(quoter):
+    (log,) = quoter.finish().folder.glob("log/FIX*messages*")
+    results = Audit(Timing(grace=2, patience=10), EVERYTHING).read([log])
+    assert problems(results) == {} and results.client == "QUOTER"
+    assert {"OBS-20", "OBS-21", "OBS-24", "OBS-34", "OBS-41"} <= set(having(results, "passed"))
 
 
 def test_the_manual_lists_each_check():
