@@ -75,7 +75,11 @@ class Sequence:
         if given is None:
             return
         new = int(given)
-        least = message.seq + 1 if message.get(123) == "Y" else self._highest + 1
+        fills = message.get(123) == "Y"
+        if fills and message.get(43) != "Y" and 0 < message.seq <= self._highest:
+            problem = f"is {message.seq} after {self._highest}, in a gap fill with no PossDupFlag"
+            yield flaw("number_too_low", 34, problem)
+        least = message.seq + 1 if fills else self._highest + 1
         if new < least:
             yield flaw("new_number", 36, f"is {new}, and must be {least} or more")
         self._highest = max(self._highest, new - 1)

@@ -137,7 +137,7 @@ class Audit:
         self._decide_all(ask=False)
         for session in self._sessions.values():
             session.observer.record.lines.append(note(session.clock.now, what, place))
-            session.observer.session.hole()
+            session.observer.hole()
 
     def _route(self, logged: Logged, place: str) -> None:
         self.messages += 1

@@ -1,5 +1,6 @@
 """Taking a client through each event, as its own orders allow."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -113,6 +114,22 @@ class Director:
 
     async def play(self) -> None:
         """It starts once a client is logged on. Raises ClientGoneError."""
+        probing = asyncio.create_task(self._probe_after_reports())
+        try:
+            await self._play()
+        finally:
+            probing.cancel()
+
+    async def _probe_after_reports(self) -> None:
+        """A client that has stalled answers late, and is then not taken to know of the reports."""
+        probed = 0
+        while True:
+            await asyncio.sleep(self._timing.grace / 3)
+            if self._client.outcomes != probed and self._client.settled:
+                probed = self._client.outcomes
+                self._probe()
+
+    async def _play(self) -> None:
         patience = self._timing.patience
         await self._until(lambda: self._client.requests, patience)
         await self._until(lambda: False, self._timing.grace)

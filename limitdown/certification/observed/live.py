@@ -25,6 +25,7 @@ class LiveSession:
     observer: Observer
     requests: int = 0
     last_request: Message | None = None
+    outcomes: int = 0  # reports and changes of status sent to it, new orders' acceptance aside
     logons: int = 0
     faults_met: int = 0
     logged_out: bool = False  # by the client, on its latest connection
@@ -138,6 +139,8 @@ class LiveSessions:
             session.logons += 1
             session.logged_out = False
             self.on_note(f"{session.name} is logged on")
+        elif entry.kind == "out" and message.type in ("8", "9", "f"):
+            session.outcomes += message.get(150) != "0" and message.get(325) != "N"
         elif entry.kind == "in" and message.type == "5":
             session.logged_out = True
         elif entry.kind == "in" and message.type in REQUESTS:

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from gateway.fix.message import printable, quoted
+from gateway.fix.message import Message, printable, quoted
 from gateway.fix.protocol.names import message_name
 from limitdown.certification.inspection.dictionary import dialect_of
 from limitdown.certification.inspection.inspector import Inspector
@@ -53,6 +53,7 @@ class Observer:
         self._recent: deque[Seen] = deque(maxlen=_RECENT)
         self._report: Seen | None = None  # the first that the client has not yet gone on from
         self._sent = 0
+        self._excused: set[str] = set()  # flaws that a message missing from the log would explain
 
     def add(self, seen: Seen) -> None:
         self.record.lines.append(seen)
@@ -70,6 +71,11 @@ class Observer:
     def disconnected(self, seen: Seen) -> None:
         self.record.lines.append(seen)
         self.session.disconnected(seen)
+
+    def hole(self) -> None:
+        """The log has lost a message here, which may have been a TestRequest or a Logon."""
+        self.session.hole()
+        self._excused = {"test_request_id", "number_too_low"}
 
     def expire(self, now: float) -> None:
         """Fail what the client owes and is late with."""
@@ -116,14 +122,22 @@ class Observer:
             applies.append(checks.ORDER_TERMS)
         if message.get(43) == "Y" and message.type != "4":
             applies.append(checks.SAME_RESENT)
+        excused = self._excuses(message)
         for flaw in self._inspector.client(message, seen.seconds):
             rule = checks.RULE_OF_FLAW.get(flaw.code, checks.ORDER_TERMS)
-            if rule is checks.DICTIONARY and self.other_version:
+            if (rule is checks.DICTIONARY and self.other_version) or flaw.code in excused:
                 continue
             text = f"{message_name(message.type)} #{message.seq}: {flaw}"
             self.record.failed(rule, text, flaw=flaw)
         for rule in applies:
             self.record.passed(rule)
+
+    def _excuses(self, message: Message) -> set[str]:
+        """Each lasts until the first message that it could apply to."""
+        excused = self._excused
+        if excused:
+            self._excused = set() if 112 in message else excused - {"number_too_low"}
+        return excused
 
     def _rejects(self, seen: Seen) -> None:
         message = seen.message

@@ -22,6 +22,7 @@ Knows = Callable[[float, float], bool]
 MOST_KEPT = 5000  # of each table in a session
 
 _UNKNOWN_ORDER = "1"  # CxlRejReason (102)
+_CONFLICT = "[conflicting_instrument]"  # only the exchange knows which tags fit an instrument
 
 
 def keep(table: OrderedDict[K, V], key: K, value: V, most: int = MOST_KEPT) -> V:
@@ -85,6 +86,8 @@ class OrderRules:
         self._states: OrderedDict[str, _State] = OrderedDict()
         self._strange: OrderedDict[str, Seen] = OrderedDict()  # requests about no order seen
         self._new: OrderedDict[str, None] = OrderedDict()  # ClOrdIDs of orders not yet answered
+        # Replaces of a filled order to a larger size, which FIX lets a venue take.
+        self._raising: OrderedDict[str, tuple[str, Told]] = OrderedDict()
         self._mass_cancel = float("-inf")
 
     def forget(self) -> None:
@@ -108,6 +111,9 @@ class OrderRules:
 
     def report(self, seen: Seen, now: float) -> None:
         message = seen.message
+        if (why := message.get(58) or "").endswith(_CONFLICT):
+            text = f"the exchange refused request {quoted(message.get(11) or '')}: {why[-300:]}"
+            self._record.failed(checks.ORDER_TERMS, text, seen)
         if message.type == "9":
             return self._change_refused(message)
         if message.get(442) == "2" or message.get(150) == "A":  # a leg's report, or no answer yet
@@ -139,7 +145,7 @@ class OrderRules:
         elif is_fill(message):
             state.latest_fill = self._events.add(Told(seen, now, checks.PARTIAL_FILL))
             state.filled = state.filled or state.latest_fill
-        elif message.get(150) == "D":
+        elif message.get(150) == "D" or (message.get(150) == "5" and number(message.get(151))):
             state.ended = None
 
     def _unasked(self, seen: Seen, state: _State) -> bool:
@@ -160,7 +166,10 @@ class OrderRules:
                 f"reported {ending(ended.report.message) or 'finished'} "
                 f"{seen.seconds - ended.since:.1f} s before"
             )
-            self._record.failed(ended.rule, text, ended.report)
+            if _raises_filled(message, ended.report.message):
+                keep(self._raising, message.get(11) or "", (text, ended))
+            else:
+                self._record.failed(ended.rule, text, ended.report)
         if state.latest_fill and self._knows(state.latest_fill.since, seen.seconds):
             state.filled = state.latest_fill
         fill = state.filled
@@ -172,6 +181,9 @@ class OrderRules:
                 self._record.failed(checks.PARTIAL_FILL, text, fill.report)
 
     def _change_refused(self, message: Message) -> None:
+        if raising := self._raising.pop(message.get(11) or "", None):
+            text, ended = raising
+            self._record.failed(ended.rule, text, ended.report)
         request = self._strange.pop(message.get(11) or "", None)
         if request is None or message.get(102) != _UNKNOWN_ORDER:
             return
@@ -179,3 +191,8 @@ class OrderRules:
             name = quoted(request.message.get(41) or request.message.get(37) or "")
             text = f"OrigClOrdID (41) {name} names no order that the exchange knows [unknown_order]"
             self._record.failed(checks.ORDER_TERMS, text, request)
+
+
+def _raises_filled(request: Message, report: Message) -> bool:
+    larger = (number(request.get(38)) or 0) > (number(report.get(14)) or 0)
+    return request.type == "G" and ending(report) == "filled" and larger

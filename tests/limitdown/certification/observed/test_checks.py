@@ -25,6 +25,10 @@ def false_checksum(log):
     return log
 
 
+def raised(log):
+    return log.fill("A").wait(3).replace("A", "11=B|38=9")
+
+
 def burst(log):
     """Ten alike orders, all on their way before the first refusal has arrived."""
     return retries(log, "outside_limits", 10, 0).wait(3).order("B", "44=40001")
@@ -48,6 +52,11 @@ FAULTY = [
         "OBS-10",
         "refused the Logon",
         lambda log: log.client("A", "34=1|98=0|108=30").exchange("5", "58=MsgSeqNum too low"),
+    ),
+    (
+        "OBS-10",
+        "PossDupFlag",
+        lambda log: log.exchange("2", "7=2|16=0").client("4", "34=2|123=Y|36=4"),
     ),
     ("OBS-11", "HeartBtInt (108)", lambda log: log.wait(50).order("B")),
     ("OBS-12", "TestReqID (112)", lambda log: log.exchange("1", "112=T").wait(11).order("B")),
@@ -91,6 +100,14 @@ FAULTY = [
         "OrigClOrdID (41) 'Z'",
         lambda log: log.cancel("Z", "11=C").exchange("9", "11=C|41=Z|37=NONE|39=8|102=1"),
     ),
+    (
+        "OBS-30",
+        "'202606' does not fit",
+        lambda log: log.refused(
+            "B", "'202606' does not fit [conflicting_instrument]", "200=202606"
+        ),
+    ),
+    ("OBS-31", "reported filled", lambda log: raised(log).exchange("9", "11=B|41=A|39=2|102=0")),
     ("OBS-31", "reported filled", lambda log: log.fill("A").wait(3).cancel("A")),
     ("OBS-31", "reported rejected", lambda log: log.refused("B", "no").wait(3).replace("B")),
     ("OBS-32", "OrderQty (38) is 2", lambda log: log.fill("A", 3).wait(3).replace("A", "38=2")),
@@ -153,6 +170,10 @@ SOUND = [
     ("OBS-24", lambda log: log.wait(100).logon().order("B")),
     ("OBS-30", lambda log: log.cancel("YESTERDAY").client("q", "11=M|530=7|60=20260302-14:00:00")),
     ("OBS-31", lambda log: log.fill("A").wait(1.5).cancel("A").wait(3).order("B")),
+    (
+        "OBS-31",  # the venue lets a filled order grow, and it works again
+        lambda log: raised(log).report("B", "37=O-A|41=A|150=5|39=1|38=9").wait(3).cancel("B"),
+    ),
     ("OBS-32", lambda log: log.fill("A", 3).replace("A", "38=2").wait(3).order("B")),
     ("OBS-32", lambda log: log.fill("A", 3).wait(3).replace("A", "38=3")),
     ("OBS-33", lambda log: log.report("A", CANCELLED).cancel("A").wait(3).order("B")),

@@ -133,6 +133,17 @@ def test_damage_is_named_by_its_line_and_is_not_the_clients_fault(tmp_path, chan
     assert not results.passed and not results.counts["failed"]
 
 
+def test_no_cut_line_is_held_against_the_client(tmp_path):
+    log = trading().exchange("1", "112=S").client("0", "112=S").wait(3)
+    log.replace("A", "11=B").report("B", "37=O-A|41=A|150=5").wait(3)
+    log.exchange("1", "112=T").client("0", "112=T").logout().wait(5)
+    log.logon("141=Y", reset=True).order("C").wait(3).cancel("B").wait(11).beat()
+    lines = log.text().splitlines(keepends=True)
+    for place, line in enumerate(lines):
+        cut = [*lines[:place], line[:60] + "\n", *lines[place + 1 :]]
+        assert list(problems(audit(tmp_path, "".join(cut)))) == ["OBS-50"], line
+
+
 def test_a_cut_archive_is_read_as_far_as_it_goes(tmp_path):
     log = trading()
     for number in range(200):

@@ -28,7 +28,7 @@ PYTHON = shlex.quote(sys.executable)
 
 SOUND = {
     "4.4": ("4.4", "resets", "asks for status"),
-    "5.0": ("5.0",),
+    "5.0": ("5.0", "stalls"),
     "ilink2": ("ilink2",),
 }
 # A client's faults, and the checks that they fail.

@@ -47,6 +47,8 @@ class Trader:
         framer = Framer()
         while data := await reader.read(65536):
             for raw in framer.feed(data):
+                if "stalls" in self.habits and b"[operator]" in raw and b"150=4" in raw:
+                    await asyncio.sleep(3.5)  # in which it cancels the order too
                 self.receive(Message(raw))
 
     def frame(self, kind, seq, body):
