@@ -17,6 +17,11 @@ T = TypeVar("T")
 
 MAX_FILE_BYTES = 16 * 1024 * 1024
 
+# The parser's time and memory go with the square of a dotted key's length.
+_MOST_KEY_PARTS = 32
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{_MOST_KEY_PARTS}}}")
+
 # A wheel carries config/ inside the package; a checkout has it beside the package.
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIG = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
@@ -57,10 +62,16 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
     """A TOML file's table, in which numbers with a point are exact decimals."""
     if len(data) > MAX_FILE_BYTES:
         raise UserError(f"{source}: larger than {MAX_FILE_BYTES // 2**20} MiB")
+    text = _text(data, source)
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise UserError(f"{source}: line {line} has a key of more than {_MOST_KEY_PARTS} parts")
     try:
-        return tomllib.loads(_text(data, source), parse_float=Decimal)
+        return tomllib.loads(text, parse_float=Decimal)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UserError(f"{source}: not valid TOML: {error}") from None
+    except (ValueError, ArithmeticError):
+        raise UserError(f"{source}: a number in it is too large") from None
 
 
 def load(path: Path, shape: type[T]) -> T:

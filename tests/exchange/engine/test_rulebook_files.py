@@ -41,6 +41,9 @@ def test_a_copy_with_one_number_changed_runs(tmp_path):
         ('"daily"', '"weekly"', "limits.basis: .*allowed: daily, quarterly"),
         ("YM = 1,", "YM = 0,", "rounding is 0"),
         ("[limits]", "[limits", "not valid TOML.*line"),
+        ("[limits]", "[limits" + ".a . 'b'.\"c\"" * 11 + "]", "line .* more than 32 parts"),
+        pytest.param("floor = 20", "floor = " + "9" * 5000, "too large", id="digits"),
+        ("floor = 20", "floor = 1e99999999999999999999", "too large"),
     ],
 )
 def test_a_rulebook_that_contradicts_itself_names_the_cause(tmp_path, old, new, cause):
