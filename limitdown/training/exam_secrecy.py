@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from msgspec.structs import replace
+
 from exchange.engine import Engine
 from exchange.model.errors import UserError
 from gateway.server import Server
 from gateway.web.redaction import hides_profit
 from gateway.withholding import Withheld, masked
 from limitdown.training.plan import Plan
+from limitdown.training.records.store import Attempt
 from limitdown.training.score import MEASURE_NAMES
 
 _FROM_MARKS = {MEASURE_NAMES[each] for each in ("profit", "exposure", "working_exposure")}
@@ -19,6 +22,13 @@ def check_server(server: Server, plan: Plan) -> None:
             "an exam cannot run with MQTT on, since anyone could read the market from the broker: "
             "serve with --no-mqtt, or give a drill no --mqtt-port or --mqtt-url"
         )
+
+
+def without_running_profit(attempt: Attempt) -> Attempt:
+    """An attempt for a trainee's own page. In an exam under way, its profit tells of the market."""
+    if attempt.exam and attempt.status == "unfinished":
+        return replace(attempt, score=attempt.score | {"profit": None})
+    return attempt
 
 
 def without_index(

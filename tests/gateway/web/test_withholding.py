@@ -60,6 +60,10 @@ def test_no_route_tells_of_the_market_while_a_question_is_open(exchange, trainee
             if "dictionaries" not in path:
                 told = re.sub(r'"(port|password)":[^,}]*', "", response.text)
                 assert not MARKET.search(told), (path, response.text)
+    attempts = exchange.get("/api/course", token=seat.token)["attempts"]
+    assert {each["score"]["profit"] for each in attempts if each["status"] == "unfinished"} == {
+        None
+    }
     assert exchange.refused("GET", "/metrics", token=None)[:2] == (403, "withheld")
     assert exchange.get("/api/instruments/YMH0")["bid"] == 24540
     answer(exchange, trainee)
