@@ -19,7 +19,7 @@ TELL_NOTHING = re.compile(r"/api/(health|clock|fix/dictionaries|drill|course|rec
 
 
 @pytest.fixture
-def add_trainee(exchange, tmp_path):
+def trainee(exchange, tmp_path):
     with exam(exchange, tmp_path) as trainee:
         yield trainee
 
@@ -60,7 +60,7 @@ def test_no_route_tells_of_the_market_while_a_question_is_open(exchange, trainee
             if "dictionaries" not in path:
                 told = re.sub(r'"(port|password)":[^,}]*', "", response.text)
                 assert not MARKET.search(told), (path, response.text)
-    attempts = exchange.get("/api/course", token=seat.token)["attempts"]
+    attempts = exchange.get("/api/course", token=trainee.token)["attempts"]
     assert {each["score"]["profit"] for each in attempts if each["status"] == "unfinished"} == {
         None
     }
