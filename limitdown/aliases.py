@@ -44,6 +44,36 @@ _MOVED = {
     "stocks": "limits.stock_halts",
 }
 
+# Earlier names in those modules, each with the module and the name that it has today.
+_RENAMED = {
+    "days.close_stocks": "stock_close.close_stocks",
+    "days.close_stocks_early": "stock_close.close_stocks_early",
+    "desk.Desk": "orders.entry.OrderEntry",
+    "exercise.correct": "settlement.notices.correct",
+    "exercise.take_notice": "settlement.notices.take",
+    "floor.Floor": "core.EngineCore",
+    "settlement.announce": "settlement.daily_settlement.announce",
+    "settlement.mark_to_market": "settlement.daily_settlement.mark_to_market",
+    "settlement.settle": "settlement.daily_settlement.settle",
+    "standing.Standing": "limits.trading_status.TradingStatus",
+    "start.first_floor": "initial_state.initial_core",
+}
+
+
+def _add_earlier_names() -> None:
+    """As attributes, since `from exchange.engine import floor` never asks for the alias."""
+    engine = import_module(f"{_REAL}.engine")
+
+    def module(name: str) -> ModuleType:
+        return import_module(f"{engine.__name__}.{_MOVED.get(name, name)}")
+
+    for name in _MOVED:
+        setattr(engine, name, module(name))
+    for earlier, present in _RENAMED.items():
+        home, _, name = present.rpartition(".")
+        earlier_home, _, earlier_name = earlier.partition(".")
+        setattr(module(earlier_home), earlier_name, getattr(module(home), name))
+
 
 def find_package(asked: object, name: str) -> ModuleSpec | None:
     """The alias of the package itself, unless a finder that was added after ours has the name."""
@@ -81,3 +111,4 @@ class _Aliases(MetaPathFinder, Loader):
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
+            _add_earlier_names()

@@ -50,9 +50,17 @@ def scheduled_series(
 
 
 def termination(
-    calendar: Calendar, rules: Options, series: Series, scheduled: date, future: Instrument
+    calendar: Calendar,
+    rules: Options,
+    series: Series,
+    scheduled: date,
+    future: Instrument,
+    now: int | None = None,
 ) -> int:
-    """When trading ends (Rule 27A01.I). A holiday that is declared late can put it in the past."""
+    """When trading ends (Rule 27A01.I). A holiday that is declared late can put it in the past.
+
+    So `now`, which programs may pass, makes no difference.
+    """
     day = scheduled
     if not calendar.is_business_day(day):
         if rules.holiday_expiry == "prior_close" and scheduled not in calendar.undeclared:

@@ -83,6 +83,20 @@ print(Engine(load_scenario("2020-03-09").setup).status("YMH0").lower_limit)
     assert python(tmp_path, "-c", code) == "2453400\n"
 
 
+def test_the_engines_moved_modules_and_renamed_classes_keep_their_earlier_names(tmp_path):
+    code = """
+from exchange.engine import Engine, floor, saved
+from exchange.engine.desk import Desk
+from exchange.engine.start import first_floor
+from exchange.simulation.scenario import load_scenario
+from limitdown.exchange.engine import core, orders, storage
+
+assert floor.Floor is core.EngineCore and Desk is orders.entry.OrderEntry and saved is storage.saved
+print(type(first_floor(load_scenario("2020-03-09").setup)) is floor.Floor)
+"""
+    assert python(tmp_path, "-c", code) == "True\n"
+
+
 def test_a_finder_that_was_added_later_keeps_its_own_exchange(tmp_path):
     (tmp_path / "mine.py").write_text("NAME = 'mine'")
     code = """

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -40,3 +41,9 @@ def test_no_compiled_module_tests_membership_in_a_starred_tuple_on_which_mypyc_c
         if any(isinstance(each, ast.Starred) for each in getattr(right, "elts", ()))
     ]
     assert crashes == []
+
+
+def test_the_manual_lists_every_make_target():
+    targets = re.findall(r"(?m)^([a-z-]+):", (SOURCE / "Makefile").read_text())
+    listed = re.findall(r"`make ([a-z-]+)`", (SOURCE / "docs/architecture.md").read_text())
+    assert set(targets) == set(listed)
