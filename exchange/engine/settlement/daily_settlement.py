@@ -9,7 +9,7 @@ from exchange.engine.market import Market
 from exchange.engine.orders.booking import post
 from exchange.engine.orders.position_limits import report_positions
 from exchange.engine.settlement import intervals
-from exchange.engine.settlement.interval_prices import midpoint, quoted_spread
+from exchange.engine.settlement.interval_prices import last_trade, midpoint, quoted_spread
 from exchange.engine.state import Interval
 from exchange.model.events import SettlementPriceSet
 from exchange.model.prices import format_price, round_nearest
@@ -92,6 +92,10 @@ def _price(core: EngineCore, market: Market, interval: Interval) -> _Settlement:
     if (price := midpoint(market, seen)) is not None:
         return _Settlement(price, index, "the midpoint of the best bid and offer")
     if interval.day in core.state.ended_early:
+        last, closing = last_trade(market, interval), core.state.reference_interval
+        if last and closing and last.time > closing.end:
+            price = min(max(last.price, seen.lower), seen.upper)
+            return _Settlement(price, index, "the last trade, made after stocks had closed")
         index = core.state.closes[interval.day][market.index]
     price = market.grid.nearest(index + core.state.basis[market.symbol])
     price = min(max(price, seen.lower), seen.upper)

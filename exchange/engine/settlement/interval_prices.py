@@ -58,7 +58,7 @@ def quoted_spread(core: EngineCore, market: Market, interval: Interval) -> int |
     primary = interval.primaries[market.instrument.family]
     for sign, symbol in ((1, f"{primary}-{market.symbol}"), (-1, f"{market.symbol}-{primary}")):
         if seen := interval.markets.get(symbol):
-            if last := next(_trades(core.markets[symbol], interval), None):
+            if last := last_trade(core.markets[symbol], interval):
                 return sign * min(max(last.price, seen.bid), seen.ask)
             if (price := midpoint(market, seen)) is not None:
                 return sign * price
@@ -72,10 +72,15 @@ def midpoint(market: Market, seen: Observed) -> int | None:
     return round_nearest(seen.bid + seen.ask, market.grid.tick, 2)
 
 
+def last_trade(market: Market, interval: Interval) -> Trade | None:
+    """The day's last trade when the interval was recorded."""
+    return next(_trades(market, interval), None)
+
+
 def _widened(core: EngineCore, market: Market, interval: Interval) -> Sample | None:
     """The latest price before the interval, unless the index has since left it behind."""
     seen, rules = interval.markets[market.symbol], core.rulebook.interval
-    last = next(_trades(market, interval), None)
+    last = last_trade(market, interval)
     latest = max([last.time if last else BOTTOM, *(stood for _, stood in seen.quotes)])
     if latest == BOTTOM or latest < interval.earliest:
         return None

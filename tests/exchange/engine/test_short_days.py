@@ -8,6 +8,7 @@ from exchange.model.times import format_time
 from tests.support.market import Market, level, only, refusal
 
 DAILY = ["2015", "2016", "2019", "2021"]
+NO_DYNAMIC_LIMITS = {"dynamic_limits": False}
 
 
 def ends(m, symbol):
@@ -140,3 +141,16 @@ def test_a_block_in_the_afternoon_pause_is_priced_from_the_next_close():
     assert refusal(block(m)).code == "not_open"
     m.at("2019-10-16T14:00"), m.index(DJIA=20100)
     assert points(only(m.at("15:45"), ev.BticPriced)[0].price) == 20102
+
+
+@pytest.mark.parametrize("rulebook", ["2009", *DAILY])
+@pytest.mark.parametrize(("traded", "settlement"), [("09:59", 20000), ("14:00", 19400)])
+def test_a_settlement_leaves_an_early_close_behind_if_futures_traded_on(
+    rulebook, traded, settlement
+):
+    m = Market("2019-10-15T09:00", level(20000), rulebook=rulebook, controls=NO_DYNAMIC_LIMITS)
+    steps = {traded: lambda: m.trade(1, 19400), "10:00": lambda: m.do("early_close")}
+    for time in sorted(steps):
+        m.at(time), steps[time]()
+    m.at("15:15")
+    assert m.status()["settlement_price"] == settlement

@@ -128,6 +128,7 @@ class Model:
             self.settlings[day] = self.moment()
             if self.closings[day].time < days.stock_close(day):
                 self.settlings[day].index = self.closings[day].index
+                self.settlings[day].closed_early = self.closings[day].time
             self.settle(day)
         if now == days.close(day):
             self.end_day()
