@@ -17,6 +17,7 @@ from limitdown.backtest.rows import format_money, money
 from limitdown.strategy.blotter import Blotter, MarginCall
 
 CLOSING_SHARE = 0.5  # of the profit: a cost of closing that is this large matters
+NEAR_LEVELS = 5
 
 
 def account_cases(blotter: Blotter, end: int) -> Iterator[Case]:
@@ -106,10 +107,10 @@ def _open_positions(blotter: Blotter, end: int) -> Iterator[Case]:
 
 
 def _closing_cost(blotter: Blotter, symbol: str) -> int:
-    """Of a position that is more than the best level takes. What the book lacks goes at its end."""
+    """Of a position that is more than the best levels take. What the book lacks goes at its end."""
     position, market = blotter.positions[symbol], blotter.markets[symbol]
     levels = market._seen.bids if position > 0 else market._seen.asks
-    if not levels or abs(position) <= levels[1] or not market.is_open:
+    if not levels or abs(position) <= sum(levels[1::3][:NEAR_LEVELS]) or not market.is_open:
         return 0
     left, value = abs(position), 0
     for price, quantity in zip(levels[::3], levels[1::3], strict=True):

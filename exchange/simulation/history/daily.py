@@ -28,7 +28,7 @@ def doubt_length(wall: int, zone: tzinfo | None, gap: float, findings: Findings)
     possible = [zone] if zone else [CHICAGO, zones.NEW_YORK, UTC]
     stamps = (to_datetime(zones.instants(wall, each)[0]).time() for each in possible)
     most = max(_GAPS.get(each, _GAP_ROUND_THE_CLOCK) for each in stamps)
-    at_midnight = not 0 < wall % DAY < _LAST_MINUTES
+    at_midnight = not 0 < wall % DAY < _LAST_MINUTES or _is_midnight_in_utc(wall, zone)
     assumed = f"its one row a day, at {zones.wall_time(wall):%H:%M}, is assumed to be a daily bar"
     if gap > (_GAP_OF_STOCKS if at_midnight else most):
         findings.warn(
@@ -73,6 +73,12 @@ def trade_dates(
             "a row's time is assumed to be its session's opening, on the evening before the trade "
             f"date; if it is the close, give {FLAG} stamp=end"
         )
+    dated = clear or stamp or ahead or weekends[1] > weekends[0]
+    if not dated and _may_be_next_midnight(walls[sample], row_zones[sample]):
+        findings.warn(
+            "a row's date is assumed to be its trade date, but its time may be the next day's "
+            "midnight in another zone; give a week of rows or more, or the dates alone"
+        )
     return [EPOCH + timedelta(days=day + shift) for day in days]
 
 
@@ -90,6 +96,19 @@ def _days_ahead(wall: int, zone: tzinfo | None, stamp: str | None) -> int:
     if stamp == "end":
         return ahead - (moment.time() < time(12))
     return ahead + (moment.time() >= (time(15) if stamp == "start" else time(17)))
+
+
+def _is_midnight_in_utc(wall: int, zone: tzinfo | None) -> bool:
+    return zone is not None and zones.instants(wall, zone)[0] % DAY == 0
+
+
+def _may_be_next_midnight(wall: int, zone: tzinfo | None) -> bool:
+    """Whether it is a late whole hour, in UTC or no known zone, and not the close of stocks."""
+    if wall % HOUR or wall % DAY < 13 * HOUR or (zone and zones.instants(wall, zone)[0] != wall):
+        return False
+    if zone is None:
+        return wall % DAY not in (15 * HOUR, 16 * HOUR)
+    return to_datetime(wall).time() != time(15)
 
 
 def _is_weekend(day: int) -> bool:

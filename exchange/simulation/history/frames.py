@@ -32,9 +32,19 @@ def frame_as_text(frame: Any) -> bytes:
         raise UserError("it is empty")
     if frame.ndim == 1:
         frame = frame.to_frame(frame.name if isinstance(frame.name, str) else "close")
+    frame = _with_clock_times(frame)
     index = frame.index
     counts_rows = index.dtype.kind in "iu" and index.max() < _FIRST_DATE
     return str(frame.to_csv(index=not counts_rows)).encode(errors="replace")
+
+
+def _with_clock_times(frame: Any) -> Any:
+    """A time of day that is a timedelta, as databases give it, would read '0 days 09:30'."""
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "m":
+            frame = frame.copy(deep=False)
+            frame.isetitem(place, frame.iloc[:, place].astype(str).str.removeprefix("0 days "))
+    return frame
 
 
 def columns_as_text(data: bytes) -> bytes:

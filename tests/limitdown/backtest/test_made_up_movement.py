@@ -100,12 +100,11 @@ def test_trades_at_hours_that_the_file_lacks(tmp_path, start, found):
 def test_a_profit_from_marking_a_position_at_its_own_last_price(tmp_path, side, size):
     class Marker(Strategy):
         def on_start(self):
-            self.after(5)
+            self.after(5, side)
+            self.after(5.001 if size > 1 else 60, "stop")
 
         def on_timer(self, name):
-            self.send(side, size)
-            self.after(0.001 if size > 1 else 60, "stop")
-            self.on_timer = lambda name: self.stop()
+            self.stop() if name == "stop" else self.send(side, size)
 
     result = limitdown.run(None, Marker, bars=bar_file(tmp_path, 1, size == 1), timezone="CT")
     assert result.profit > 0

@@ -217,3 +217,11 @@ def test_a_server_follows_bars_and_restarts_without_the_file(saved, tmp_path):
         served.start()
         served.advance_to("2020-02-18T09:02:00")
         assert served.get("/api/market")["index"]["DJIA"] == 29025
+
+
+def test_a_time_of_day_that_is_a_timedelta(pandas):
+    times = pandas.to_timedelta(["09:00:00", "09:01:00"])
+    frame = pandas.DataFrame({"date": "2026-02-03", "time": times, "close": [49000, 49001]})
+    bars = read_history(frame, "CT").bars["DJIA"]
+    assert [when(start) for start in bars.starts] == ["2026-02-03 09:00", "2026-02-03 09:01"]
+    assert frame["time"].dtype.kind == "m"

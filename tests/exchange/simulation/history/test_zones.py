@@ -265,6 +265,12 @@ def test_an_evening_that_could_be_an_open_or_a_close_gets_a_warning():
     assert "stamp=end" in warnings(daily("the open in Chicago", [10, 11, 12]))
 
 
+@pytest.mark.parametrize("stamp", ["15:00Z", "22:00Z", "19:00"])
+def test_a_few_days_that_may_be_stamped_at_the_next_midnight_get_a_warning(stamp):
+    bars = read("".join(f"2026-01-{day} {stamp},10,11,9,10\n" for day in (20, 21)))
+    assert "next day's midnight" in warnings(bars)
+
+
 def test_an_edge_that_puts_daily_bars_on_weekends_is_refused():
     with pytest.raises(UserError, match="stamp=end its daily bars fall on weekends"):
         daily("midnight", DAYS, stamp="end")
