@@ -67,6 +67,7 @@ class Model:
         self.level = 0  # how many of the day's limits have given way
         self.observation = self.observed = None  # when it ends, and at which level
         self.first_check = None
+        self.ended_early = False
         self.stock_level = 0  # the highest halt so far
         self.stocks_resume = None
         self.last_trading = None  # in a stock halt: the indexes and the Moment at its start
@@ -126,7 +127,7 @@ class Model:
             self.close_stocks()
         if now == days.settlement(day):
             self.settlings[day] = self.moment()
-            if self.closings[day].time < days.stock_close(day):
+            if self.ended_early:
                 self.settlings[day].index = self.closings[day].index
                 self.settlings[day].closed_early = self.closings[day].time
             self.settle(day)
@@ -227,6 +228,7 @@ class Model:
         if self.day not in self.closes:
             last = self.last_trading or (dict(self.index), self.moment())
             self.closes[self.day], self.closings[self.day] = last
+            self.ended_early = self.now < days.stock_close(self.day)
             self.set_references(self.day)
 
     # Prices
