@@ -1,12 +1,19 @@
-"""Finds out, before anything is started or stored, whether the server's ports can be had."""
+"""Checks, before anything is started or stored, that the server's ports and sockets can be had."""
 
 import errno
+import logging
 import os
 import socket
+import sys
+from contextlib import suppress
 from ipaddress import ip_address
 
 from exchange.model.errors import UserError
 from gateway.settings.server import Settings
+
+log = logging.getLogger("limitdown.server")
+
+_OWN_DESCRIPTORS = 256  # the journal, the broker, the listeners and what Python opens
 
 
 def check_ports(settings: Settings) -> None:
@@ -22,6 +29,27 @@ def check_ports(settings: Settings) -> None:
             problems.append(problem)
     if problems:
         raise UserError("\n".join(problems))
+
+
+def check_descriptors(settings: Settings) -> None:
+    """Raises the process's limit, so that connections within their own limits leave the journal
+    room to open its next file. A FIX connection also holds its session's file."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    needed = settings.web.max_connections + 2 * settings.fix.max_connections + _OWN_DESCRIPTORS
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY or soft >= 2 * needed:
+        return
+    # Twice that, as connections past a limit are taken before they are refused.
+    wanted = 2 * needed if hard == resource.RLIM_INFINITY else min(2 * needed, hard)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+        soft = wanted
+    if soft < needed:
+        text = "The system allows %d open files, and max_connections needs %d: raise `ulimit -n`."
+        log.warning(text, soft, needed)
 
 
 def reachable(host: str) -> str:

@@ -17,11 +17,13 @@ from exchange.simulation.scenario import Scenario
 from gateway.fix.faults import Fault
 from gateway.fix.venue import Venue
 from gateway.mqtt.service import MqttService
-from gateway.ports import check_ports
+from gateway.ports import check_descriptors, check_ports, is_loopback
 from gateway.settings.server import Settings
 from gateway.web.service import WebService
 
 log = logging.getLogger("limitdown.server")
+
+_STRONG = 16  # characters in a token
 
 
 class Server:
@@ -50,6 +52,11 @@ class Server:
         )
         try:
             check_ports(settings)
+            check_descriptors(settings)
+            if settings.token and len(settings.token) < _STRONG and not is_loopback(settings.host):
+                log.warning(
+                    "The token has under %d characters, and the network can reach it.", _STRONG
+                )
             self.mqtt = MqttService(self.sequencer, settings) if settings.mqtt else None
             self.fix = Venue(self.sequencer, settings.fix, settings.host, settings.fix_port)
             self.withholding = self.fix.withholding  # for FIX and HTTP alike

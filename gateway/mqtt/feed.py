@@ -154,7 +154,8 @@ class Feed:
             outbox.retain(
                 series.symbol, "definition", now, bodies.series_definition(engine, series)
             )
-            if not outbox.last(series.symbol, "status"):
+            # A very low index leaves a series with no strikes, and so with no state.
+            if not outbox.last(series.symbol, "status") and engine.strikes(series.symbol):
                 first = engine.market(engine.option_symbols(series.symbol)[0])
                 state = ev.StateChanged(now, "", "series", first.state, first.until, first.reason)
                 self._set_state(series.symbol, state)

@@ -9,8 +9,8 @@ from exchange.model.errors import UserError
 
 MAX_NAME: Final = 64
 
-_Count = Annotated[int, Meta(ge=1)]
-_Seconds = Annotated[float, Meta(gt=0)]
+_Count = Annotated[int, Meta(ge=1, le=10**9)]
+_Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 
 
 def name_fault(name: str) -> str | None:
@@ -38,10 +38,11 @@ class SessionSettings(Struct, frozen=True, forbid_unknown_fields=True):
     trade_capture: bool = False
     target_comp_id: str | None = None  # what it calls the exchange, in place of EXCHANGE
     reset_on_logon: bool = False  # whether every Logon starts both sides at 1, with or without 141
+    firm: str | None = None  # sessions of one firm share self-match IDs
 
     def __post_init__(self) -> None:
         target = [] if self.target_comp_id is None else [self.target_comp_id]
-        for name in (self.comp_id, *self.accounts, *target):
+        for name in (self.comp_id, *self.accounts, *target, self.firm or self.comp_id):
             if fault := name_fault(name):
                 raise ValueError(f"{name!r} {fault}")
         if self.password == "":
@@ -70,7 +71,9 @@ class FixSettings(Struct, frozen=True, forbid_unknown_fields=True):
     max_latency: _Count | None = None  # seconds that SendingTime may be off; unchecked otherwise
     max_connections: _Count = 400
     max_sessions: _Count = 1000
-    max_backlog: Annotated[int, Meta(ge=65536)] = 16 * 2**20  # bytes that a client has not read
+    max_backlog: Annotated[int, Meta(ge=65536, le=2**40)] = (
+        16 * 2**20
+    )  # bytes that a client has not read
     transcript_length: _Count = 2000  # entries kept for each session
     aliases: dict[str, str] = field(default_factory=dict)  # a client's name, to a symbol or root
     strict: bool = False  # whether every message is held to the full FIX dictionary

@@ -19,6 +19,7 @@ _HEADERS = [
     (b"referrer-policy", b"same-origin"),
     (b"cross-origin-resource-policy", b"same-origin"),
 ]
+SMALL_BODY = 64 * 1024
 _MOST_CLIENTS = 10_000
 
 # A browser logs every 4xx as a fault of the page, which a rejected order is not. So the console
@@ -69,7 +70,9 @@ class Middleware:
         viewer = self._access.viewer(token.strip() if scheme.lower() == "bearer" else None)
         scope.setdefault("state", {})["viewer"] = viewer
         await self._slow_down(scope, viewer)
-        await self._app(scope, self._bounded(receive), _with_headers(send, _QUIET in headers))
+        await self._app(
+            scope, self._bounded(receive, viewer), _with_headers(send, _QUIET in headers)
+        )
 
     def _check_source(self, headers: Headers) -> None:
         host = headers.get("host", "localhost").lower()
@@ -101,7 +104,7 @@ class Middleware:
             self.slowed += 1
             await asyncio.sleep(delay)
 
-    def _bounded(self, receive: Receive) -> Receive:
+    def _bounded(self, receive: Receive, viewer: Viewer) -> Receive:
         """Counts a body as it comes, since a chunked one declares no length."""
         size = 0
 
@@ -110,6 +113,9 @@ class Middleware:
             message = await receive()
             size += len(message.get("body", b""))
             self._check_size(size)
+            if viewer.role != "operator" and size > SMALL_BODY:  # reading it would hold up matching
+                text = f"only the operator may send a body of over {SMALL_BODY} bytes"
+                raise ApiError(413, "body_too_large", text)
             return message
 
         return counted

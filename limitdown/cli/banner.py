@@ -37,17 +37,19 @@ def banner(server: "Server") -> str:
     pace = {0.0: "stopped (orders still match)", 1.0: "real time"}.get(
         speed, f"{speed:g} times real time"
     )
+    # A token that the operator chose outlives this run, and a banner often ends up in a log.
+    token = server.token if server.settings.token is None else "YOUR-TOKEN"
     rows = [
         ("Scenario", f"{scenario.name}: {scenario.title}" if scenario.title else scenario.name),
         ("Clock", f"{when(sequencer.simulation.now)} Chicago, {pace}"),
         ("Rulebook", known["rulebook"]),
         ("Trading", ", ".join(sequencer.engine.overview().primary.values())),
         ("", ""),
-        ("Console", known["console"]),
+        ("Console", server.web.link(token)),
         ("FIX", f"{address(known['host'], known['fix_port'])}, FIX 4.2, 4.4 and 5.0 SP2"),
         ("", f"TargetCompID EXCHANGE (CME for iLink 2), {_senders(server)}"),
         ("MQTT", f"{known['mqtt_url']}, topics limitdown/#" if server.mqtt else "off"),
-        ("HTTP", f"{known['url']}/api, with Authorization: Bearer {server.token}"),
+        ("HTTP", f"{known['url']}/api, with Authorization: Bearer {token}"),
         ("Journal", _journal(sequencer)),
     ]
     lines = [f"  {name:<9}{printable(text)}".rstrip() for name, text in rows]

@@ -84,6 +84,17 @@ def main() -> None:
     _print_any_text()
     try:
         build(sys.argv[1:])(prog_name="limitdown")
-    except UserError as error:
-        typer.echo(f"limitdown: {error}", err=True)
+    except (UserError, OSError, RuntimeError) as error:
+        if (text := _mistake(error)) is None:
+            raise
+        typer.echo(f"limitdown: {text}", err=True)
         sys.exit(2)
+
+
+def _mistake(error: Exception) -> str | None:
+    """Any path that a user gives can be too long, barred or under an unknown ~name."""
+    if isinstance(error, OSError):
+        return f"{str(error.filename)[:200]}: {error.strerror}" if error.filename else None
+    if isinstance(error, RuntimeError) and "home directory" in str(error):
+        return "a path starts with ~, and that home folder is not known"
+    return str(error) if isinstance(error, UserError) else None

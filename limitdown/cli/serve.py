@@ -37,7 +37,10 @@ def command(
     rulebook: Annotated[
         str | None, typer.Option(metavar="NAME|FILE", help="Default: the scenario's, or by date.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="In place of the scenario's seed.")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=-(2**63), max=2**63 - 1, help="In place of the scenario's seed."),
+    ] = None,
     bars: history.Bars = None,
     timezone: history.Timezone = None,
     bar_option: history.BarOption = None,

@@ -63,6 +63,13 @@ class Backend:
             raise DeclinedError("bad_account", f"account {quoted(account)} {fault}")
         return account
 
+    def self_match_id(self, session: Session, given: str) -> str:
+        """A shared ID cancels the other order, so each firm's IDs are kept apart. Sessions that
+        are not configured are one firm, whose IDs can never be spelt like another's."""
+        if session.name in self.registry.configured:
+            return f"fix:{session.settings.firm or session.name!r}:{given}"
+        return f"fix::{given}" if ":" in given else given
+
     def symbol(self, session: Session, values: dict[int, str], known: str = "") -> str:
         """The exchange's symbol for the instrument that a request names. See Symbology."""
         is_ilink, own = session.dialect.is_ilink, session.settings.aliases

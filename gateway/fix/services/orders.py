@@ -57,7 +57,7 @@ class Orders:
                 read.expire_date(values, context.expire_time, backend.engine.trade_date),
                 read.lots(110, values[110]) if 110 in values else 0,
                 read.display_quantity(values) or 0,
-                values.get(7928, ""),
+                backend.self_match_id(session, values[7928]) if 7928 in values else "",
                 "cancel_incoming" if values.get(8000) == "N" else "cancel_resting",
             )
             backend.submit(session, command, context)

@@ -88,7 +88,7 @@ class Records:
 
     def with_id(self, order_id: str | None) -> FixOrder | None:
         """Any session's, of this run."""
-        digits = (order_id or "").removeprefix(self.prefix)
+        digits = (order_id or "").rpartition("-")[2]
         order = self.by_number.get(int(digits)) if digits.isascii() and digits.isdigit() else None
         return order if order is not None and order.id == order_id else None
 
@@ -113,7 +113,7 @@ class Records:
         withdrawn = [order for name in list(self._working) for order in self.working(name)]
         for order in withdrawn:
             self.finish(order, "4")
-        self._set_loads(self.loads + 1)
+        self.set_loads(self.loads + 1)
         self.by_number, self.traders, self._notices = {}, {}, {}
         self.captures.clear()
         return withdrawn
@@ -129,7 +129,7 @@ class Records:
 
     def restore(self, data: bytes) -> Saved:
         saved = msgpack.decode(data, type=Saved)
-        self._set_loads(saved.loads)
+        self.set_loads(saved.loads)
         self.traders, self._notices = saved.traders, saved.notices
         self.by_number = {order.number: order for order in saved.orders}
         self.captures = OrderedDict(saved.captures)
@@ -143,7 +143,7 @@ class Records:
                 self._done[order.filled > 0].append(order)
         return saved
 
-    def _set_loads(self, loads: int) -> None:
+    def set_loads(self, loads: int) -> None:
         self.loads = loads
         self.prefix = f"{self.start}{loads + 1}-" if loads else ""
         self.fill_prefix = self.prefix or self.start

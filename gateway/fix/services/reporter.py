@@ -1,5 +1,6 @@
 """Goes through the exchange's steps, live or recovered, and has each told to whom it concerns."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -17,6 +18,8 @@ from gateway.fix.services.status import Statuses
 from gateway.fix.services.stored import Context, FixOrder
 from gateway.fix.services.trade_capture import TradeCapture
 from gateway.fix.session.session import OWNER_PREFIX
+
+log = logging.getLogger("limitdown.fix")
 
 PART = "fix"
 
@@ -67,8 +70,15 @@ class Reporter:
         self.statuses.changed.clear()
         told = max((each.store.position.step for each in registry.sessions.values()), default=0)
         if told > registry.step:  # a power cut took more of the journal than of these files
-            registry.step = told
-            backend.sequencer.note(PART, b"%d" % told)
+            log.warning(
+                "The journal has lost its end: FIX clients were told of %d steps that it lacks. "
+                "Their orders and fills since then are gone, so have them ask for their status. "
+                "New IDs gain a prefix, so that none is given twice.",
+                told - registry.step,
+            )
+            self.recover_note(note := b"%d %d" % (told, self._records.loads + 1))
+            backend.sequencer.note(PART, note)
+            backend.sequencer.flush()
         self._cancel_strays()
         self._ends.join(backend.sequencer.simulation)
 
@@ -94,7 +104,10 @@ class Reporter:
         self._backend.recovering = False
 
     def recover_note(self, data: bytes) -> None:
-        self._registry.step = int(data)
+        step, *loads = data.split()
+        self._registry.step = int(step)
+        if loads:
+            self._records.set_loads(int(loads[0]))
 
     def _publish(self, steps: list[ev.Step]) -> None:
         for step in steps:

@@ -2,16 +2,19 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Mapping
 from time import time_ns
 from typing import Final
 
+from gateway.fix.session.session import Session
 from gateway.fix.views import Entry, EntryKind
 
 log = logging.getLogger("limitdown.fix")
 
 _LONGEST_ENTRY: Final = 8192  # bytes; a longer message is kept in part
 _STRANGERS_KEPT: Final = 20
+_GONE_KEPT_WHOLE: Final = 8
+_ENTRIES_OF_THE_GONE: Final = 50
 
 
 class Transcripts:
@@ -22,8 +25,21 @@ class Transcripts:
         self._count = 0
         self._watchers: tuple[Callable[[Entry], None], ...] = ()
 
-    def open(self, name: str, sessions: Container[str]) -> None:
-        """Refused Logons have transcripts too, but only the latest few of them."""
+    def open(self, name: str, sessions: Mapping[str, Session]) -> None:
+        """Refused Logons have transcripts too, but only the latest few of them. Of sessions that
+        have gone, all but the latest few keep only their last entries."""
+        if name in self.by_session:  # the latest to connect comes last
+            self.by_session[name] = self.by_session.pop(name)
+        gone = [
+            entries
+            for each, entries in self.by_session.items()
+            if len(entries) > _ENTRIES_OF_THE_GONE
+            and each != name
+            and (each not in sessions or sessions[each].connection is None)
+        ]
+        for entries in gone[:-_GONE_KEPT_WHOLE]:
+            while len(entries) > _ENTRIES_OF_THE_GONE:
+                entries.popleft()
         if name not in self.by_session:
             strangers = [each for each in self.by_session if each not in sessions]
             for each in strangers[:-_STRANGERS_KEPT]:
