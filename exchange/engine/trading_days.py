@@ -63,9 +63,9 @@ def forget_day(core: EngineCore) -> None:
             del core.owners[name]
 
 
-def close_day(core: EngineCore, matcher: Matcher) -> None:
+def close_day(core: EngineCore, matcher: Matcher, delay: str | None = None) -> None:
     state, ended = core.state, core.trade_date()
-    delay = _opening_delay(core)
+    delay = delay or _opening_delay(core)
     for kind in _OF_THE_DAY:
         core.unschedule(kind)
     for name in state.families:
@@ -122,6 +122,8 @@ def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> Non
     )
     core.events.append(Notice(core.now, Reason("holiday", "", text)))
     stock_halts.put_off_reopening(core, day)
+    delayed = to_datetime(state.day.opens).time() == core.rulebook.stocks.delayed_open
+    still_owed = delayed and core.now < state.day.opens
     if day == core.trade_date():
         core.unschedule("btic", day.isoformat())
         state.quotations = {
@@ -137,7 +139,7 @@ def declare_holiday(core: EngineCore, matcher: Matcher, command: Holiday) -> Non
         option_chain.set_exercise_price_reference(core)
     move_expiries(core)
     if day == core.trade_date():
-        close_day(core, matcher)
+        close_day(core, matcher, "it was already due to open late" if still_owed else None)
 
 
 def move_expiries(core: EngineCore) -> None:

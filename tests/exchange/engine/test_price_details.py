@@ -123,3 +123,11 @@ def test_a_lock_at_the_second_check_alone_halts_nothing():
 def test_the_seed_decides_an_assignment():
     shorts = dict.fromkeys("ABCDEFGH", 50)
     assert assign(shorts, 200, "1") == assign(shorts, 200, "1") != assign(shorts, 200, "2")
+
+
+@pytest.mark.parametrize(("declared", "state"), [("17:59", "closed"), ("18:00", "open")])
+def test_in_2009_a_delayed_open_that_has_not_come_outlasts_a_holiday(declared, state):
+    m = market("14:00", "2009")
+    m.do("regulatory_halt", level=3), m.at(declared), m.do("holiday", date="2019-10-16")
+    m.at("2019-10-16T17:30")
+    assert m.state() == state

@@ -73,16 +73,19 @@ class Model:
         self.last_trading = None  # in a stock halt: the indexes and the Moment at its start
         self.first_trade, self.first_quote = len(self.trades), len(self.quotes)
         self.stock_close = days.stock_close(self.day)
-        self.sessions = days.sessions(self.day, self.declared)
+        self.sessions = [s for s in days.sessions(self.day, self.declared) if s[1] >= self.now]
         if self.delayed:  # 27102.D (2009), Opening Time
             evenings = (at(self.before + n * days.DAY, "18:00") for n in range(30))
             six = next(time for time in evenings if time > self.sessions[0][1])
             first, *later = [session for session in self.sessions if session[2] > six]
             self.sessions = [(six - 15 * MINUTE, six, first[2]), *later]
 
+    def delays_open(self):
+        halted = any(halt.until >= self.now for halt in self.halts)
+        return self.text.quarterly and bool(halted or self.lock(self.primary))
+
     def end_day(self):
-        halted = any(halt.until >= self.now and not halt.month for halt in self.halts)
-        self.delayed = self.text.quarterly and bool(halted or self.lock(self.primary))
+        self.delayed = self.delays_open()
         self.seen += ["delayed open"] * self.delayed
         self.halts = self.lasting_halts()
         self.expire_day_orders()
@@ -128,7 +131,7 @@ class Model:
         if now == days.settlement(day):
             self.settlings[day] = self.moment()
             if self.ended_early:
-                self.settlings[day].index = self.closings[day].index
+                self.settlings[day].early_close = self.closings[day]
                 self.settlings[day].closed_early = self.closings[day].time
             self.settle(day)
         if now == days.close(day):
@@ -146,6 +149,8 @@ class Model:
             if self.text.chapter_28 and days.final_settlement_day(month) == day:  # 28102.G
                 self.ends[month] = days.stock_close(days.business_day(day, -1, self.declared))
         if day == self.day:
+            still_owed = self.delayed and self.now < self.sessions[0][1]
+            self.delayed = still_owed or self.delays_open()
             self.expire_day_orders()
             self.day, self.halts = days.business_day(day, 1, self.declared), self.lasting_halts()
             self.begin_day()

@@ -52,6 +52,7 @@ class Moment:
     limits: dict  # by month, for those that trade
     midpoint: Fraction | None  # of the primary month's bid and offer
     free: set  # the months that are open and off their limits
+    early_close: "Moment | None" = None  # set in a settlement's, if the day ended early
     closed_early: int | None = None  # when stocks last traded, if they ended early
 
     def sample(self, month, length=INTERVAL, until=0):
@@ -102,6 +103,12 @@ class Moment:
                 renewed[month] = renewed.get(self.primary, bases[self.primary]) + carry
         return found, renewed
 
+    def last_resort(self, bases):
+        close = self.early_close or self
+        later = [t for t in self.trades if t.month == self.primary and t.time > close.time]
+        prices = [trade.price for trade in later if not trade.busted]
+        return prices[-1] if prices else close.index + bases[self.primary]
+
     def settlements(self, bases, before):
         """From market-facts.md: the primary's own price, and the others by their spreads."""
         tier, price, _ = self.sample(self.primary)
@@ -110,7 +117,7 @@ class Moment:
             if self.closed_early:
                 own = [t for t in self.trades if t.month == self.primary and not t.busted]
                 prices += [trade.price for trade in own if trade.time > self.closed_early]
-            price = self.midpoint or held(self.limits[self.primary], prices[-1])
+            price = self.midpoint or held(self.limits[self.primary], self.last_resort(bases))
         leader, found = nearest(price, self.tick), {}
         for month in self.limits:
             tier, price, _ = self.sample(month)
