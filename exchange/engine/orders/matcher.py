@@ -203,6 +203,7 @@ class Matcher(Listener):
             through = order.price > high if order.sign > 0 else order.price < low
             if book.crosses(order) or (through and not immediate):
                 # Nothing more may trade; the halt rules take over when this command is done.
+                market.note_quote(self.core.now)
                 market.is_open = False
                 market.breach = order.price
                 self.core.alerts.append(market)

@@ -204,3 +204,16 @@ def test_recovery_starts_dynamic_limits_at_a_reopening_before_that_instants_comm
     limits = follower.market("YMZ1").dynamic
     assert (points(limits.lower(time)), points(limits.upper(time))) == (19400, 20800)
     assert essence(follower) == essence(engine)
+
+
+def test_the_quote_that_stood_until_a_dynamic_limit_halt_is_kept_with_or_without_recovery():
+    m = Market("2021-10-11T20:00", level(20000))
+    m.buy(1, 19999), m.sell(1, 20001)
+    follower = Engine(m.engine.setup, m.engine.snapshot())
+    events = m.sell(2, 19200)
+    follower.recover(ev.Step(m.engine.now, None, events, b"", m.engine.checkpoint()))
+    assert m.state() == "pre_open"
+    for engine in (m.engine, follower):
+        assert [tuple(map(points, pair)) for pair in engine.market("YMZ1").tape.quotes] == [
+            (19999, 20001)
+        ]
