@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from exchange.clearing import black76
 from exchange.engine import Engine
 from exchange.model import events as ev
+from exchange.model.errors import UserError
 from exchange.model.instruments import Series
 from exchange.model.prices import Price
 from exchange.model.terms import Right, State
@@ -64,7 +65,10 @@ class Chain(Struct, frozen=True, kw_only=True):
 def chain(
     engine: Engine, past: Past, series: Series, rows: list[Strike], withheld: Withheld
 ) -> Chain:
-    any_option = option_symbol(series.symbol, "call", engine.strikes(series.symbol)[0])
+    strikes = engine.strikes(series.symbol)
+    if not strikes:
+        raise UserError(f"{series.symbol} has no strikes: the index is too low for any")
+    any_option = option_symbol(series.symbol, "call", strikes[0])
     fixing = next((each for each in reversed(past.fixings) if each.series == series.symbol), None)
     deferral = past.deferrals.get(series.symbol)
     awaited = series.style == "european" and fixing is None

@@ -155,7 +155,7 @@ class Screens:
 
     def _chain(self, symbol: str, withheld: Withheld) -> bytes:
         engine = self._web.sequencer.engine
-        listed = engine.series()
+        listed = [each for each in engine.series() if engine.strikes(each.symbol)]
         chosen = [each for each in listed if each.symbol == symbol]
         chosen += [each for each in listed if each.expires_at > engine.now]
         if not chosen:
