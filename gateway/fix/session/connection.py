@@ -89,7 +89,10 @@ class Connection(asyncio.Protocol):
         else:
             # To close with bytes unread would reset the connection, and lose the Logout.
             self._read(True)
-            self.transport.write_eof()
+            try:
+                self.transport.write_eof()
+            except OSError:  # the client has closed without waiting for the Logout
+                self.transport.abort()
 
     def drop(self, why: str) -> None:
         """Closes the socket at once, with nothing more sent."""

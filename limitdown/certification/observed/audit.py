@@ -215,6 +215,8 @@ class Audit:
         side = session.sides[from_client]
         if side.repeats(message):
             self._repeats += 1
+            if not from_client and message.get(43) != "Y":  # it may have been sent twice
+                session.observer.session.number_too_low()
             self._notes.setdefault("repeats", f"from {entry.place}")
             return
         self._sent[from_client] += 1

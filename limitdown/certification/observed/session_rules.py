@@ -82,6 +82,8 @@ class SessionRules:
             self._gap(seen, missing)
         elif missing < 0 and again and message.type != "4":
             self._duplicate = self._duplicate or seen
+        elif missing < 0 and not again:
+            self.number_too_low()
         if again and missing >= 0:
             self._steady_since = seen.seconds
         due = delivery.take(seen)
@@ -93,6 +95,10 @@ class SessionRules:
             self._recovered(due)
         self._last_heard = seen
         return due
+
+    def number_too_low(self) -> None:
+        """The exchange has used a number again with no PossDupFlag, which deserves a Logout."""
+        self._duplicate = None
 
     def lost_on_its_way(self, seen: Seen) -> None:
         if seen.message.type == "8" and is_fill(seen.message):

@@ -12,6 +12,7 @@ from tests.limitdown.certification.faulty_client import FAULTS, FaultyTrader
 from tests.limitdown.certification.in_process import certify, running, unpassed
 from tests.limitdown.certification.plain_session import PlainSession
 from tests.limitdown.certification.runs import EXAMPLE, Certification
+from tests.support import virtual_time
 
 IDS = [case.id for case in CASES]
 
@@ -51,17 +52,19 @@ def test_the_example_client_passes_every_case_in_every_dialect(tmp_path):
             assert (run.code, run.results["dialect"]) == (0, TITLES[dialect])
 
 
-async def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without_it():
+def test_each_case_fails_the_fault_that_it_is_there_for_and_passes_without_it(caplog):
     """The faulty client goes through all in one run, so no failure has spoilt the next case."""
     assert sorted(FAULTS) == sorted(IDS)
-    faulty, sound = await asyncio.gather(
-        certify(FaultyTrader(), seed=2020, timeout=4, quiet=0.1),
-        certify(Trader(PlainSession("SOUND")), seed=2020),
-    )
+    terms = {"seed": 2020, "timeout": 4, "quiet": 0.1}
+    faulty = virtual_time.run(certify(FaultyTrader(), **terms))
+    # The exchange's heartbeats are timed by QuickFIX, which keeps wall time.
+    faulty |= asyncio.run(certify(FaultyTrader(), "SES-03", **terms))
+    sound = virtual_time.run(certify(Trader(PlainSession("SOUND")), seed=2020))
     assert (list(sound), unpassed(sound)) == (IDS, {})
     assert [id for id, case in faulty.items() if case.verdict == "failed"] == IDS, unpassed(faulty)
     details = unpassed(faulty).items()
     assert {id: why for id, why in details if not re.search(FAULTS[id][1], why)} == {}
+    assert "Traceback" not in caplog.text
     # One seed gives one set of figures.
     assert len({run["ORD-10"].checks[-1].expected for run in (faulty, sound)}) == 1
 

@@ -1,9 +1,10 @@
 """Every member of the faulty family fails. `make certify-faulty` takes them all over sockets."""
 
-import asyncio
 import pickle
 from collections import defaultdict
 from random import Random
+
+import pytest
 
 from gateway.fix.framing import Framer, Garbled
 from gateway.fix.message import Message, build
@@ -11,6 +12,7 @@ from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification.inspection.inspector import Inspector
 from limitdown.certification.inspection.values import seconds
 from tests.limitdown.certification.family import family, record, results_of
+from tests.support import virtual_time
 
 SHARE = 6  # of each dialect's members, beside those that only a run can judge
 FRAME = (8, 9, 10)
@@ -59,5 +61,6 @@ async def check(dialect):
     assert {str(m): r.detail for m, r in results.items() if r.verdict != "failed"} == {}
 
 
-async def test_no_member_passes_in_any_dialect():
-    await asyncio.gather(*map(check, DIALECTS))  # side by side, as a few wait for a timeout
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_no_member_passes(dialect):
+    virtual_time.run(check(dialect))  # a few wait for a timeout

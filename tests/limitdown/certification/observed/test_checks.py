@@ -220,6 +220,18 @@ def test_each_check_that_a_log_can_fail_is_tested_from_both_sides():
     assert checks - {each[0] for each in FAULTY} == {"OBS-24", "OBS-50", "OBS-51"}
 
 
+@pytest.mark.parametrize("same_bytes", [False, True])
+def test_a_logout_over_a_number_used_twice_is_not_one_over_an_earlier_duplicate(
+    tmp_path, same_bytes
+):
+    log = trading().report("A", "34=3|43=Y").exchange("0")
+    if same_bytes:
+        log.messages.append(log.messages[-1])
+    else:
+        log.exchange("0", "34=4")
+    assert problems(audit(tmp_path, log.client("5", "58=MsgSeqNum too low"))) == {}
+
+
 def test_what_was_not_seen_is_not_judged(tmp_path):
     unseen = having(audit(tmp_path, trading().fill("A", 2)), "not_applicable")
     assert {"OBS-20", "OBS-32", "OBS-34", "OBS-41"} <= set(unseen)
