@@ -10,7 +10,7 @@ from gateway.web.access import Anyone, Operator, Viewer
 from gateway.web.bodies import documented, read, reply
 from gateway.web.errors import ApiError
 from limitdown.training.course import Course, certificate, load_course
-from limitdown.training.exam_secrecy import without_running_profit
+from limitdown.training.exam_secrecy import without_exam_secrets
 from limitdown.training.plan import load_plan
 from limitdown.training.records.export import attempts_csv
 from limitdown.training.records.store import Attempt, Trainee
@@ -90,7 +90,7 @@ async def own_page(request: Request, viewer: Anyone, trainee: int | None = None)
             "complete": course.next_step(attempts) == len(course.steps),
             "may_start": viewer.role != "operator" and _may_start(request, who),
             "playing": playing,
-            "attempts": [without_running_profit(each) for each in attempts],
+            "attempts": [without_exam_secrets(each) for each in attempts],
         }
     )
 

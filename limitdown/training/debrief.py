@@ -117,7 +117,7 @@ def _round(run: Run, place: int, record: TraineeRecord) -> dict[str, Any]:
         "objectives": objectives,
         "questions": questions,
         "actions": record.actions,
-        "profit": record.profit,
+        "profit": record.worth,
         "model": model,
         "reasons": [step.why for step in drill.model if step.why],
         "mandate": mandate.terms(drill.mandate, played.symbol),

@@ -105,10 +105,11 @@ class Mandate(_Table, frozen=True, kw_only=True):
     exposure_max: Decimal | None = None
     gross: Decimal | None = None
     loss: Decimal | None = None  # dollars, beyond what the model answer loses
+    working: Decimal | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key in ("largest_order", "gross", "loss"):
+        for key in ("largest_order", "gross", "loss", "working"):
             if (getattr(self, key) or 0) < 0:
                 raise ValueError(f"`{key}` must be 0 or more")
         least, most = self.exposure_min, self.exposure_max

@@ -24,10 +24,13 @@ def check_server(server: Server, plan: Plan) -> None:
         )
 
 
-def without_running_profit(attempt: Attempt) -> Attempt:
-    """An attempt for a trainee's own page. In an exam under way, its profit tells of the market."""
+def without_exam_secrets(attempt: Attempt) -> Attempt:
+    """An attempt for a trainee's own page.
+
+    In an exam under way, its profit tells of the market, and its seed gives `--check` the answers.
+    """
     if attempt.exam and attempt.status == "unfinished":
-        return replace(attempt, score=attempt.score | {"profit": None})
+        return replace(attempt, seed=None, score=attempt.score | {"profit": None})
     return attempt
 
 

@@ -12,7 +12,7 @@ from exchange.model.times import MICROSECOND, MINUTE, NEVER, SECOND
 from exchange.simulation.simulation import Simulation
 from limitdown.backtest.prices import PriceHistory
 from limitdown.training import mandate, trainee_actions
-from limitdown.training.measures import exposure, is_met, measure
+from limitdown.training.measures import exposure, is_met, measure, worth
 from limitdown.training.plan import Round
 from limitdown.training.questions import Key, find_keys
 from limitdown.training.trainee_record import TraineeRecord, Verdict
@@ -183,39 +183,55 @@ class Judge:
             self.oversize(step.command, sender)
         for record in trainee_actions.observe(step, self.engine, round_record.trainees):
             by_classmate = sender in round_record.trainees and sender != record.account
-            excused = by_classmate and trainee_actions.only_dealt_orders(step, record)
-            record.disturbed |= excused
-            self._chart(record)
-            self._hold(record, excused)
-            self._hold_mandate(record, sender == record.account)
+            self._touched(
+                record, trainee_actions.orders_touched(step, record.account), by_classmate
+            )
+            if sender == record.account:
+                self._hold_working(record)
         if step.time >= self._charted + _PROFIT_EVERY:
             self._charted = step.time
             for record in round_record.trainees.values():
-                record.profits.add(step.time, self.engine.account(record.account).profit)
+                record.profits.add(step.time, worth(self.engine, record.account))
 
     def _is_late(self, record: TraineeRecord) -> bool:
         return record.joined > self.round.start
 
-    def _hold_mandate(self, record: TraineeRecord, own_doing: bool = False) -> None:
-        if own_doing or not record.disturbed:
-            limits, symbol = self.round.drill.mandate, self.round.symbol
-            found = mandate.position_breaches(limits, self.engine, symbol, record.account)
-            for code, text in found.items():
-                record.breach(self.engine.now, code, text)
+    def _touched(self, record: TraineeRecord, orders: set[int], by_classmate: bool) -> None:
+        """What comes of a dealt order that a classmate set off is excused, then or later."""
+        if by_classmate and orders <= record.dealt:
+            record.set_off |= orders
+        excused = bool(orders) and orders <= record.set_off & record.dealt
+        if excused:
+            record.forced.append(exposure(self.engine, record.account, self.round.symbol))
+        self._chart(record)
+        self._hold(record, excused, by_classmate)
+        self._hold_mandate(record)
+
+    def _hold_mandate(self, record: TraineeRecord) -> None:
+        limits, symbol = self.round.drill.mandate, self.round.symbol
+        for code, text in mandate.position_breaches(limits, self.engine, symbol, record).items():
+            record.breach(self.engine.now, code, text)
+
+    def _hold_working(self, record: TraineeRecord) -> None:
+        limits, symbol = self.round.drill.mandate, self.round.symbol
+        if text := mandate.working_breach(limits, self.engine, symbol, record.account):
+            record.breach(self.engine.now, "working_breach", text)
 
     def _chart(self, record: TraineeRecord) -> None:
         held = exposure(self.engine, record.account, self.round.symbol)
         record.exposure.add(self.engine.now, int(held * 10))
-        record.profits.add(self.engine.now, self.engine.account(record.account).profit)
+        record.profits.add(self.engine.now, worth(self.engine, record.account))
 
-    def _hold(self, record: TraineeRecord, excused: bool = False) -> None:
+    def _hold(self, record: TraineeRecord, excused: bool, by_classmate: bool = False) -> None:
         """An objective with `since` must hold all the while. Trades only count from then."""
         for number, goal in enumerate(self.round.drill.objective):
             watched = ("since", number) in self.round_record.done and goal.measure != "traded"
             if watched and number not in record.verdicts:
                 value = self.value(number, record)
                 if not is_met(goal, value):
-                    record.verdicts[number] = Verdict(self.engine.now, False, value, excused)
+                    taken = by_classmate and goal.measure == "working"
+                    verdict = Verdict(self.engine.now, False, value, excused or taken)
+                    record.verdicts[number] = verdict
 
     def _play(self, kind: str, number: int) -> None:
         match kind:
@@ -299,5 +315,11 @@ class Judge:
             self._decide(number)
         for record in round_record.trainees.values():
             record.profit = self.engine.account(record.account).profit
+            record.worth = worth(self.engine, record.account)
+            left = mandate.leftover_breach(
+                self.round.drill.mandate, self.engine, self.round.symbol, record
+            )
+            if left and not self._had_no_time(record):
+                record.breach(self.engine.now, "leftover_breach", left)
             self._chart(record)
         round_record.finished = True

@@ -8,6 +8,7 @@ from exchange.engine import Engine
 from exchange.model.instruments import Instrument
 from exchange.model.prices import DOLLAR, POINT
 from exchange.model.terms import Side
+from exchange.model.views import OrderView
 from limitdown.training.drill import Objective
 from limitdown.training.trainee_record import TraineeRecord
 
@@ -70,14 +71,34 @@ def size(engine: Engine, held: str, lots: int, symbol: str) -> Decimal:
     return Decimal(abs(lots) * own.multiplier) / future.multiplier
 
 
+def worth(engine: Engine, account: str) -> int:
+    """Its profit, with fair value in place of each price that a limit or a halt is holding."""
+    view = engine.account(account)
+    total = view.profit
+    for symbol, lots in view.positions.items():
+        instrument = engine.instrument(symbol)
+        future = engine.market(instrument.underlying or symbol)
+        if future.lock is not None or not future.is_open:
+            gap = engine.fair_value(symbol) - engine.mark(symbol)
+            total += lots * gap * instrument.multiplier
+    return total
+
+
+def exposure_added(engine: Engine, order: OrderView, symbol: str) -> Decimal:
+    """Were the rest of this order to fill."""
+    lots = order.remaining if order.side == "buy" else -order.remaining
+    return lots * _delta(engine, order.symbol, engine.instrument(symbol))
+
+
 def _working_exposure(engine: Engine, account: str, symbol: str) -> Decimal:
     """What its orders would add to its exposure: those that the market's price would fill."""
-    future, total = engine.instrument(symbol), Decimal(0)
+    total = Decimal(0)
     for order in engine.orders(account=account):
         sign = 1 if order.side == "buy" else -1
-        price = engine.status(order.symbol).indicative_price or engine.fair_value(order.symbol)
-        if order.stop_price is None and sign * (order.price - price) >= 0:
-            total += sign * order.remaining * _delta(engine, order.symbol, future)
+        fair = engine.fair_value(order.symbol)
+        prices = fair, engine.status(order.symbol).indicative_price or fair
+        if order.stop_price is None and any(sign * (order.price - each) >= 0 for each in prices):
+            total += exposure_added(engine, order, symbol)
     return round(total, 1) + 0
 
 

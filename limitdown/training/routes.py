@@ -158,7 +158,10 @@ async def continue_drill(request: Request, viewer: Leader) -> Response:
 
 @router.post("/drill/pause")
 async def pause_drill(request: Request, viewer: Leader) -> Response:
-    _active_drill(request).live.pause()
+    live = _active_drill(request).live
+    if live.run.plan.exam and viewer.role != "operator":
+        raise ApiError(403, "operator_only", "in an exam only the instructor can pause")
+    live.pause()
     return _view(request, viewer)
 
 

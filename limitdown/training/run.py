@@ -13,6 +13,7 @@ from exchange.model.times import NEVER
 from exchange.simulation.simulation import Simulation
 from limitdown.backtest.prices import price_history
 from limitdown.training import trainee_actions
+from limitdown.training.counterparty import Counterparty
 from limitdown.training.judge import Asked, Cue, Judge, RoundRecord
 from limitdown.training.plan import Plan, Round
 from limitdown.training.questions import form, mark
@@ -69,11 +70,10 @@ class Run:
 
     @property
     def hides_market(self) -> bool:
-        """In an exam, trainees see nothing of the market while a question is open."""
-        asked = self.question if self.round_records else None
-        return (
-            self.plan.exam and asked is not None and not asked.closed and self.phase == "question"
-        )
+        """In an exam, trainees see nothing of the market until each question now due is closed."""
+        if not (self.plan.exam and self.round_records and self.phase == "question"):
+            return False
+        return not all(each.closed for each in self.judge.round_record.asked)
 
     def check(self, command: Command) -> None:
         """The firm's own check before a trainee's request goes to the market. Raises UserError."""
@@ -98,9 +98,9 @@ class Run:
         seen = {
             name: [played.start] for name in ("start", *anchors_in_force(engine, played.symbol))
         }
-        self.round_records.append(
-            RoundRecord(seen | {"end": [played.end]}, price_history(engine, played.symbol))
-        )
+        history = price_history(engine, played.symbol)
+        history.prices.add(played.start, engine.mark(history.symbol))
+        self.round_records.append(RoundRecord(seen | {"end": [played.end]}, history))
         self._attach(simulation)
         self._match_trainees()
         simulation.advance_to(played.start)  # the judge's own first instant
@@ -189,6 +189,8 @@ class Run:
     def _attach(self, simulation: Simulation) -> None:
         played = self.plan.rounds[len(self.round_records) - 1]
         self.judge = Judge(played, self.round_records[-1], simulation, self._cued)
+        if played.drill.model and played.scenario.crowd != "none":
+            Counterparty(simulation, self.round_records[-1].trainees)
 
     def _match_trainees(self) -> None:
         for account in [

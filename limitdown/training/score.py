@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from exchange.model.prices import DOLLAR, Money
 from limitdown.training.drill import Drill, Objective, Question
 from limitdown.training.judge import RoundRecord
-from limitdown.training.mandate import loss_breach
+from limitdown.training.mandate import cost_breach, loss_breach
 from limitdown.training.measures import target
 from limitdown.training.model_answer import ACCOUNT as MODEL
 from limitdown.training.model_answer import model_of
@@ -114,8 +114,8 @@ def _verdict(
         return False, "Not passed: the risk mandate was breached"
     if result.required_missed:
         return False, "Not passed: a required objective was missed"
-    too_little = trading.left_out + answers.left_out > trading.possible + answers.possible
-    if too_little or trading.left_out > trading.possible or (run.plan.exam and result.excused):
+    too_little = any(each.left_out > each.possible for each in (trading, answers))
+    if too_little or (run.plan.exam and result.excused):
         return None, "Not judged: too much of the drill was out of this trainee's hands"
     if result.score < mark:
         return False, f"Not passed: the score is under {mark}"
@@ -131,14 +131,18 @@ def model_record(run: Run, number: int) -> TraineeRecord | None:
 
 
 def breaches(run: Run, number: int, record: TraineeRecord) -> list[Mistake]:
-    """In one round. A loss is judged at its end, and only for one who had the model's chances."""
+    """In one round. A loss is judged at its end."""
     found, played = list(record.breaches.values()), run.plan.rounds[number]
     limits = played.drill.mandate
-    same_chances = record.joined == played.start and not record.disturbed
-    if limits.loss is not None and run.round_records[number].finished and same_chances:
+    if limits.loss is None or not run.round_records[number].finished:
+        return found
+    if record.joined == played.start and not record.disturbed:
         model = model_record(run, number)
-        if model and (text := loss_breach(limits, Decimal(model.profit - record.profit) / DOLLAR)):
-            found.append(Mistake(played.end, "loss_breach", "", text))
+        text = loss_breach(limits, Decimal(model.worth - record.worth) / DOLLAR) if model else None
+    else:
+        text = cost_breach(limits, Decimal(sum(each.given_away for each in record.fills)) / DOLLAR)
+    if text:
+        found.append(Mistake(played.end, "loss_breach", "", text))
     return found
 
 
@@ -160,7 +164,7 @@ def costed_mistakes(run: Run, number: int, record: TraineeRecord) -> list[Mistak
         return theirs[places[0]][1] - ours[places[1]][1] if min(places) >= 0 else 0
 
     traded = [n for n, each in enumerate(found) if each.code != "wrong_answer"]
-    gaps = [0, *(behind(found[n].time) for n in traded[1:]), model.profit - record.profit]
+    gaps = [0, *(behind(found[n].time) for n in traded[1:]), model.worth - record.worth]
     for place, n in enumerate(traded):
         found[n] = replace(found[n], cost=gaps[place + 1] - gaps[place])
     return found

@@ -40,10 +40,9 @@ def sender(command: Command | None) -> str:
     return ""
 
 
-def only_dealt_orders(step: ev.Step, record: TraineeRecord) -> bool:
-    """Whether all that the step did to this account, it did to the orders that it started with."""
-    own = [e for e in step.events if isinstance(e, ev.OrderEvent) and e.account == record.account]
-    return bool(own) and all(event.order_id in record.dealt for event in own)
+def orders_touched(step: ev.Step, account: str) -> set[int]:
+    events = (each for each in step.events if isinstance(each, ev.OrderEvent))
+    return {each.order_id for each in events if each.account == account}
 
 
 def _accounts(event: ev.Event, step: ev.Step) -> tuple[str, ...]:
@@ -147,9 +146,12 @@ def _record_trade(trade: ev.Trade, engine: Engine, record: TraineeRecord) -> Non
         _charge(record, trade, reason, max(trade.buy_order, trade.sell_order))
         return
     opening = trade.aggressor is None and trade.buy_order != 0
+    own_order = trade.buy_order if bought else trade.sell_order
+    over = 0 if own_order in record.dealt else (trade.price - trade.fair_value) * trade.quantity
+    given_away = (over if bought else -over) * engine.instrument(trade.symbol).multiplier
     fill = Fill(
         trade.time, trade.id, trade.symbol, "buy" if bought else "sell",
-        trade.price, trade.quantity, opening,
+        trade.price, trade.quantity, opening, given_away,
     )  # fmt: skip
     record.fills.append(fill)
     lots = trade.quantity

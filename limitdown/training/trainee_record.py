@@ -38,6 +38,7 @@ class Fill(Struct, frozen=True):
     price: Price
     quantity: int
     opening: bool
+    given_away: Money = 0  # against where the market stood just before
 
 
 class Verdict(Struct, frozen=True):
@@ -68,9 +69,15 @@ class TraineeRecord(Struct):
     faulted: set[int] = set()  # orders that have been charged with a mistake
     joined: Time = 0
     dealt: set[int] = set()  # the orders that it started with, while they are unchanged
-    disturbed: bool = False  # whether a classmate has set off one of those
     breaches: dict[str, Mistake] = {}  # of the mandate: the first of each kind, by code
-    profits: SampledSeries = field(default_factory=SampledSeries)
+    profits: SampledSeries = field(default_factory=SampledSeries)  # as `worth` is reckoned
+    worth: Money = 0  # the last profit, with fair value for any price that a limit or halt held
+    set_off: set[int] = set()  # the dealt orders that a classmate set off
+    forced: list[Decimal] = []  # the exposures that those left it with
+
+    @property
+    def disturbed(self) -> bool:
+        return bool(self.set_off)
 
     def breach(self, time: int, code: str, text: str) -> None:
         self.breaches.setdefault(code, Mistake(time, code, "", text))

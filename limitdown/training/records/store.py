@@ -40,7 +40,7 @@ class Attempt(Struct, frozen=True):
     source: str
     title: str
     exam: bool
-    seed: int
+    seed: int | None  # None where it is withheld
     seed_chosen: bool
     rewinds: int
     started: str

@@ -80,7 +80,7 @@ function sections(drill) {
     briefing: briefing && { text: drill.briefing, mark: drill.pass_mark, penalty: drill.penalty, exam: drill.exam },
     mandate: drill.mandate.length > 0 && { terms: drill.mandate, breaches: drill.breaches ?? [], briefing },
     question: question && { question: asked, trainee, leads },
-    controls: { phase, paused, leads, next: rulebooks[round], passed: score?.passed, words: score?.verdict, trainee },
+    controls: { phase, paused, leads, next: rulebooks[round], passed: score?.passed, words: score?.verdict, trainee, exam: drill.exam },
     messages: drill.messages.length > 0 && drill.messages,
     objectives: drill.objectives.length > 0 && drill.objectives,
     mistakes: score?.mistakes > 0 && { latest: drill.mistakes, cost: score.mistakes * drill.penalty },
@@ -135,7 +135,7 @@ function drawMandate({ el }, { terms, breaches, briefing }) {
   ].flat();
 }
 
-function drawControls(workspace, { phase, paused, leads, next, passed, words, trainee }, debrief) {
+function drawControls(workspace, { phase, paused, leads, next, passed, words, trainee, exam }, debrief) {
   const post = (label, path, primary) =>
     button(workspace, "drill-go", label, () => workspace.api("POST", `/api/drill/${path}`), primary);
   if (phase === "finished") {
@@ -149,7 +149,8 @@ function drawControls(workspace, { phase, paused, leads, next, passed, words, tr
   if (!leads) return paused && workspace.el("p", { class: "drill-strong" }, "Waiting for the instructor.");
   if (phase === "briefing") return post("Start the drill", "continue", true);
   if (phase === "between_rounds") return post(`Go on to the ${next} rules`, "continue", true);
-  return paused ? post("Resume", "continue", true) : post("Pause", "pause", false);
+  if (paused) return post("Resume", "continue", true);
+  return exam && trainee ? [] : post("Pause", "pause", false);
 }
 
 function drawMessages({ el }, messages) {

@@ -48,7 +48,8 @@ def test_a_new_trainee_takes_a_drill_and_the_exam_through_a_kill(browser, tmp_pa
     def take(page, place):
         page.click(f"#course-start-{place}")
         page.get_by_role("button", name="Start the drill").click()
-        expect(page.get_by_role("button", name="Pause").first).to_be_visible()
+        expect(page.get_by_role("button", name="Start the drill")).to_have_count(0)
+        expect(page.locator("#drill-go")).to_have_count(0 if place else 1)  # no Pause in an exam
         sell_two(page)
 
     def answer(page):
@@ -79,6 +80,10 @@ def test_a_new_trainee_takes_a_drill_and_the_exam_through_a_kill(browser, tmp_pa
         expect(page.locator("#course-count")).to_have_text("1 of 2 passed.")
 
         take(page, 1), answer(page)
+        own = {"Authorization": f"Bearer {server.facts['trainee']['token']}"}
+        assert server.http.post("/api/drill/pause", headers=own).status_code == 403
+        attempts = server.http.get("/api/course", headers=own).json()["attempts"]
+        assert [each["seed"] is None for each in attempts] == [False, True]
         wait_for(lambda: server.http.get("/api/records/1/debrief.html").is_success)
         server.kill()
         server.start()

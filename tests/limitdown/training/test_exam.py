@@ -66,6 +66,17 @@ def test_an_exam_hides_the_market_takes_no_order_at_a_question_and_has_no_rewind
         run.saved(0)
 
 
+def test_the_market_stays_hidden_between_two_questions_of_one_instant(tmp_path):
+    run, _ = begun(write(tmp_path, OWN.replace("08:22:00", "08:21:00")))
+    run.proceed()
+    advance(run, "08:21:00")
+    run.answer("A", "1")
+    assert run.question.closed and run.hides_market
+    run.proceed()
+    run.answer("A", "5")
+    assert not run.hides_market
+
+
 def test_an_exam_shuffles_a_firms_own_choices(tmp_path):
     path = write(tmp_path, OWN)
     places = {
@@ -86,6 +97,7 @@ def test_every_shipped_drill_has_a_mandate_and_differs_by_seed(name):
         "exposure_max",
         "gross",
         "loss",
+        "working",
     }
     assert not re.search("[{}]", papers[0]["briefing"] + papers[0]["debrief"])
 

@@ -9,7 +9,7 @@ from limitdown.training import debrief
 from limitdown.training.progress import progress
 from limitdown.training.score import costed_mistakes
 from tests.limitdown.training.test_judge import FLAT, objective, others, question
-from tests.support.drills import Trader, advance, started, write
+from tests.support.drills import MARKET, Trader, advance, started, write
 
 MANDATE = """
 [mandate]
@@ -18,6 +18,7 @@ exposure_min = 0
 exposure_max = 3
 gross = 4
 loss = 1000
+working = 6
 
 [[order]]
 at = "start"
@@ -148,3 +149,89 @@ def test_one_who_joins_late_passes_on_the_rest_or_is_not_judged(tmp_path, joins,
         late.sell(2)
     finish(run)
     assert late.score.passed is passed
+
+
+def test_one_who_joins_after_the_questions_is_not_judged(tmp_path):
+    run, _ = started(write(tmp_path, FLAT + "points = 90" + question("state")), "A")
+    advance(run, "08:31:00")
+    run.join("LATE", "Late")
+    others(run).buy(2, 24900)
+    (late := Trader(run, "LATE")).sell(2)
+    finish(run)
+    assert (late.score.score, late.score.passed) == (100, None)
+
+
+@pytest.mark.parametrize(
+    ("bids", "cancels", "codes"),
+    [
+        ([3], False, []),
+        ([3, 1], False, ["leftover_breach"]),
+        ([3, 3], True, []),
+        ([3, 3, 1], True, ["working_breach"]),
+    ],
+)
+def test_small_orders_add_up_and_those_left_count_as_filled(tmp_path, bids, cancels, codes):
+    run, trader = started(write(tmp_path, MANDATE + FLAT), "A")
+    trader.sell(2)
+    for lots in bids:
+        trader.buy(lots, 24600)
+    if cancels:
+        trader.cancel()
+    finish(run)
+    assert (trader.score.passed, breaches(trader)) == (not codes, codes)
+
+
+@pytest.mark.parametrize(("round_trips", "passed"), [(1, True), (4, False)])
+def test_joining_late_does_not_lift_the_limit_on_loss(tmp_path, round_trips, passed):
+    """The market is 24800 bid, 24850 offered: each trade of 1 gives away $250."""
+    run, first = started(write(tmp_path, MANDATE + FLAT), "A")
+    first.sell(2)
+    others(run).sell(1, 24800)
+    others(run).sell(9, 24850)
+    advance(run, "08:20:01")
+    run.join("LATE", "Late")
+    (late := Trader(run, "LATE")).sell(2)
+    for _ in range(round_trips):
+        late.buy(1, 24850), late.sell(1, 24800)
+    finish(run)
+    assert late.score.passed is passed
+
+
+@pytest.mark.parametrize(("offered", "codes"), [(0, []), (1, ["exposure_breach"])])
+def test_a_classmates_act_widens_the_mandate_only_as_far_as_it_went(tmp_path, offered, codes):
+    run, trader, classmate = started(write(tmp_path, MANDATE + FLAT + STOP + STOP), "A", "B")
+    classmate.cancel()
+    others(run).sell(2, 25000)
+    others(run).buy(9, 24900)
+    classmate.sell(1, 24900)
+    assert trader.position() == -2
+    trader.buy(2, 24700)  # it works at getting back, and is still short
+    if offered:
+        trader.sell(offered, 24950)
+        others(run).buy(offered, 24950)
+    finish(run)
+    assert breaches(trader) == codes
+
+
+def test_an_order_that_a_classmate_fills_is_not_one_that_was_taken_away(tmp_path):
+    keep = objective(measure='"working"', min=2, since="08:21:00", at="08:30:00", required="true")
+    run, trader, classmate = started(write(tmp_path, keep + FLAT + "points = 80"), "A", "B")
+    trader.sell(2, 24534)
+    advance(run, "08:22:00")
+    classmate.buy(2, 24534)
+    finish(run)
+    assert (trader.score.excused, trader.score.passed) == (1, True)
+
+
+def test_buying_into_a_lock_costs_the_distance_to_fair_value(tmp_path):
+    """Fair value is 24400 less a basis of 38, which is 172 under the limit."""
+    head = MARKET + 'event = [{ at = 08:20:00, type = "index", values = { DJIA = 24400 } }]\n'
+    idle = '[[model]]\nat = "start"\ndo = "cancel"\n'
+    run, trader = started(write(tmp_path, FLAT + idle, head.replace("08:40", "08:22")), "A")
+    others(run).sell(9, 24534)
+    trader.buy(5, 24534)
+    finish(run)
+    record = run.round_records[0].trainees["A"]
+    assert (record.profit - record.worth) / DOLLAR == pytest.approx(7 * 172 * 5, abs=10)
+    assert costed_mistakes(run, 0, record)[0].cost / DOLLAR >= 5 * 171 * 5
+    assert run.round_records[0].prices.prices.points()[0][0] == run.round.start
