@@ -127,6 +127,7 @@ class Crowd:
             roster.options.follow()
         else:
             roster.months.step_back()
+            roster.options.step_back()
 
     def _hear_trade(self, trade: Trade) -> None:
         crowd_buys = trade.buy_account.startswith("CROWD")

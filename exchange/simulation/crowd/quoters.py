@@ -167,6 +167,22 @@ class OptionQuoter(Quoter):
         for symbol in sorted(held):
             self.quote(self.fair_value(symbol), held[symbol])
 
+    def step_back(self) -> None:
+        if not self.lead.market.is_open:
+            return
+        passed: set[str] = set()
+        fairs: dict[str, int] = {}
+        for order in self.access.engine.working(self.owner).values():
+            symbol = order.symbol
+            if symbol not in fairs:
+                fairs[symbol] = self.fair_value(symbol).fair()
+            if order.sign * (order.price - fairs[symbol]) > 0:
+                passed.add(symbol)
+        if passed:
+            held = self.held()
+            for symbol in sorted(passed):
+                self.quote(self.fair_value(symbol), held[symbol])
+
     def attend(self) -> None:
         """Also choose again which options to quote."""
         if not can_amend(self.lead.market):
