@@ -50,14 +50,14 @@ def scenario_with_bars(
         scenario = replace(scenario, end=min(bars.ends[-1] for bars in files.values()))
     drivers = [_Driver(scenario, index, bars) for index, bars in files.items()]
     prior = scenario.setup.prior
-    for driver in drivers:
+    paths = [driver.path() for driver in drivers]
+    for driver, path in zip(drivers, paths, strict=True):
         prior = replace(
             prior,
-            index=prior.index | driver.prior_close(),
+            index=prior.index | driver.prior_close(path),
             month_average=driver.month_average() | prior.month_average,
         )
     kept = [path for path in scenario.paths if path.index not in files]
-    paths = [driver.path() for driver in drivers]
     driven = replace(scenario, setup=replace(scenario.setup, prior=prior), paths=paths + kept)
     driven, fit = fitted_to_bars(driven, drivers[0].bars, volatility is not None)
     drivers[0].notes += [drivers[0].volume_note, fit]
@@ -110,11 +110,13 @@ class _Driver:
         self._stated = self._stated_close()
         self._scale = self._choose_scale()
 
-    def prior_close(self) -> dict[str, Decimal]:
+    def prior_close(self, path: IndexPath) -> dict[str, Decimal]:
         """The file's prior close, unless the scenario has its own."""
         if self._stated is not None:
             return {}
         close = self._price(self._level)
+        if self._own_close and self._closing_bar_runs_on():
+            close = self._value_at_start(path)
         source = (
             f"the file's price as stocks closed on {self._calendar.previous(self._day)}"
             if self._own_close
@@ -205,6 +207,18 @@ class _Driver:
         ):
             return self.bars.bar(ended)[3]
         return self.bars.price_at(closes)
+
+    def _closing_bar_runs_on(self) -> bool:
+        """Whether the prior close's bar ends after the start, so that limits would foretell it."""
+        closes = self._calendar.day(self._calendar.previous(self._day)).stocks_close
+        place = bisect_left(self.bars.starts, closes) - 1
+        return place >= 0 and self.bars.ends[place] > self._start
+
+    def _value_at_start(self, path: IndexPath) -> int:
+        if not path.shapes or path.shapes[0].begins > self._start:
+            return path.values[0]
+        times, prices = draw_bar(path.shapes[0], walk_key(self._setup.seed, self.index))
+        return prices[bisect_right(times, self._start) - 1]
 
     def _stated_close(self) -> float | None:
         prior, products = self._setup.prior, self._setup.catalog.product

@@ -264,3 +264,58 @@ def test_with_a_skew_no_spread_or_butterfly_of_puts_is_free(skew):
     slopes = [b - a for a, b in pairwise(prices)]
     assert len(slopes) > 20 and min(slopes) >= 0 and max(slopes) <= 500_01
     assert all(b >= a - 2 for a, b in pairwise(slopes))
+
+
+def test_no_option_is_quoted_on_the_wrong_side_of_its_value(write):
+    class Picker(limitdown.Strategy):
+        def on_start(self):
+            series = self.series()[0]
+            self.options = [series.option(right, near=46000) for right in ("call", "put")]
+            for symbol in self.options:
+                self.subscribe(symbol)
+            self.every(0.7)
+
+        def on_timer(self, name):
+            for market in map(self.market, self.options):
+                ahead = self.index() - self.market().mark
+                greeks = self.greeks(market.symbol)
+                value = greeks.price + greeks.delta * ahead
+                self.log(max(market.bid - value, value - market.ask))
+
+    bars = write(random_walk(240, 4))
+    result = limitdown.run(None, Picker, bars=bars, volatility=0.05)
+    edges = [float(line.text) for line in result.log]
+    assert len(edges) > 600 and max(edges) < 0.5
+
+
+def long_bars(write, first_hour):
+    """Four-hour bars at 46000, but for a rise to 46400 in the one in which stocks close."""
+    rows = ["time_ct,open,high,low,close"]
+    for n in range(-2, 4):
+        first, close = 46000 + 400 * (n > 0), 46000 + 400 * (n >= 0)
+        start = NINE + timedelta(hours=first_hour - 9 + 4 * n)
+        rows.append(f"{start},{first},{close + 20},{first - 20},{close}")
+    path = write([(NINE, 1, 1, 1, 1)])
+    path.write_text("\n".join(rows))
+    return path
+
+
+def test_the_limits_do_not_foretell_the_close_of_a_bar_that_is_still_running(write):
+    bars, closes = long_bars(write, 14), set()
+    for seed in (1, 2, 3):
+        scenario = read_history(bars, start="2026-03-11", end="17:01").scenario(None, seed=seed)[0]
+        closes.add(close := scenario.setup.prior.index["DJIA"])
+        assert close == Decimal(Play(scenario).start().engine.index["DJIA"]) / 100
+        assert close > 46200
+    assert len(closes) == 3
+
+
+@pytest.mark.parametrize("first_hour", [12, 13, 14])
+def test_a_later_days_prior_close_is_nearer_its_bars_close_than_its_open(write, first_hour):
+    class Limits(limitdown.Strategy):
+        def on_stop(self):
+            self.log((self.market().lower_limit + self.market().upper_limit) / 2)
+
+    hours = {"start": "2026-03-10T14:59", "end": "2026-03-10T17:00:01"}
+    result = limitdown.run(None, Limits, bars=long_bars(write, first_hour), crowd="none", **hours)
+    assert 46200 < float(result.log[0].text) <= 46420
