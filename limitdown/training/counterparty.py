@@ -2,6 +2,7 @@
 
 Thirty trainees with one task would move the opening price far from where the model answer, which
 plays alone, has it. So this firm meets all of their lots but one trainee's, at fair value.
+It meets every lot in an option, as the crowd quotes only some strikes in a pre-open.
 """
 
 from collections import Counter, defaultdict
@@ -36,7 +37,7 @@ class Counterparty:
             simulation.submit(CancelOrders(owner=ACCOUNT))
         waiting = [
             order
-            for order in (engine.orders() if len(self._accounts) > 1 else ())
+            for order in engine.orders()
             if order.account in self._accounts
             and engine.market(order.symbol).state in ("pre_open", "no_cancel")
         ]
@@ -50,12 +51,12 @@ class Counterparty:
         self.next_wake = engine.now + _REQUOTE_EVERY if waiting else NEVER
 
     def _observe(self, step: Step) -> None:
-        if len(self._accounts) > 1 and sender(step.command) in self._accounts:
+        if sender(step.command) in self._accounts:
             self.next_wake = min(self.next_wake, step.time + MICROSECOND)
 
 
 def _surplus(engine: Engine, orders: list[OrderView]) -> dict[str, int]:
-    """By symbol: the lots that the class would buy at fair value, less its largest trainee's."""
+    """By symbol: the lots that the class would buy at fair value, and this firm is to meet."""
     wanted: dict[str, Counter[str]] = defaultdict(Counter)
     for order in orders:
         sign, fair = 1 if order.side == "buy" else -1, engine.fair_value(order.symbol)
@@ -66,6 +67,8 @@ def _surplus(engine: Engine, orders: list[OrderView]) -> dict[str, int]:
     for symbol, lots in wanted.items():
         total = lots.total()
         sign = 1 if total > 0 else -1
-        if (over := sign * total - max(sign * each for each in lots.values())) > 0:
+        is_option = engine.market(symbol).is_option
+        left = 0 if is_option else max(sign * each for each in lots.values())
+        if (over := sign * total - left) > 0:
             surplus[symbol] = sign * over
     return surplus

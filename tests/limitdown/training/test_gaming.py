@@ -19,8 +19,12 @@ CASES = [(name, seed, exam) for seed in SEEDS for name in NAMES for exam in (Fal
 
 
 def test_a_class_of_thirty_does_not_move_the_opening_against_itself():
-    trainees = {f"T{number}": task for number in range(30)}
-    traders = play(load_plan("hedge-in-halt", 1, True), trainees, dict.fromkeys(trainees, right))
+    def with_puts(trader):
+        yield "08:49:00"
+        trader.buy(4, 2150, "OYMH0 P23000")  # worth about 1720
+
+    trainees = {f"T{number}": task for number in range(29)} | {"puts": with_puts}
+    traders = play(load_plan("hedge-in-halt"), trainees, dict.fromkeys(trainees, right))
     assert {(each.score.score, each.score.passed) for each in traders.values()} == {(100, True)}
 
 
