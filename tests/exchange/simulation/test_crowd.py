@@ -83,7 +83,7 @@ def test_it_queues_at_a_limit_that_fair_value_has_passed_and_leaves_when_it_retu
     play = shock(Play(day("03:00:00", "normal")).start(), value).to("03:05")
     book = play.engine.depth("YMH0")
     queue, other = (book.asks, book.bids) if lock == "limit_offered" else (book.bids, book.asks)
-    assert (play.state_lock_limit("YMH0")[1], play.standing("MYMH0")[1]) == (lock, lock)
+    assert (play.state_lock_limit("YMH0")[1], play.state_lock_limit("MYMH0")[1]) == (lock, lock)
     assert (queue[0].price, other) == (limit * 100, [])
     assert queue[0].quantity > 100
     assert play.prices("YMH0")[-1] == limit
