@@ -18,7 +18,7 @@ T = TypeVar("T")
 MAX_FILE_BYTES = 16 * 1024 * 1024
 
 # The parser's time and memory go with the square of a dotted key's length.
-_MOST_KEY_PARTS = 32
+_MOST_KEY_PARTS = _DEEPEST = 32
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{_MOST_KEY_PARTS}}}")
 
@@ -67,11 +67,14 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
         line = text.count("\n", 0, deep.start()) + 1
         raise UserError(f"{source}: line {line} has a key of more than {_MOST_KEY_PARTS} parts")
     try:
-        return tomllib.loads(text, parse_float=Decimal)
+        table = tomllib.loads(text, parse_float=Decimal)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UserError(f"{source}: not valid TOML: {error}") from None
     except (ValueError, ArithmeticError):
         raise UserError(f"{source}: a number in it is too large") from None
+    if _depth(table) > _DEEPEST:
+        raise UserError(f"{source}: its tables and lists are nested more than {_DEEPEST} deep")
+    return table
 
 
 def load(path: Path, shape: type[T]) -> T:
@@ -84,6 +87,15 @@ def convert(data: Any, shape: type[T], source: str) -> T:
         return msgspec.convert(data, shape, str_keys=True)
     except msgspec.ValidationError as error:
         raise UserError(f"{source}: {_explain(str(error), data, shape)}") from None
+
+
+def _depth(table: dict[str, Any]) -> int:
+    depth = 0
+    level: list[Any] = [table]
+    while level:
+        inner = (v for each in level for v in (each.values() if isinstance(each, dict) else each))
+        depth, level = depth + 1, [each for each in inner if isinstance(each, dict | list)]
+    return depth
 
 
 def _text(data: bytes, source: str) -> str:

@@ -53,10 +53,10 @@ class Library:
         uploads = self._records().drills()
         if name in self.names() and name not in uploads:
             raise UserError(f"{name} is the name of a drill that was not uploaded; choose another")
-        if len(file) > LARGEST_UPLOAD or (name not in uploads and len(uploads) >= MOST_UPLOADS):
-            raise UserError(
-                f"up to {MOST_UPLOADS} drills of {LARGEST_UPLOAD} bytes can be uploaded"
-            )
+        if len(file) > LARGEST_UPLOAD:
+            raise UserError(f"{name}: larger than {LARGEST_UPLOAD // 1024} KiB")
+        if name not in uploads and len(uploads) >= MOST_UPLOADS:
+            raise UserError(f"up to {MOST_UPLOADS} drills can be uploaded")
 
     def keep_upload(self, plan: Plan, file: bytes) -> None:
         self._records().keep_drill(plan.name, file)

@@ -14,7 +14,7 @@ from exchange.engine import Engine
 from exchange.model import events as ev
 from exchange.model.commands import Command, GivePosition
 from exchange.model.errors import UserError
-from exchange.model.times import SECOND, format_time
+from exchange.model.times import DAY, SECOND, format_time
 from exchange.rules import files
 from exchange.simulation.scenario import Scenario, load_scenario, scenario_from
 from exchange.simulation.simulation import Simulation
@@ -23,6 +23,7 @@ from limitdown.training.triggers import resolve
 from limitdown.training.variation import varied
 
 UPLOAD = "upload"
+_LONGEST_MODEL_DAYS = 5
 
 
 class Round(Struct, frozen=True):
@@ -208,6 +209,11 @@ def _round(whole: Drill, path: Path, rulebook: str | None, seed: int | None, exa
         raise UserError(
             "end: a drill needs an end after its start, here or in its scenario; "
             'allowed: a time like 08:40:00, a date and time, or "start + 20m"'
+        )
+    if whole.model and end - start > _LONGEST_MODEL_DAYS * DAY:
+        raise UserError(
+            "end: the model answer is played before each start, so a drill that has one "
+            f"may last at most {_LONGEST_MODEL_DAYS} days"
         )
     scenario = replace(scenario, end=end)
     simulation = Simulation(scenario)

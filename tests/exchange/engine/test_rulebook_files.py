@@ -43,6 +43,7 @@ def test_a_copy_with_one_number_changed_runs(tmp_path):
         ("[limits]", "[limits", "not valid TOML.*line"),
         ("[limits]", "[limits" + ".a . 'b'.\"c\"" * 11 + "]", "line .* more than 32 parts"),
         pytest.param("floor = 20", "floor = " + "9" * 5000, "too large", id="digits"),
+        ("floor = 20", "floor = " + "[{a.b = " * 11 + "1" + "}]" * 11, "nested more than 32"),
         ("floor = 20", "floor = 1e99999999999999999999", "too large"),
     ],
 )

@@ -216,7 +216,7 @@ def test_only_the_courses_own_drill_and_an_unseen_paper_count(tmp_path):
                 records.begin(ann, taken, 0), "finished", {"passed": True, "score": 80}, [], []
             )
             assert course.next_step(records.attempts()) == due
-        assert "Ann" in certificate(course, ann, records.attempts())
+        assert re.search("(?s)Ann.*training alone", certificate(course, ann, records.attempts()))
 
 
 def test_the_manuals_course_and_a_bad_one(tmp_path):

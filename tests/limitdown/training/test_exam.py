@@ -113,6 +113,12 @@ def test_a_mirrored_paper_by_hand():
     assert paper["question"][0]["answer"] == "upper_limit"
 
 
+def test_a_model_answer_is_not_played_for_weeks(tmp_path):
+    head = MARKET.replace("08:40:00", "2020-03-15T08:40:00")
+    with pytest.raises(UserError, match=r"end: .*at most 5 days"):
+        load_plan(write(tmp_path, FLAT + '[[model]]\nat = "start"\ndo = "cancel"', head))
+
+
 def test_braces_are_text_in_a_file_that_does_not_vary(tmp_path):
     head = MARKET.replace("Trade.", "Trade {it}.")
     assert load_plan(write(tmp_path, FLAT, head), 1, True).drill.briefing == "Trade {it}."
