@@ -124,7 +124,8 @@ def _legacy_text(data: bytes, source: str) -> str:
 def _explain(message: str, data: Any, shape: Any) -> str:
     problem, _, where = message.partition(" - at `$")
     where = where.rstrip("`")
-    problem = re.sub(r"([`'][^`']{100})[^`']+", r"\1...", problem)  # a key may be megabytes long
+    # A quoted key may be megabytes long.
+    problem = re.sub(r"(?<!\S)([`'][^`']{100})[^`']+", r"\1...", problem)
     keys = re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", where)
     expected = _descend(inspect.type_info(shape), data, [name or index for name, index in keys])
     problem = problem.replace("Object contains unknown field", "unknown key")
