@@ -193,7 +193,7 @@ class Model:
                     break
 
     def halt_stocks(self, level):
-        if self.stocks() == "closed" or self.day in self.closes or level <= self.stock_level:
+        if self.stocks() == "closed" or level <= self.stock_level:
             return False
         if self.text.quarterly:
             rows = texts.STOCK_HALTS_2009[level]
