@@ -79,7 +79,7 @@ class Moment:
         implied = held(self.limits[self.primary], self.index + basis)
         times = [t.time for t in self.trades if t.month == self.primary and not t.busted]
         times += [q.end or self.time for q in self.quotes if q.month == self.primary]
-        for steps in sorted({max(-((time - self.time) // INTERVAL), 2) for time in times}):
+        for steps in sorted({max(-((time - self.time) // INTERVAL), 1) for time in times}):
             _, price, time = self.sample(self.primary, steps * INTERVAL, until=1)
             if price:
                 near = time >= self.time - HOUR and abs(price - implied) <= implied * texts.STALE
