@@ -148,6 +148,7 @@ class Model:
         for month in self.months:
             if self.text.chapter_28 and days.final_settlement_day(month) == day:  # 28102.G
                 self.ends[month] = days.stock_close(days.business_day(day, -1, self.declared))
+        self.end_with_stocks()
         if day == self.day:
             still_owed = self.delayed and self.now < self.sessions[0][1]
             self.delayed = still_owed or self.delays_open()
@@ -234,7 +235,14 @@ class Model:
             last = self.last_trading or (dict(self.index), self.moment())
             self.closes[self.day], self.closings[self.day] = last
             self.ended_early = self.now < days.stock_close(self.day)
+            self.end_with_stocks()
             self.set_references(self.day)
+
+    def end_with_stocks(self):
+        """28102.G: a month that ends at the stock market's close does so at an early one too."""
+        for month, end in self.ends.items():
+            if self.day in self.closes and end == days.stock_close(self.day):
+                self.ends[month] = min(end, self.now)
 
     # Prices
 
