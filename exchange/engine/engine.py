@@ -122,10 +122,8 @@ class Engine:
                     core.now, symbol, "instrument", market.state, market.until, market.reason
                 )
             )
-        for group, standing in core.state.groups.items():
-            found.append(
-                ev.StateChanged(core.now, group, "group", standing[0], standing[1], standing[2])
-            )
+        for group, status in core.state.groups.items():
+            found.append(ev.StateChanged(core.now, group, "group", status[0], status[1], status[2]))
         for symbol, listed in core.state.series.items():
             own = listed.status
             if own is not None:

@@ -68,7 +68,7 @@ def session(core: EngineCore) -> TradingStatus:
     return TradingStatus(state, None, reason)
 
 
-def standing(core: EngineCore, instrument: Instrument, scheduled: TradingStatus) -> TradingStatus:
+def status_of(core: EngineCore, instrument: Instrument, scheduled: TradingStatus) -> TradingStatus:
     if core.now >= instrument.expires_at:
         product = core.setup.catalog.product[instrument.product]
         rule = "27A01.I" if instrument.series else product.rules.termination

@@ -32,7 +32,7 @@ def _move(
     for market in markets:
         if market.state == "expired":
             continue
-        due = trading_status.standing(core, market.instrument, scheduled)
+        due = trading_status.status_of(core, market.instrument, scheduled)
         old_limits = market.book.lower, market.book.upper
         if due.state != "open":
             _set_state(core, market, due)

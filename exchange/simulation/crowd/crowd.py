@@ -10,9 +10,9 @@ from exchange.model.events import Event, Trade
 from exchange.model.times import MICROSECOND, MINUTE, NEVER
 from exchange.simulation.crowd.impact import Impact
 from exchange.simulation.crowd.market_access import MarketAccess
+from exchange.simulation.crowd.participants import Participants
 from exchange.simulation.crowd.presets import PRESETS
 from exchange.simulation.crowd.quota import Quota
-from exchange.simulation.crowd.roster import Roster
 from exchange.simulation.hours import Hours
 from exchange.simulation.paths import IndexPath
 from exchange.simulation.seeded_random import SeededRandom, draw, stream
@@ -45,7 +45,7 @@ class Crowd:
         path = next((each for each in paths if each.index == index), paths[0] if paths else None)
         self._quota = Quota(engine.setup, path, self._preset.volume if self._preset else 0)
         self._impacts: dict[str, Impact] = {}  # by index
-        self._roster: Roster | None = None
+        self._participants: Participants | None = None
         self.has_news = False
         self.next_turn = NEVER
         self.skip_to(engine.now)
@@ -72,7 +72,7 @@ class Crowd:
 
     def hear_news(self) -> None:
         self.has_news = self._preset is not None
-        self._roster = None
+        self._participants = None
         self._main = ""
 
     def hear(self, events: list[Event]) -> None:
@@ -100,34 +100,34 @@ class Crowd:
     def follow_index(self, far: bool) -> None:
         if self._preset is None:
             return
-        roster = self._ready()
-        self._follow(roster, far)
-        roster.pits[0].noise.trade_move()
+        participants = self._ready()
+        self._follow(participants, far)
+        participants.liquid[0].noise.trade_move()
 
     def take_turn(self) -> None:
         self.skip_to(self._engine.now)
-        roster = self._ready()
+        participants = self._ready()
         if self._impacts:  # it fades between the moves of the index
-            self._follow(roster, False)
+            self._follow(participants, False)
         gaping = False
-        for pit in roster.pits:
-            if pit.maker.is_gaping():
+        for future in participants.liquid:
+            if future.maker.is_gaping():
                 gaping = True
-                pit.maker.attend()
+                future.maker.attend()
         if gaping:
-            roster.months.attend()
-        roster.pick().act()
+            participants.months.attend()
+        participants.pick().act()
 
-    def _follow(self, roster: Roster, far: bool) -> None:
-        for pit in roster.pits:
-            if far or pit.market.is_open:
-                pit.follow()
+    def _follow(self, participants: Participants, far: bool) -> None:
+        for future in participants.liquid:
+            if far or future.market.is_open:
+                future.follow()
         if far:
-            roster.months.attend()
-            roster.options.follow()
+            participants.months.attend()
+            participants.options.follow()
         else:
-            roster.months.step_back()
-            roster.options.step_back()
+            participants.months.step_back()
+            participants.options.step_back()
 
     def _hear_trade(self, trade: Trade) -> None:
         crowd_buys = trade.buy_account.startswith("CROWD")
@@ -149,11 +149,13 @@ class Crowd:
             self._main = next(iter(self._engine.overview().primary.values()))
         return self._main
 
-    def _ready(self) -> Roster:
+    def _ready(self) -> Participants:
         self._access.random.reset(self._engine.now)
-        if self._roster is None:
+        if self._participants is None:
             assert self._preset is not None
-            self._roster = Roster(self._access, self._preset, self._quota, self._since, self._basis)
+            self._participants = Participants(
+                self._access, self._preset, self._quota, self._since, self._basis
+            )
         for index, impact in self._impacts.items():
-            self._roster.push(index, impact)
-        return self._roster
+            self._participants.push(index, impact)
+        return self._participants

@@ -90,10 +90,10 @@ class Trader:
     So one that is made afresh over a recovered engine carries on as the old one would have.
     """
 
-    def __init__(self, access: MarketAccess, role: str, desk: str) -> None:
+    def __init__(self, access: MarketAccess, role: str, name: str) -> None:
         self.access = access
         self.account = f"CROWD-{role}"
-        self.owner = f"{self.account}-{desk}"
+        self.owner = f"{self.account}-{name}"
 
     def act(self) -> None:
         """Take a turn."""

@@ -29,10 +29,10 @@ class Quoter(Trader):
     """Keeps quotes, each left alone until fair value has come close to it or run from it."""
 
     def __init__(
-        self, access: MarketAccess, desk: str, worths: list[FairValue], width: int, size: int
+        self, access: MarketAccess, name: str, fair_values: list[FairValue], width: int, size: int
     ) -> None:
-        super().__init__(access, "QUOTER", desk)
-        self.worths = worths
+        super().__init__(access, "QUOTER", name)
+        self.fair_values = fair_values
         self.width = width
         self.size = size
 
@@ -41,12 +41,12 @@ class Quoter(Trader):
 
     def attend(self) -> None:
         held = self.held()
-        for fair_value in self.worths:
+        for fair_value in self.fair_values:
             self.quote(fair_value, held.get(fair_value.market.symbol) or [])
 
     def step_back(self) -> None:
         """Quote again wherever fair value has passed the best price."""
-        for fair_value in self.worths:
+        for fair_value in self.fair_values:
             market = fair_value.market
             if market.is_open and not market.bid <= fair_value.fair() <= market.ask:
                 self.quote(fair_value, self.held().get(market.symbol) or [])

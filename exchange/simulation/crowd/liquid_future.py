@@ -15,7 +15,7 @@ _FINE_TICK: Final = 7_500
 _NERVOUS: Final = Decimal("0.25")
 
 
-class Pit:
+class LiquidFuture:
     """The main future, which is the one with a quota, has most of the crowd."""
 
     def __init__(

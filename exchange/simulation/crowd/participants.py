@@ -5,15 +5,15 @@ from bisect import bisect_right
 from exchange.engine.engine import Engine
 from exchange.simulation.crowd.fair_value import BticValue, FairValue, FutureValue, SpreadValue
 from exchange.simulation.crowd.impact import Impact
+from exchange.simulation.crowd.liquid_future import LiquidFuture
 from exchange.simulation.crowd.market_access import MarketAccess, Trader
-from exchange.simulation.crowd.pit import Pit
 from exchange.simulation.crowd.presets import Preset
 from exchange.simulation.crowd.quota import Quota
 from exchange.simulation.crowd.quoters import Chain, OptionQuoter, Quoter
 from exchange.simulation.crowd.takers import QuoteTaker
 
 
-class Roster:
+class Participants:
     def __init__(
         self, access: MarketAccess, preset: Preset, quota: Quota, since: int, basis: dict[str, int]
     ) -> None:
@@ -42,9 +42,11 @@ class Roster:
             and each.expires < main.expires
         ]
         self._futures = list(futures.values())
-        self.pits = [Pit(access, preset, lead, quota if lead is main else None) for lead in leads]
-        for pit in self.pits:
-            for trader, share in pit.traders:
+        self.liquid = [
+            LiquidFuture(access, preset, lead, quota if lead is main else None) for lead in leads
+        ]
+        for future in self.liquid:
+            for trader, share in future.traders:
                 self._add(trader, share)
         months: list[FairValue] = [each for each in trading if each not in leads]
         size = max(preset.size // 3, 1)
@@ -72,7 +74,7 @@ class Roster:
 
     def push(self, index: str, impact: Impact) -> None:
         """Move the fair values of all of an index's futures by users' impact."""
-        maker = next(pit.maker for pit in self.pits if pit.market.index == index)
+        maker = next(future.maker for future in self.liquid if future.market.index == index)
         order = maker.size * maker.market.multiplier
         push = impact.levels(self.access.engine.now, order) * maker.gap
         for future in self._futures:
