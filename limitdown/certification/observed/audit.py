@@ -12,7 +12,13 @@ from gateway.fix.message import Message, printable, quoted
 from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.duties import Timing
-from limitdown.certification.observed.findings import Findings, ObservedResults, Seen, counted, note
+from limitdown.certification.observed.findings import (
+    Findings,
+    ObservedResults,
+    WireEvent,
+    counted,
+    note,
+)
 from limitdown.certification.observed.log_file import texts
 from limitdown.certification.observed.log_reader import Damage, Logged, LogReader, framing_fault
 from limitdown.certification.observed.log_session import (
@@ -224,7 +230,7 @@ class Audit:
         self._weigh(session)
         seconds = session.clock.time(message, from_client)
         self._origin = self._origin or seconds
-        seen = Seen("client" if from_client else "exchange", seconds, message, entry.place)
+        seen = WireEvent("client" if from_client else "exchange", seconds, message, entry.place)
         session.observer.add(seen)
         if not from_client:
             self._edited = self._edited or (entry.place if entry.framing else "")

@@ -3,7 +3,7 @@
 from sortedcontainers import SortedDict
 
 from gateway.fix.message import Message, whole_number
-from limitdown.certification.observed.findings import Seen
+from limitdown.certification.observed.findings import WireEvent
 
 MOST_HELD = 5000  # messages beyond a gap
 
@@ -19,7 +19,7 @@ class Delivery:
 
     def __init__(self) -> None:
         self.expected = 0  # 0 until the first message
-        self._held: SortedDict[int, Seen] = SortedDict()
+        self._held: SortedDict[int, WireEvent] = SortedDict()
 
     @property
     def waiting(self) -> bool:
@@ -34,7 +34,7 @@ class Delivery:
         moves_numbers = message.type == "4" and message.get(123) != "Y"
         return 0 if moves_numbers or not self.expected else message.seq - self.expected
 
-    def take(self, seen: Seen) -> list[Seen]:
+    def take(self, seen: WireEvent) -> list[WireEvent]:
         """The messages that are now in sequence."""
         missing = self.missing(seen.message)
         if missing > 0:
@@ -46,11 +46,11 @@ class Delivery:
             due.append(self._release())
         return due
 
-    def give_up(self) -> list[Seen]:
+    def give_up(self) -> list[WireEvent]:
         """What is missing will not be seen."""
         return [self._release() for _ in range(len(self._held))]
 
-    def _release(self) -> Seen:
+    def _release(self) -> WireEvent:
         seen = self._held.popitem(0)[1]
         self.expected = max(self.expected, number_after(seen.message))
         return seen

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from limitdown.certification.observed.checks import Rule
-from limitdown.certification.observed.findings import Record, Seen
+from limitdown.certification.observed.findings import Record, WireEvent
 
 MOST_OPEN = 100
 
@@ -17,7 +17,7 @@ class Timing:
 @dataclass(slots=True)
 class Duty:
     rule: Rule
-    cause: Seen
+    cause: WireEvent
     wanted: str
     since: float  # when its time began to run
     ignored: bool = False  # the client has sent something else since it must have known
@@ -29,7 +29,7 @@ class Duties:
         self._record = record
         self._timing = timing
 
-    def add(self, rule: Rule, cause: Seen, wanted: str, key: str = "") -> None:
+    def add(self, rule: Rule, cause: WireEvent, wanted: str, key: str = "") -> None:
         if len(self.open) < MOST_OPEN:
             self.open.setdefault((rule.id, key), Duty(rule, cause, wanted, cause.seconds))
 

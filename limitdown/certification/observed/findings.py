@@ -30,7 +30,7 @@ LONGEST_SHOWN = 4000  # bytes of one message
 
 
 @dataclass(slots=True)
-class Seen:
+class WireEvent:
     """A message on the wire, or a note of something else that happened. Passwords are hidden."""
 
     source: Literal["client", "exchange", "note"]
@@ -53,8 +53,8 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def note(seconds: float, text: str, place: str = "") -> Seen:
-    return Seen("note", seconds, Message(b""), place, text)
+def note(seconds: float, text: str, place: str = "") -> WireEvent:
+    return WireEvent("note", seconds, Message(b""), place, text)
 
 
 class ObservedResults(Results, kw_only=True):
@@ -73,7 +73,7 @@ class ObservedResults(Results, kw_only=True):
 class Finding:
     verdict: Verdict
     text: str
-    lines: list[Seen]  # the last decided it
+    lines: list[WireEvent]  # the last decided it
     flaw: Flaw | None
 
 
@@ -103,7 +103,7 @@ class Findings:
         rule: Rule,
         verdict: Verdict,
         text: str,
-        lines: Iterable[Seen] = (),
+        lines: Iterable[WireEvent] = (),
         flaw: Flaw | None = None,
     ) -> None:
         tally = self.tallies.get(rule.id)
@@ -166,20 +166,20 @@ class Record:
 
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
-        self.lines: deque[Seen] = deque(maxlen=CONTEXT)
+        self.lines: deque[WireEvent] = deque(maxlen=CONTEXT)
 
-    def passed(self, rule: Rule, cause: Seen | None = None) -> None:
+    def passed(self, rule: Rule, cause: WireEvent | None = None) -> None:
         self.findings.add(rule, "passed", "", self._evidence(cause, 1))
 
     def failed(
-        self, rule: Rule, text: str, cause: Seen | None = None, flaw: Flaw | None = None
+        self, rule: Rule, text: str, cause: WireEvent | None = None, flaw: Flaw | None = None
     ) -> None:
         """The latest line decides. The cause is an earlier one that explains it."""
         place = self.lines[-1].place if self.lines else ""
         text = f"{place}: {text}" if place else text
         self.findings.add(rule, "failed", text, self._evidence(cause, CONTEXT), flaw)
 
-    def _evidence(self, cause: Seen | None, most: int) -> Iterable[Seen]:
+    def _evidence(self, cause: WireEvent | None, most: int) -> Iterable[WireEvent]:
         lines = list(self.lines)[-most:]
         if cause is not None and not any(cause is each for each in lines):
             yield cause
@@ -216,7 +216,7 @@ def _case(rule: Rule, tally: Tally, origin: float) -> CaseResult:
     return result
 
 
-def _line(seen: Seen, origin: float, decoded: bool) -> Line:
+def _line(seen: WireEvent, origin: float, decoded: bool) -> Line:
     seconds = round(seen.seconds - origin, 3)
     if seen.source == "note":
         return Line(seconds=seconds, source="note", text=printable(str(seen)))

@@ -11,7 +11,7 @@ from gateway.fix.standard.formats import seconds_of
 from gateway.fix.views import Entry
 from limitdown.certification.naming import Naming
 from limitdown.certification.observed.duties import Timing
-from limitdown.certification.observed.findings import Findings, Seen, note
+from limitdown.certification.observed.findings import Findings, WireEvent, note
 from limitdown.certification.observed.observer import REQUESTS, Observer
 from limitdown.certification.profile import Profile
 
@@ -99,7 +99,7 @@ class LiveSessions:
             from_client = entry.kind == "in"
             now = session.sent_at(message, now) if from_client else now
             observer.add(
-                Seen("client" if from_client else "exchange", now, message, "", entry.note)
+                WireEvent("client" if from_client else "exchange", now, message, "", entry.note)
             )
         elif entry.kind != "connect":
             observer.add(note(now, entry.note))

@@ -10,8 +10,8 @@ from gateway.fix.protocol.names import message_name
 from limitdown.certification.inspection.values import number
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.checks import MOST_RETRIES, Rule
-from limitdown.certification.observed.findings import Record, Seen
-from limitdown.certification.observed.order_rules import Events, Knows, Told, keep
+from limitdown.certification.observed.findings import Record, WireEvent
+from limitdown.certification.observed.order_rules import Events, Knows, Notification, keep
 from limitdown.certification.observed.reports import is_status
 
 _HALTED, _PRE_OPEN = ("2",), ("1", "21")  # SecurityTradingStatus (326)
@@ -26,22 +26,22 @@ _Key = tuple[str | None, ...]
 class _Market:
     subscribed: bool = False
     state: str = ""
-    halt: Told | None = None
+    halt: Notification | None = None
     limits: tuple[Decimal | None, Decimal | None] = (None, None)
-    moved: Told | None = None  # the message that gave these limits
+    moved: Notification | None = None  # the message that gave these limits
 
 
 @dataclass(slots=True)
 class _Request:
-    seen: Seen
+    seen: WireEvent
     key: _Key
-    barred: tuple[Told, str] | None  # what the client knew that barred it, and how
+    barred: tuple[Notification, str] | None  # what the client knew that barred it, and how
     retry: bool  # of a request that it knew to have been refused
 
 
 @dataclass(slots=True)
 class _Refusal:
-    first: Told
+    first: Notification
     latest: float
     retries: deque[float] = field(default_factory=lambda: deque(maxlen=MOST_RETRIES + 1))
 
@@ -59,17 +59,17 @@ class MarketRules:
         self._markets: OrderedDict[str, _Market] = OrderedDict()
         self._requests: OrderedDict[str, _Request] = OrderedDict()
         self._refusals: OrderedDict[_Key, _Refusal] = OrderedDict()
-        self._last_refusal: Told | None = None
+        self._last_refusal: Notification | None = None
 
     def new_connection(self) -> None:
         """Subscriptions have ended, and the market may have changed unseen."""
         self._markets.clear()
 
-    def announce(self, rule: Rule, seen: Seen) -> None:
+    def announce(self, rule: Rule, seen: WireEvent) -> None:
         """The exchange has set a limit or a halt, of which some dialects say nothing."""
-        self._events.add(Told(seen, seen.seconds, rule))
+        self._events.add(Notification(seen, seen.seconds, rule))
 
-    def client(self, seen: Seen) -> None:
+    def client(self, seen: WireEvent) -> None:
         message, now = seen.message, seen.seconds
         if self._last_refusal is not None and self._knows(self._last_refusal.since, now):
             self._record.passed(checks.RETRIES, self._last_refusal.report)
@@ -84,7 +84,7 @@ class MarketRules:
             request = _Request(seen, key, self._barred(seen), retry)
             keep(self._requests, message.get(11) or "", request)
 
-    def exchange(self, seen: Seen, now: float) -> None:
+    def exchange(self, seen: WireEvent, now: float) -> None:
         message = seen.message
         if message.type == "f":
             return self._status(seen, now)
@@ -102,22 +102,24 @@ class MarketRules:
         name = _instrument(message)
         return keep(self._markets, name, self._markets.get(name) or _Market())
 
-    def _status(self, seen: Seen, now: float) -> None:
+    def _status(self, seen: WireEvent, now: float) -> None:
         message, market = seen.message, self._market(seen.message)
         state = message.get(326, market.state) or ""
         if state != market.state:
-            market.halt = Told(seen, now, checks.HALT) if state in _HALTED + _PRE_OPEN else None
+            market.halt = (
+                Notification(seen, now, checks.HALT) if state in _HALTED + _PRE_OPEN else None
+            )
             if market.halt is not None and (state in _HALTED or market.state == "17"):
                 self._events.add(market.halt)
         market.state = state
         limits = number(message.get(333)), number(message.get(332))
         if limits != market.limits:
             known, market.limits = market.moved, limits
-            market.moved = Told(seen, now, checks.LIMIT)
+            market.moved = Notification(seen, now, checks.LIMIT)
             if known is not None:
                 self._events.add(market.moved)
 
-    def _barred(self, seen: Seen) -> tuple[Told, str] | None:
+    def _barred(self, seen: WireEvent) -> tuple[Notification, str] | None:
         message, now = seen.message, seen.seconds
         market = self._markets.get(_instrument(message))
         if market is None or not market.subscribed or message.type == "F":
@@ -135,13 +137,13 @@ class MarketRules:
                 return market.moved, f"has Price (44) {price}, above HighPx (332) {upper}"
         return None
 
-    def _refused(self, request: _Request, seen: Seen, now: float) -> None:
+    def _refused(self, request: _Request, seen: WireEvent, now: float) -> None:
         why, name = seen.message.get(58) or "", message_name(request.seen.message.type)
-        told = Told(seen, now, checks.RETRIES)
-        self._last_refusal = self._last_refusal or told
+        notification = Notification(seen, now, checks.RETRIES)
+        self._last_refusal = self._last_refusal or notification
         for rule, words in ((checks.LIMIT, _ABOUT_LIMITS), (checks.HALT, _ABOUT_HALTS)):
             if words.search(why):
-                told = self._events.add(Told(seen, now, rule))
+                notification = self._events.add(Notification(seen, now, rule))
         if request.barred is not None:
             status, how = request.barred
             late = request.seen.seconds - status.since
@@ -149,11 +151,11 @@ class MarketRules:
             self._record.failed(status.rule, text, status.report)
         refusal = self._refusals.get(request.key)
         if refusal is None or now - refusal.latest > 60:  # a later burst is no retry
-            keep(self._refusals, request.key, _Refusal(told, now))
+            keep(self._refusals, request.key, _Refusal(notification, now))
             return
         refusal.latest = now
         if request.retry:
-            self._retried(refusal, request, told.rule)
+            self._retried(refusal, request, notification.rule)
 
     def _retried(self, refusal: _Refusal, request: _Request, rule: Rule) -> None:
         refusal.retries.append(request.seen.seconds)

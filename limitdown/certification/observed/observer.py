@@ -9,7 +9,7 @@ from limitdown.certification.inspection.inspector import Inspector
 from limitdown.certification.inspection.orders import Resolver
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.duties import Timing
-from limitdown.certification.observed.findings import Findings, Record, Seen
+from limitdown.certification.observed.findings import Findings, Record, WireEvent
 from limitdown.certification.observed.market_rules import MarketRules
 from limitdown.certification.observed.order_rules import MOST_KEPT, Events, OrderRules
 from limitdown.certification.observed.reports import is_bust
@@ -50,12 +50,12 @@ class Observer:
         self.orders = OrderRules(record, self._inspector.orders, self.events, self.session.knows)
         self.market = MarketRules(record, self.events, self.session.knows)
         self._live = live
-        self._recent: deque[Seen] = deque(maxlen=_RECENT)
-        self._report: Seen | None = None  # the first that the client has not yet gone on from
+        self._recent: deque[WireEvent] = deque(maxlen=_RECENT)
+        self._report: WireEvent | None = None  # the first that the client has not yet gone on from
         self._sent = 0
         self._excused: set[str] = set()  # flaws that a message missing from the log would explain
 
-    def add(self, seen: Seen) -> None:
+    def add(self, seen: WireEvent) -> None:
         self.record.lines.append(seen)
         if seen.source == "client":
             self._client(seen)
@@ -64,11 +64,11 @@ class Observer:
         elif seen.source == "exchange":
             self._exchange(seen)
 
-    def garbled(self, seen: Seen, why: str) -> None:
+    def garbled(self, seen: WireEvent, why: str) -> None:
         self.record.lines.append(seen)
         self.record.failed(checks.FRAMING, why)
 
-    def disconnected(self, seen: Seen) -> None:
+    def disconnected(self, seen: WireEvent) -> None:
         self.record.lines.append(seen)
         self.session.disconnected(seen)
 
@@ -89,7 +89,7 @@ class Observer:
         if checks.GAP in failed:
             self._hand_on(self.session.delivery.give_up(), now)
 
-    def _client(self, seen: Seen) -> None:
+    def _client(self, seen: WireEvent) -> None:
         message, record = seen.message, self.record
         self.dialect = self.dialect or dialect_of(message)
         self._sent += 1
@@ -109,7 +109,7 @@ class Observer:
         if self.session.duties.open:
             self._after_expiry(self.session.duties.client_spoke(seen.seconds), seen.seconds)
 
-    def _inspect(self, seen: Seen) -> None:
+    def _inspect(self, seen: WireEvent) -> None:
         message = seen.message
         if not self._live and message.get(8) not in VERSIONS:
             self.other_version = printable(message.values.get(8, "")[:12])
@@ -139,7 +139,7 @@ class Observer:
             self._excused = set() if 112 in message else excused - {"number_too_low"}
         return excused
 
-    def _rejects(self, seen: Seen) -> None:
+    def _rejects(self, seen: WireEvent) -> None:
         message = seen.message
         number = message.get(45)
         named = next((x for x in reversed(self._recent) if x.message.get(34) == number), None)
@@ -158,7 +158,7 @@ class Observer:
         busts = named is not None and named.message.type == "8" and is_bust(named.message)
         self.record.failed(checks.BUST if busts else checks.REJECTS_NOTHING, text, named)
 
-    def _exchange(self, seen: Seen) -> None:
+    def _exchange(self, seen: WireEvent) -> None:
         message, record = seen.message, self.record
         self._recent.append(seen)
         self._inspector.exchange(message, seen.seconds)
@@ -171,7 +171,7 @@ class Observer:
             record.passed(checks.NOT_REJECTED)
             record.passed(checks.CLOCK)
 
-    def _hand_on(self, messages: list[Seen], now: float) -> None:
+    def _hand_on(self, messages: list[WireEvent], now: float) -> None:
         for due in messages:
             kind = due.message.type
             if kind == "3" or (kind == "j" and due.message.get(380) == _FIELD_MISSING):
@@ -181,7 +181,7 @@ class Observer:
                 self.orders.report(due, now)
             self.market.exchange(due, now)
 
-    def _rejected(self, seen: Seen) -> None:
+    def _rejected(self, seen: WireEvent) -> None:
         message = seen.message
         tag = f" over tag {message[371]}" if 371 in message else ""
         why = (message.get(58) or f"SessionRejectReason (373) {message.get(373)}")[:300]
@@ -189,7 +189,7 @@ class Observer:
         self.record.failed(checks.NOT_REJECTED, text)
 
 
-def _is_unsound(seen: Seen, tag: str | None) -> bool:
+def _is_unsound(seen: WireEvent, tag: str | None) -> bool:
     """Whether an exchange's message plainly deserved its Reject."""
     message = seen.message
     value = message.get(int(tag)) if tag and tag.isdecimal() and len(tag) < 10 else "?"

@@ -12,7 +12,7 @@ from limitdown.certification.inspection.orders import Orders
 from limitdown.certification.inspection.values import number
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.checks import Rule
-from limitdown.certification.observed.findings import Record, Seen
+from limitdown.certification.observed.findings import Record, WireEvent
 from limitdown.certification.observed.reports import ending, is_bust, is_fill, is_status
 
 K = TypeVar("K")
@@ -35,10 +35,10 @@ def keep(table: OrderedDict[K, V], key: K, value: V, most: int = MOST_KEPT) -> V
 
 
 @dataclass(slots=True)
-class Told:
+class Notification:
     """A report, and when it was handed to the client."""
 
-    report: Seen
+    report: WireEvent
     since: float
     rule: Rule
 
@@ -49,11 +49,11 @@ class Events:
     def __init__(self, record: Record, knows: Knows) -> None:
         self._record = record
         self._knows = knows
-        self._waiting: dict[str, Told] = {}
+        self._waiting: dict[str, Notification] = {}
 
-    def add(self, told: Told) -> Told:
-        self._waiting.setdefault(told.rule.id, told)
-        return told
+    def add(self, notification: Notification) -> Notification:
+        self._waiting.setdefault(notification.rule.id, notification)
+        return notification
 
     def awaits(self, *rules: Rule) -> bool:
         """Whether one of these has happened, and has no verdict yet."""
@@ -61,17 +61,19 @@ class Events:
         return any(rule.id in self._waiting and verdict(rule) == "not_applicable" for rule in rules)
 
     def traded_on(self, now: float) -> None:
-        for told in list(self._waiting.values()):
-            if self._knows(told.since, now):
-                self._record.passed(told.rule, told.report)
-                del self._waiting[told.rule.id]
+        for notification in list(self._waiting.values()):
+            if self._knows(notification.since, now):
+                self._record.passed(notification.rule, notification.report)
+                del self._waiting[notification.rule.id]
 
 
 @dataclass(slots=True)
 class _State:
-    ended: Told | None = None
-    filled: Told | None = None  # the first fill, or the latest that the client is known to have
-    latest_fill: Told | None = None
+    ended: Notification | None = None
+    filled: Notification | None = (
+        None  # the first fill, or the latest that the client is known to have
+    )
+    latest_fill: Notification | None = None
     cancel_asked: bool = False
 
 
@@ -84,17 +86,17 @@ class OrderRules:
         self._events = events
         self._knows = knows
         self._states: OrderedDict[str, _State] = OrderedDict()
-        self._strange: OrderedDict[str, Seen] = OrderedDict()  # requests about no order seen
+        self._strange: OrderedDict[str, WireEvent] = OrderedDict()  # requests about no order seen
         self._new: OrderedDict[str, None] = OrderedDict()  # ClOrdIDs of orders not yet answered
         # Replaces of a filled order to a larger size, which FIX lets a venue take.
-        self._raising: OrderedDict[str, tuple[str, Told]] = OrderedDict()
+        self._raising: OrderedDict[str, tuple[str, Notification]] = OrderedDict()
         self._mass_cancel = float("-inf")
 
     def forget(self) -> None:
         """After a reset of the numbers, the last reports may never have arrived."""
         self._states.clear()
 
-    def request(self, seen: Seen, ilink: bool) -> None:
+    def request(self, seen: WireEvent, ilink: bool) -> None:
         """A message that is sent for the first time. The inspector has not yet seen it."""
         message = seen.message
         if message.type in ("q", "CA"):
@@ -109,7 +111,7 @@ class OrderRules:
             elif state := self._states.get(order.order_id or f"rejected {order.latest}"):
                 self._change(seen, state, ilink)
 
-    def report(self, seen: Seen, now: float) -> None:
+    def report(self, seen: WireEvent, now: float) -> None:
         message = seen.message
         if (why := message.get(58) or "").endswith(_CONFLICT):
             text = f"the exchange refused request {quoted(message.get(11) or '')}: {why[-300:]}"
@@ -122,8 +124,8 @@ class OrderRules:
         self.answered += is_new
         if message.get(150) == "8" and not is_status(message):
             if is_new:
-                told = self._events.add(Told(seen, now, checks.FINISHED))
-                keep(self._states, f"rejected {message.get(11)}", _State(told))
+                notification = self._events.add(Notification(seen, now, checks.FINISHED))
+                keep(self._states, f"rejected {message.get(11)}", _State(notification))
             return None
         self.accepted += is_new
         if message.get(37) in (None, "NONE", "0"):
@@ -131,31 +133,31 @@ class OrderRules:
         state = None if is_new else self._states.get(message[37])
         return self._learn(seen, now, keep(self._states, message[37], state or _State()))
 
-    def _learn(self, seen: Seen, now: float, state: _State) -> None:
+    def _learn(self, seen: WireEvent, now: float, state: _State) -> None:
         message = seen.message
         if is_bust(message):
-            told = self._events.add(Told(seen, now, checks.BUST))
+            notification = self._events.add(Notification(seen, now, checks.BUST))
             state.filled = state.latest_fill = None
             # Some venues put the lots back, and then the order works again.
-            state.ended = told if state.ended and not number(message.get(151)) else None
+            state.ended = notification if state.ended and not number(message.get(151)) else None
         elif ending(message):
             if state.ended is None:
                 rule = checks.UNSOLICITED if self._unasked(seen, state) else checks.FINISHED
-                state.ended = self._events.add(Told(seen, now, rule))
+                state.ended = self._events.add(Notification(seen, now, rule))
         elif is_fill(message):
-            state.latest_fill = self._events.add(Told(seen, now, checks.PARTIAL_FILL))
+            state.latest_fill = self._events.add(Notification(seen, now, checks.PARTIAL_FILL))
             state.filled = state.filled or state.latest_fill
         elif message.get(150) == "D" or (message.get(150) == "5" and number(message.get(151))):
             state.ended = None
 
-    def _unasked(self, seen: Seen, state: _State) -> bool:
+    def _unasked(self, seen: WireEvent, state: _State) -> bool:
         message = seen.message
         asked = state.cancel_asked or seen.seconds - self._mass_cancel < 60
         asked = asked or message.get(41) not in (None, "0", message.get(11))
         asked = asked and "[operator]" not in (message.get(58) or "")
         return message.get(150) == "4" and message.get(59) not in ("3", "4") and not asked
 
-    def _change(self, seen: Seen, state: _State, ilink: bool) -> None:
+    def _change(self, seen: WireEvent, state: _State, ilink: bool) -> None:
         message, ended = seen.message, state.ended
         state.cancel_asked |= message.type == "F"
         if ended is not None and self._knows(ended.since, seen.seconds):

@@ -6,7 +6,7 @@ from gateway.fix.message import quoted, whole_number
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.delivery import Delivery, number_after
 from limitdown.certification.observed.duties import Duties, Timing
-from limitdown.certification.observed.findings import Record, Seen, note
+from limitdown.certification.observed.findings import Record, WireEvent, note
 from limitdown.certification.observed.reports import is_fill
 
 LATE_HEARTBEAT = 1.5  # times HeartBtInt, with the grace on top
@@ -27,25 +27,25 @@ class SessionRules:
         self._timing = timing
         self._complete = complete
         self._steady_since = float("-inf")  # when the client was last catching up
-        self._logon: Seen | None = None  # the client's, until it is answered
+        self._logon: WireEvent | None = None  # the client's, until it is answered
         self._logging_out = False
-        self._lost: Seen | None = None  # the end of a connection that had no Logout
-        self._last_sent: Seen | None = None
-        self._last_heard: Seen | None = None
+        self._lost: WireEvent | None = None  # the end of a connection that had no Logout
+        self._last_sent: WireEvent | None = None
+        self._last_heard: WireEvent | None = None
         self._client_next = 0
-        self._jump: Seen | None = None  # in the client's numbers, not yet asked about
+        self._jump: WireEvent | None = None  # in the client's numbers, not yet asked about
         self._owed = range(0)  # the numbers that the exchange has asked for
         self._heartbeat = 0
         self._shows_heartbeats = complete
-        self._duplicate: Seen | None = None
-        self._lost_fill: Seen | None = None
+        self._duplicate: WireEvent | None = None
+        self._lost_fill: WireEvent | None = None
 
     def knows(self, since: float, now: float) -> bool:
         """Whether the client has had time to act on what was handed to it at `since`."""
         behind = self.delivery.waiting or self.duties.has(checks.TEST_REQUEST)
         return not behind and now - max(since, self._steady_since) > self._timing.grace
 
-    def client(self, seen: Seen) -> None:
+    def client(self, seen: WireEvent) -> None:
         message, again = seen.message, seen.message.get(43) == "Y"
         self._shows_heartbeats |= message.type == "0" and 112 not in message
         if message.type == "A" and not again:
@@ -68,7 +68,7 @@ class SessionRules:
         self._after_duplicate(seen)
         return None
 
-    def exchange(self, seen: Seen) -> list[Seen]:
+    def exchange(self, seen: WireEvent) -> list[WireEvent]:
         """The messages that the client can now act on."""
         message, delivery = seen.message, self.delivery
         again = message.get(43) == "Y"
@@ -100,11 +100,11 @@ class SessionRules:
         """The exchange has used a number again with no PossDupFlag, which deserves a Logout."""
         self._duplicate = None
 
-    def lost_on_its_way(self, seen: Seen) -> None:
+    def lost_on_its_way(self, seen: WireEvent) -> None:
         if seen.message.type == "8" and is_fill(seen.message):
             self._lost_fill = seen
 
-    def disconnected(self, seen: Seen) -> None:
+    def disconnected(self, seen: WireEvent) -> None:
         if self.logged_on and not self._logging_out:
             self._lost = seen
         for duty in self.duties.open.values():
@@ -119,7 +119,7 @@ class SessionRules:
         self.delivery.start_at(0)
         self._client_next, self._last_sent, self._jump = 0, None, None
 
-    def _log_on(self, seen: Seen) -> None:
+    def _log_on(self, seen: WireEvent) -> None:
         if self.logged_on and not self._logging_out and seen.message.seq > 1:
             self._lost = self._last_heard  # a log has no line for a connection's end
         self.duties.close(seen.seconds)
@@ -128,7 +128,7 @@ class SessionRules:
         self._client_next = seen.message.seq + 1
         self._heartbeat = whole_number(seen.message.get(108) or "") or 0
 
-    def _accepted(self, seen: Seen) -> None:
+    def _accepted(self, seen: WireEvent) -> None:
         logon, self._logon = self._logon, None
         self.logged_on, self._logging_out, self._steady_since = True, False, seen.seconds
         if logon is not None:
@@ -151,7 +151,7 @@ class SessionRules:
         else:
             self.delivery.start_at(self.delivery.expected)  # a gap left open is owed again
 
-    def _refused(self, seen: Seen) -> list[Seen]:
+    def _refused(self, seen: WireEvent) -> list[WireEvent]:
         logon, self._logon, self.logged_on = self._logon, None, False
         why = seen.message.get(58) or ""
         # A first Logon may carry numbers from another exchange, which is a matter of settings.
@@ -162,7 +162,7 @@ class SessionRules:
             self.delivery.take(seen)
         return []
 
-    def _in_sequence(self, seen: Seen) -> None:
+    def _in_sequence(self, seen: WireEvent) -> None:
         last = self._last_sent
         if last is None:
             return
@@ -179,7 +179,7 @@ class SessionRules:
             elif seen.message.type == "0" and silence > self._heartbeat / 2:
                 self._record.passed(checks.HEARTBEATS, last)
 
-    def _resent(self, seen: Seen) -> None:
+    def _resent(self, seen: WireEvent) -> None:
         message, owed = seen.message, self._owed
         resets = message.type == "4" and message.get(123) != "Y"
         if not (owed and self.duties.has(checks.RESENDS)):
@@ -193,14 +193,14 @@ class SessionRules:
         if not self._owed:
             self.duties.done(checks.RESENDS)
 
-    def _heartbeat_answer(self, seen: Seen) -> None:
+    def _heartbeat_answer(self, seen: WireEvent) -> None:
         key = seen.message[112]
         duty = self.duties.open.get((checks.TEST_REQUEST.id, key))
         if duty is not None and seen.seconds - duty.cause.seconds > self._timing.grace / 2:
             self._steady_since = seen.seconds  # it reads late
         self.duties.done(checks.TEST_REQUEST, key)
 
-    def _asked(self, seen: Seen) -> None:
+    def _asked(self, seen: WireEvent) -> None:
         self._steady_since = seen.seconds
         # What it had not read in sequence, a gap fill will now pass over.
         self.duties.excuse(checks.TEST_REQUEST)
@@ -216,12 +216,12 @@ class SessionRules:
     def _exact(self) -> bool:
         return self._complete or (self._shows_heartbeats and not self.omits)
 
-    def _heartbeats_explain(self, missing: int, last: Seen | None, seen: Seen) -> bool:
+    def _heartbeats_explain(self, missing: int, last: WireEvent | None, seen: WireEvent) -> bool:
         """Many engines leave Heartbeats out of their logs."""
         idle = 0.0 if last is None else seen.seconds - last.seconds
         return not self._shows_heartbeats and idle >= 0.9 * missing * (self._heartbeat or 1)
 
-    def _gap(self, seen: Seen, missing: int) -> None:
+    def _gap(self, seen: WireEvent, missing: int) -> None:
         if self._heartbeats_explain(missing, self._last_heard, seen):
             self.delivery.start_at(seen.message.seq)
         elif seen.message.type != "5":
@@ -229,7 +229,7 @@ class SessionRules:
             wanted = f"ResendRequest with BeginSeqNo (7) {self.delivery.expected}"
             self.duties.add(checks.GAP, seen, wanted)
 
-    def _demand(self, seen: Seen) -> None:
+    def _demand(self, seen: WireEvent) -> None:
         message = seen.message
         if message.type == "1" and 112 in message and not self.delivery.waiting:
             wanted = f"Heartbeat with TestReqID (112) {quoted(message[112])}"
@@ -249,7 +249,7 @@ class SessionRules:
             answers = 11 in message and message[11] == self._jump.message.get(11)
             self.omits |= answers or seen.seconds - self._jump.seconds > self._timing.grace
 
-    def _logout(self, seen: Seen) -> None:
+    def _logout(self, seen: WireEvent) -> None:
         self.duties.expire(seen.seconds)
         why = seen.message.get(58) or ""
         if _ABOUT_NUMBERS.search(why) and not self._logging_out:
@@ -260,7 +260,7 @@ class SessionRules:
             self.duties.add(checks.LOGOUT, seen, "Logout")
         self._logging_out = True
 
-    def _after_duplicate(self, seen: Seen) -> None:
+    def _after_duplicate(self, seen: WireEvent) -> None:
         duplicate, message = self._duplicate, seen.message
         if duplicate is None:
             return
@@ -274,7 +274,7 @@ class SessionRules:
             return
         self._duplicate = None
 
-    def _recovered(self, due: list[Seen]) -> None:
+    def _recovered(self, due: list[WireEvent]) -> None:
         lost = self._lost_fill
         if lost is not None and any(each.message.get(17) == lost.message.get(17) for each in due):
             self._record.passed(checks.LOST_FILL, lost)

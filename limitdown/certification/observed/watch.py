@@ -16,8 +16,8 @@ from limitdown.certification.market import INDEX, RULEBOOK
 from limitdown.certification.naming import Naming
 from limitdown.certification.observed import checks
 from limitdown.certification.observed.counterparty import Counterparty
-from limitdown.certification.observed.director import ClientGoneError, Director
 from limitdown.certification.observed.duties import Timing
+from limitdown.certification.observed.event_driver import ClientGoneError, EventDriver
 from limitdown.certification.observed.findings import Findings, ObservedResults, counted
 from limitdown.certification.observed.live import LiveSessions
 from limitdown.certification.observed.passwords import masked
@@ -128,12 +128,12 @@ class Watch:
             refusal = sessions.refusal and f"; the last was refused: {sessions.refusal}"
             raise ClientGoneError((self._gone() or f"no Logon in {plan.wait:g} s") + refusal)
         venue, findings = self._server.fix, self.findings
-        director = Director(
+        driver = EventDriver(
             venue, sessions, counterparty, findings, self._timing, plan.wait, self._gone
         )
-        await director.play()
+        await driver.play()
         self._judge_process(at_end=True)
-        await director.log_out()
+        await driver.log_out()
 
     def _judge_process(self, at_end: bool) -> None:
         """It is judged once: what a client does after the exchange's Logout is its own affair."""

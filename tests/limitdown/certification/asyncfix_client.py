@@ -38,17 +38,17 @@ SIGNS = {"1": 1, "2": -1}
 
 
 class StockConnection(AsyncFIXClient):
-    def __init__(self, desk, journal, prompt):
+    def __init__(self, manager, journal, prompt):
         where = prompt["host"], prompt["port"], prompt["heartbeat"]
         super().__init__(FIXProtocol44(), "ASYNC", "EXCHANGE", journal, *where)
-        self.desk = desk
+        self.manager = manager
         self.leaving = False
 
     async def on_connect(self):
         await self.send_msg(FIXMessage("A", {98: 0, 108: self.heartbeat_period}))
 
     async def on_message(self, message):
-        self.desk.receive(message)
+        self.manager.receive(message)
 
     async def on_disconnect(self):
         self._aio_task_heartbeat.cancel()
@@ -117,7 +117,7 @@ class Connection(StockConnection):
                 await self.send_msg(FIXMessage("0"))
 
 
-class Desk:
+class OrderManager:
     def __init__(self):
         self.connection, self.journal = None, Journaler()
         self.ids = (f"DESK-{os.getpid()}-{number}" for number in count(1))
@@ -206,11 +206,11 @@ def now():
 
 
 async def main():
-    desk, prompts = Desk(), asyncio.StreamReader()
+    manager, prompts = OrderManager(), asyncio.StreamReader()
     loop = asyncio.get_running_loop()
     await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(prompts), sys.stdin)
     async for line in prompts:
-        await desk.obey(json.loads(line, parse_float=Decimal))
+        await manager.obey(json.loads(line, parse_float=Decimal))
 
 
 if __name__ == "__main__":

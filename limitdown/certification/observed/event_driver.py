@@ -15,7 +15,7 @@ from limitdown.certification.observed import checks
 from limitdown.certification.observed.checks import Rule
 from limitdown.certification.observed.counterparty import Counterparty
 from limitdown.certification.observed.duties import Timing
-from limitdown.certification.observed.findings import Findings, Seen, note
+from limitdown.certification.observed.findings import Findings, WireEvent, note
 from limitdown.certification.observed.live import LiveSession, LiveSessions
 
 MOST_TRIES = 3  # of an event that the market does not allow after all
@@ -36,7 +36,7 @@ class Event:
     tries: int = 0
 
 
-class Director:
+class EventDriver:
     """`gone` gives the way in which a started client has ended, if it has."""
 
     def __init__(
@@ -189,13 +189,13 @@ class Director:
         await self._until(lambda: False, self._timing.grace / 4)
         await self._until(lambda: self._client.settled, self._timing.patience + 1)
 
-    def _say(self, text: str) -> Seen:
+    def _say(self, text: str) -> WireEvent:
         seen = note(time.time(), text)
         self._client.observer.add(seen)
         self._sessions.on_note(text)
         return seen
 
-    def _announce(self, text: str) -> Seen:
+    def _announce(self, text: str) -> WireEvent:
         self._sessions.on_note(f"event {self.done + 1} of {self.total}: {text}")
         seen = note(time.time(), text)
         self._client.observer.add(seen)
@@ -281,7 +281,7 @@ class Director:
         await self._other.reopen()
         self._say("trading resumes")
 
-    async def _endure(self, rule: Rule, seen: Seen) -> None:
+    async def _endure(self, rule: Rule, seen: WireEvent) -> None:
         """Long enough for the client to be refused, to know it, and to try again."""
         client = self._client
         before = client.requests
