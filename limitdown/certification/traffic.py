@@ -202,9 +202,8 @@ class Traffic:
             return
         if message.type == "A":
             self.session, self.logged_on = entry.session, True
-        if entry.note not in ("dropped", "garbled"):
-            self.inspector.exchange(message, at)
-        self.add("out", message, entry.note)
+        lost = entry.note in ("dropped", "garbled")
+        self.add("out", message, entry.note, [] if lost else self.inspector.exchange(message, at))
 
     def _symbol(self, message: Message) -> str | None:
         if self.session is None or self.dialect is None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from gateway.fix.message import Message
 from limitdown.certification.inspection.flaws import Flaw, flaw
+from limitdown.certification.inspection.instruments import WITH_INSTRUMENT
 from limitdown.certification.inspection.values import number, shown
 
 _NAMES = (55, 107, 48)
-_WITH_INSTRUMENT = ("D", "F", "G", "H", "e", "AL")
 _TYPES = {"1": "market", "2": "limit", "3": "stop", "4": "stop-limit", "K": "market-limit"}
 _TYPES_WITH = {44: ("2", "4"), 99: ("3", "4")}
 _SCOPES = {"q": 530, "CA": 1374, "AF": 585}  # in each, 1 is one instrument
@@ -15,7 +15,7 @@ _SCOPES = {"q": 530, "CA": 1374, "AF": 585}  # in each, 1 is one instrument
 
 def contradictions(message: Message) -> Iterator[Flaw]:
     for_one = message.type in _SCOPES and message.get(_SCOPES[message.type]) == "1"
-    if (for_one or message.type in _WITH_INSTRUMENT) and not any(t in message for t in _NAMES):
+    if (for_one or message.type in WITH_INSTRUMENT) and not any(t in message for t in _NAMES):
         yield flaw("term_missing", 55, "or another name of the instrument is required")
     if message.type in ("D", "G"):
         yield from _prices(message)

@@ -37,6 +37,10 @@ RULES = {
     "quantity": "A quantity is a whole number above zero, and no part exceeds the whole",
     "term_missing": "A request has the fields that its type and its time in force need",
     "term_contradicts": "A request has no field that its type or its time in force rules out",
+    "expire_date_past": "An ExpireDate is not before the order's trade date",
+    "instrument_incomplete": "A SecurityID has its source, and an option its strike and PutOrCall",
+    "instrument_contradicts": "The tags that name an instrument agree with one another",
+    "after_logout": "No new order, replace or cancel follows the client's own Logout",
 }
 
 

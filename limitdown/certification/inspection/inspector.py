@@ -3,7 +3,9 @@
 from gateway.fix.message import Message
 from limitdown.certification.inspection.contradictions import contradictions
 from limitdown.certification.inspection.dictionary import against_dictionary, dialect_of
+from limitdown.certification.inspection.expire_dates import ExpireDates
 from limitdown.certification.inspection.flaws import Flaw, flaw
+from limitdown.certification.inspection.instruments import instrument_flaws
 from limitdown.certification.inspection.orders import Orders, Resolver
 from limitdown.certification.inspection.reading import Reading
 from limitdown.certification.inspection.sequence import Sequence
@@ -38,6 +40,8 @@ class Inspector:
         self._reading = Reading(from_start)
         self._sequence = Sequence(most)
         self.orders = Orders(self._reading, resolve, from_start, most)
+        self._resolve = resolve
+        self._expire_dates = ExpireDates(most)
         self._trade_date: str | None = None
         self._last_sent: float | None = None
 
@@ -45,8 +49,11 @@ class Inspector:
         """The ClOrdIDs of finished orders and of day orders may be used again."""
         self.orders.day += 1
 
-    def exchange(self, message: Message, at: float | None = None) -> None:
-        """Leave out a message that never reached the client whole."""
+    def exchange(self, message: Message, at: float | None = None) -> list[Flaw]:
+        """The flaws that it shows in the request it answers.
+
+        Leave out a message that never reached the client whole.
+        """
         self._reading.seconds = at or seconds(message.get(52)) or self._reading.seconds
         if message.type == "8" and 75 in message and message.get(43) != "Y":
             if self._trade_date is not None and message[75] > self._trade_date:
@@ -55,6 +62,7 @@ class Inspector:
         self._reading.exchange(message)
         self._sequence.exchange(message)
         self.orders.exchange(message)
+        return [*self._expire_dates.exchange(message)]
 
     def client(self, message: Message, at: float | None = None) -> list[Flaw]:
         """Give it a message that was lost on its way too, so that its resend can be compared."""
@@ -62,13 +70,17 @@ class Inspector:
         sent = seconds(message.get(52))
         self._follow_days(message, sent)
         is_new = message.get(43) != "Y" or self._sequence.first_sent(message)
-        flaws = [*against_dictionary(message, self.dialect or dialect_of(message), self._profile)]
+        dialect = self.dialect or dialect_of(message)
+        flaws = [*against_dictionary(message, dialect, self._profile)]
         flaws += [*self._sequence.client(message), *self._reading.client(message)]
         if at is not None and sent is not None and abs(sent - at) > CLOCK_TOLERANCE:
             problem = f"is {shown(message[52])}, which is {abs(sent - at):.0f} s off"
             flaws.append(flaw("sending_time", 52, problem))
         if is_new:
             flaws += [*contradictions(message), *self.orders.client(message)]
+            is_listed = self._resolve is not None and self._resolve(message) is not None
+            flaws += instrument_flaws(message, dialect, is_listed)
+            self._expire_dates.client(message)
         first = {each.tag: each for each in reversed(flaws)}  # one flaw of a tag is enough
         return [each for each in flaws if first[each.tag] is each]
 

@@ -10,6 +10,8 @@ from limitdown.certification.inspection.values import change, number, seconds, s
 
 NEVER_RESENT = ("A", "5", "2", "0", "1")
 
+_ORDER_ENTRY = ("D", "F", "G", "AB")
+
 
 class Sequence:
     """A gap is no flaw: an engine numbers what it could not send, and a log may leave lines out."""
@@ -19,6 +21,7 @@ class Sequence:
         self._logon: Message | None = None
         self._highest = 0  # of the client's numbers
         self._exchange_highest = 0
+        self._logged_out = False  # by the client, with no number missing since
         self._sent: OrderedDict[int, bytes] = OrderedDict()
 
     def exchange(self, message: Message) -> None:
@@ -34,6 +37,8 @@ class Sequence:
     def client(self, message: Message) -> Iterator[Flaw]:
         if whole_number(message.get(34) or "") == 0:
             yield flaw("number_too_low", 34, "is 0, and numbers start at 1")
+        if message.get(43) != "Y":
+            yield from self._after_logout(message)
         if message.type == "A" and message.get(43) != "Y":
             yield from self._log_on(message)
             return
@@ -54,6 +59,13 @@ class Sequence:
             self._keep(message)
         if message.type == "2":
             yield from self._range(message)
+
+    def _after_logout(self, message: Message) -> Iterator[Flaw]:
+        """Where the numbers jump, a log may have left out a Logon."""
+        follows = self._logged_out and message.type != "A" and message.seq == self._highest + 1
+        self._logged_out = follows or message.type == "5"
+        if follows and message.type in _ORDER_ENTRY:
+            yield flaw("after_logout", 35, f"is {message_name(message.type)}, after a Logout")
 
     def _log_on(self, logon: Message) -> Iterator[Flaw]:
         """Whether it may start lower is for the exchange to say, by its answer."""

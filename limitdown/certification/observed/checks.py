@@ -84,7 +84,13 @@ TEST_REQUEST = _rule(
     "the exchange sends a TestRequest",
     "a Heartbeat with the same TestReqID (112)",
 )
-LOGOUT = _rule(13, "session", "A Logout", "the exchange logs the client out", "a Logout in answer")
+LOGOUT = _rule(
+    13,
+    "session",
+    "A Logout",
+    "the exchange logs the client out",
+    "a Logout in answer, and no order after the client's own",
+)
 STAYS_UP = _rule(
     14,
     "session",
@@ -211,6 +217,7 @@ RULE_OF_FLAW = {
         CLOCK: "sending_time",
         NUMBERS: "header_changed number_too_low reset_number",
         TEST_REQUEST: "test_request_id",
+        LOGOUT: "after_logout",
         GAP: "resend_range",
         RESENDS: "new_number session_message_resent",
         SAME_RESENT: "original_time resend_changed",

@@ -161,7 +161,8 @@ class Observer:
     def _exchange(self, seen: WireEvent) -> None:
         message, record = seen.message, self.record
         self._recent.append(seen)
-        self._inspector.exchange(message, seen.seconds)
+        for flaw in self._inspector.exchange(message, seen.seconds):
+            record.failed(checks.ORDER_TERMS, str(flaw), flaw=flaw)
         if message.type == "A":
             self.market.new_connection()
             if message.seq == 1:

@@ -102,9 +102,9 @@ FAULTY = [
     ),
     (
         "OBS-30",
-        "'202606' does not fit",
+        "'20260319' does not fit",
         lambda log: log.refused(
-            "B", "'202606' does not fit [conflicting_instrument]", "200=202606"
+            "B", "'20260319' does not fit [conflicting_instrument]", "200=20260319"
         ),
     ),
     ("OBS-31", "reported filled", lambda log: raised(log).exchange("9", "11=B|41=A|39=2|102=0")),
