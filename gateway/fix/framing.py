@@ -68,6 +68,13 @@ class Framer:
             return Garbled(raw, f"CheckSum (10) is {raw[-4:-1].decode()}, not {total:03d}")
         return raw
 
+    def take_unended(self) -> Garbled | None:
+        """For when no more is awaited: a message whose body has come, but no whole CheckSum."""
+        head = _HEAD.match(self._buffer, self._at)
+        if head is None or not 0 <= len(self._buffer) - head.end() + 3 - int(head[1]) < 7:
+            return None
+        return self._skip("CheckSum (10) is missing, or is not three digits")
+
     def _unfinished(self, length: int, size: int) -> Garbled | None:
         """A BodyLength that is too long must not swallow the messages that follow."""
         trailer = _TRAILER.search(self._buffer, self._at, self._at + MAX_MESSAGE)

@@ -140,6 +140,11 @@ class Venue:
         if connection := self._registry.find(name).connection:
             connection.release()
 
+    def reject_unended(self) -> None:
+        """Takes as garbled each message that lacks only its CheckSum."""
+        for connection in list(self._connections):
+            connection.reject_unended()
+
     def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
         """Sends any message with the session's next number. The fields may include the header's."""
         session = self._registry.find(name)

@@ -119,10 +119,8 @@ class Attempt:
         logon = await script.look(expected, lambda seen: seen.received("A"), 0, patience)
         if logon is None:
             self.no_logon = True
-            refusals = script.find(lambda seen: seen.kind == "refused", 0)
-            why = f"; the last was refused: {refusals[-1]}" if refusals else ""
             self._judge_refused_logon(script)
-            script.fail(expected, f"none in {patience:g} s{why}")
+            script.no_logon(expected, 0, f"none in {patience:g} s")
         if logon.fix.seq == 1 and traffic.logon is not None and traffic.logon.seq > 1:
             # With numbers from an earlier run, it may find ours too low and leave. The exchange
             # then takes up its numbers, so this need cost it no case.

@@ -7,12 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from gateway.fix.faults import Fault
+from gateway.fix.message import whole_number
 from gateway.fix.venue import Venue
 from limitdown.certification.client import ClientProcess
 from limitdown.certification.holdings import Holdings
+from limitdown.certification.inspection.flaws import Flaw, flaw
+from limitdown.certification.inspection.values import shown
 from limitdown.certification.naming import Naming
 from limitdown.certification.profile import Profile
 from limitdown.certification.prompts import Action, Prompter
+from limitdown.certification.refusals import logon_refusal
 from limitdown.certification.results import Check, Verdict
 from limitdown.certification.traffic import MOST_LINES, Traffic, TrafficEntry
 
@@ -24,6 +28,10 @@ REQUESTS = ("D", "F", "G", "AL")
 MASS_CANCELS = ("q", "CA")
 
 Match = Callable[[TrafficEntry], bool]
+
+
+def not_as_asked(tag: int) -> Flaw:
+    return flaw("not_as_asked", tag, "is not what the step calls for")
 
 
 class CaseEndedError(Exception):
@@ -90,16 +98,24 @@ class Judge:
     def note(self, text: str) -> None:
         self.traffic.add("note", text=text)
 
-    def check(self, held: bool, expected: str, seen: TrafficEntry | str, problem: str = "") -> None:
+    def check(
+        self, held: bool, expected: str, seen: TrafficEntry | str, problem: str = "", tag: int = 0
+    ) -> None:
+        """`tag` is the field on which the step turns."""
         if not held:
-            self.fail(expected, seen, problem)
+            self.fail(expected, seen, problem, not_as_asked(tag) if tag else None)
         line = seen.index if isinstance(seen, TrafficEntry) else None
         self.checks.append(Check(verdict="passed", expected=expected, seen=str(seen), line=line))
 
-    def fail(self, expected: str, seen: TrafficEntry | str, problem: str = "") -> NoReturn:
+    def fail(
+        self, expected: str, seen: TrafficEntry | str, problem: str = "", cause: Flaw | None = None
+    ) -> NoReturn:
         line = seen.index if isinstance(seen, TrafficEntry) else None
         text = problem or str(seen)
-        self.checks.append(Check(verdict=self._failure, expected=expected, seen=text, line=line))
+        check = Check(verdict=self._failure, expected=expected, seen=text, line=line)
+        if cause is not None:
+            check.code, check.tag, check.rule = cause.code, cause.tag, cause.rule
+        self.checks.append(check)
         if flawed := self.find(lambda each: bool(each.flaws), self._start):
             malformed = flawed[0].malformed()
             if malformed.line == line:  # the step's own words say most, and the flaw follows them
@@ -143,14 +159,27 @@ class Judge:
         return seen or await self.none_came(expected, seconds)
 
     async def none_came(self, expected: str, seconds: float) -> NoReturn:
-        if self.traffic.logged_on:  # a message that has no end is found garbled only by the next
+        if self.traffic.logged_on:  # a message that is cut short is found garbled only by the next
             self.probe()
             await self.look(expected, lambda each: each.sent("0"), self.now, self.context.quiet)
         self.time_out(expected, seconds)
 
     def time_out(self, expected: str, seconds: float) -> NoReturn:
         self.unruly = True
+        self.context.venue.reject_unended()
         self.fail(expected, f"nothing of the kind in {seconds:g} s")
+
+    def no_logon(self, expected: str, since: int, text: str) -> NoReturn:
+        """The wait for a Logon is over. A refused one, or one under another name, is the cause."""
+        self.context.venue.reject_unended()
+        if refusals := self.find(lambda seen: seen.kind == "refused", since):
+            why = refusals[-1].text
+            self.fail(expected, f"{text}; the last was refused: {why}", cause=logon_refusal(why))
+        if other := self.traffic.other_name:
+            problem = f"of the Logon that came is {shown(other)}, not {shown(self.session)}"
+            cause = flaw("header_changed", 49, problem)
+            self.fail(expected, f"{text}; {cause}", cause=cause)
+        self.fail(expected, text)
 
     async def expect(
         self, expected: str, match: Match, since: int, longer: float = 0
@@ -249,9 +278,10 @@ class Judge:
             expected, lambda seen: seen.sent("A") or seen.kind == "refused", gone.index, seconds
         )
         if logon is None:
-            self.time_out(expected, seconds)
+            self.unruly = True
+            self.no_logon(expected, gone.index, f"nothing of the kind in {seconds:g} s")
         if logon.kind == "refused":
-            self.fail(expected, logon, f"it was refused: {logon}")
+            self.fail(expected, logon, f"it was refused: {logon}", logon_refusal(logon.text))
         await self.accepted(logon)
         return logon
 
@@ -264,7 +294,7 @@ class Judge:
         reply = await self.wait(expected, decides, logon.index)
         if not reply.received("A"):
             why = reply.fix.get(58) if reply.message else reply.text
-            self.fail(expected, logon, f"it was refused: {why}")
+            self.fail(expected, logon, f"it was refused: {why}", logon_refusal(why or ""))
         self.connected(reply)
 
     def connected(self, logon: TrafficEntry) -> None:
@@ -286,7 +316,9 @@ class Judge:
             if problem := self._problem(seen):
                 if seen.received("3"):  # so the exchange has found a message malformed
                     self.begin_judging()
-                self.fail(expected, seen, problem)
+                tag = whole_number(seen.fix.get(371) or "") if seen.received("3") else None
+                cause = Flaw("rejected", tag, problem) if tag else None
+                self.fail(expected, seen, problem, cause)
 
     def _problem(self, seen: TrafficEntry) -> str | None:
         if seen.index == self.traffic.most - 1:

@@ -8,7 +8,7 @@ from typing import Any
 from exchange.model.terms import Side
 from gateway.fix.protocol.names import message_name
 from limitdown.certification.inspection.values import number
-from limitdown.certification.judge import MASS_CANCELS, REQUESTS, Judge, RunContext
+from limitdown.certification.judge import MASS_CANCELS, REQUESTS, Judge, RunContext, not_as_asked
 from limitdown.certification.market import OPPOSITE, Market, Points
 from limitdown.certification.prompts import Channel
 from limitdown.certification.terms import Terms, differences, read
@@ -82,7 +82,7 @@ class Steps(Judge):
         wrong = differences(seen, terms)
         problem = f"{message_name(seen.fix.type)} with {'; '.join(wrong.values())}"
         problem += f" (tag{'s' * (len(wrong) > 1)} {', '.join(map(str, wrong))})"
-        self.check(not wrong, expected, seen, problem)
+        self.check(not wrong, expected, seen, problem, tag=next(iter(wrong), 0))
 
     async def wanted(self, expected: str, terms: Terms, since: int, *types: str) -> TrafficEntry:
         """A request of a kind that the client may also send unasked, about other things."""
@@ -106,6 +106,11 @@ class Steps(Judge):
             self.fail(expected, seen)
         self._mass_cancels.append(seen)
         self.compare(expected, seen, {"symbol": symbol})
+        scope = 530 if seen.sent("q") else 1374
+        if seen.fix.get(scope) == "7":
+            self.fail(
+                expected, seen, f"a mass cancel of all orders (tag {scope})", not_as_asked(scope)
+            )
         await self.taken(seen)
 
     async def finish(self) -> None:
@@ -218,7 +223,9 @@ class Steps(Judge):
         sent = await self.send_replace(order, **changes)
         left = number((await self.taken(sent, order)).fix.get(151))
         order.price = changes.get("price", order.price)
-        self.check(left == leaves, f"the replace leaves {leaves} working", sent, f"it left {left}")
+        self.check(
+            left == leaves, f"the replace leaves {leaves} working", sent, f"it left {left}", tag=38
+        )
 
     async def nothing_sent(self, expected: str) -> None:
         await self.sync()

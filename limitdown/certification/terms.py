@@ -41,7 +41,7 @@ _TAGS = {
     "subscription": 263,
     "request_id": 262,
 }
-_OTHER_TAGS = {55: (107, 48), 38: (704,), 432: (126,), 111: (210,), 262: (324,)}
+_OTHER_TAGS = {55: (107, 48), 432: (126,), 111: (210,), 262: (324,)}
 
 
 def read(seen: TrafficEntry) -> Terms:
@@ -96,7 +96,7 @@ def _name(key: str) -> str:
 
 
 def _tag(request: TrafficEntry, key: str) -> int:
-    usual = _TAGS[key]
+    usual = 704 if key == "quantity" and request.sent("AL") else _TAGS[key]
     return next((tag for tag in (usual, *_OTHER_TAGS.get(usual, ())) if tag in request.fix), usual)
 
 

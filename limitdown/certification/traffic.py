@@ -15,6 +15,7 @@ from limitdown.certification.inspection.flaws import Flaw
 from limitdown.certification.inspection.inspector import Inspector
 from limitdown.certification.naming import Naming
 from limitdown.certification.profile import Profile
+from limitdown.certification.refusals import garbled
 from limitdown.certification.results import Check, Field, Line
 
 Kind = Literal["in", "out", "garbled", "connect", "disconnect", "refused", "note", "prompt"]
@@ -99,11 +100,6 @@ def brief(message: Message) -> str:
     return f"{message_name(message.type)} #{message.get(34)}" + (f": {details}" if details else "")
 
 
-def _garbled(note: str) -> Flaw:
-    tag = re.search(r"\((\d+)[)=]", note)
-    return Flaw("garbled", int(tag[1]) if tag else 9, f"the client sent a message that is {note}")
-
-
 class Traffic:
     """The first session whose Logon is accepted is the client. Others are left out."""
 
@@ -113,6 +109,7 @@ class Traffic:
         self.resumed: tuple[str, str] | None = None  # the name and dialect that it must have
         self.logon: Message | None = None  # the client's latest
         self.logged_on = False
+        self.other_name = ""  # under which a Logon came while the client was away
         self.changed = asyncio.Event()
         self.record: list[TrafficEntry] = []
         self.most = MOST_LINES  # the record's bound, at which the client is flooding
@@ -129,6 +126,7 @@ class Traffic:
         self.record = [replace(seen, index=0, seconds=0) for seen in flawed]
         self.most, self._ended, self._began = MOST_LINES, 0, time.monotonic()
         self.inspector.orders.forget()
+        self.other_name = ""
 
     def make_room(self) -> None:
         self.most = len(self.record) + MOST_LINES
@@ -170,13 +168,17 @@ class Traffic:
     def watch(self, entry: Entry) -> None:
         # While the client is away, a Logon that is refused under any name may be its own.
         refusal = "refused" in (entry.kind, entry.note) and not self.logged_on
-        if entry.session in self._others or not (refusal or self.session in (None, entry.session)):
+        if entry.session in self._others:
+            return
+        if not (refusal or self.session in (None, entry.session)):
+            if entry.kind == "connect" and not self.logged_on:
+                self.other_name = entry.session
             return
         if entry.kind != "in" and entry.kind != "out":
             self.logged_on = self.logged_on and entry.kind != "disconnect"
             self.add(entry.kind, text=entry.note)
         elif entry.kind == "in" and entry.note.startswith("garbled:"):
-            self.add("garbled", entry.message, entry.note, [_garbled(entry.note)])
+            self.add("garbled", entry.message, entry.note, [garbled(entry.note, entry.message)])
         elif entry.note == "refused":  # a person may mend the settings, and log on again
             self.add(entry.kind, entry.message, entry.note)
         elif self._is_client(entry):
@@ -201,7 +203,7 @@ class Traffic:
             self.add("in", message, entry.note, self.inspector.client(message, at))
             return
         if message.type == "A":
-            self.session, self.logged_on = entry.session, True
+            self.session, self.logged_on, self.other_name = entry.session, True, ""
         lost = entry.note in ("dropped", "garbled")
         self.add("out", message, entry.note, [] if lost else self.inspector.exchange(message, at))
 

@@ -48,7 +48,12 @@ class Connection(asyncio.Protocol):
                 return
         self._everyone[self] = None
         why = f"no Logon came within {settings.logon_timeout:g} seconds"
-        self._set_timer(settings.logon_timeout, lambda: self.drop(why))
+
+        def time_out() -> None:
+            self.reject_unended()
+            self.drop(why)
+
+        self._set_timer(settings.logon_timeout, time_out)
 
     def data_received(self, data: bytes) -> None:
         if not self._closed:
@@ -60,6 +65,7 @@ class Connection(asyncio.Protocol):
         """What the client sent before it closed is still handled, its Logout above all."""
         self._at_eof = True
         if self._next_turn is None:
+            self.reject_unended()
             self.close("the client closed the connection")
         return not self._closed and self.transport.can_write_eof()
 
@@ -77,6 +83,14 @@ class Connection(asyncio.Protocol):
         if self.fix_connection is not None:
             self.fix_connection.outbound.paused = False
             self.fix_connection.outbound.pump()
+
+    def reject_unended(self) -> None:
+        """Stops waiting for a CheckSum, and takes the message that lacks it as garbled."""
+        garbled = None if self._closed else self._framer.take_unended()
+        if garbled is not None and self.fix_connection is not None:
+            self.fix_connection.receive(garbled)
+        elif garbled is not None:
+            self._greet(garbled)
 
     def close(self, why: str) -> None:
         """Closes the socket once what is waiting has been sent."""
@@ -124,6 +138,7 @@ class Connection(asyncio.Protocol):
         if self._closed:
             return
         if wait is None and self._at_eof:
+            self.reject_unended()
             self.close("the client closed the connection")
             return
         # While messages wait here the socket is not read, which slows the sender.

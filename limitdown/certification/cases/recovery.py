@@ -3,6 +3,7 @@
 from limitdown.certification.case import Suite
 from limitdown.certification.inspection.sequence import NEVER_RESENT
 from limitdown.certification.inspection.values import number
+from limitdown.certification.judge import not_as_asked
 from limitdown.certification.script import CaseScript
 from limitdown.certification.steps import Order
 from limitdown.certification.traffic import TrafficEntry
@@ -26,7 +27,7 @@ async def bid(t: CaseScript) -> Order:
 async def asks_from(t: CaseScript, missing: int, since: int) -> None:
     expected = f"a ResendRequest from {missing}"
     seen = await t.resend_request(expected, since)
-    t.check(number(seen.fix.get(7)) == missing, expected, seen)
+    t.check(number(seen.fix.get(7)) == missing, expected, seen, tag=7)
 
 
 async def resends(t: CaseScript, since: int, last: int) -> list[TrafficEntry]:
@@ -44,11 +45,11 @@ async def resends(t: CaseScript, since: int, last: int) -> list[TrafficEntry]:
         if seen.sent("4") and message.get(123) != "Y":
             t.fail(expected, seen, "a SequenceReset without GapFillFlag, which may lose orders")
         if message.get(43) != "Y":
-            t.fail(expected, seen, f"no PossDupFlag on {seen}")
+            t.fail(expected, seen, f"no PossDupFlag on {seen}", not_as_asked(43))
         if seen.sent(*NEVER_RESENT):
             t.fail(expected, seen, f"a session message where a gap fill was due: {seen}")
         if message.seq != due:
-            t.fail(expected, seen, f"message {message.seq} where {due} was due")
+            t.fail(expected, seen, f"message {message.seq} where {due} was due", not_as_asked(34))
         due = int(number(message.get(36)) or 0) if seen.sent("4") else due + 1
         answers.append(seen)
     t.check(True, expected, answers[-1])

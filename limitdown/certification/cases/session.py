@@ -66,7 +66,7 @@ async def test_request(t: CaseScript) -> None:
     await t.sync()
     beats = t.find(lambda seen: seen.sent("0"), since)
     echoes = [seen for seen in beats if seen.fix.get(112) == name]
-    t.check(bool(echoes), f"a Heartbeat with TestReqID {name}", (echoes or beats)[0])
+    t.check(bool(echoes), f"a Heartbeat with TestReqID {name}", (echoes or beats)[0], tag=112)
 
 
 @suite.case(

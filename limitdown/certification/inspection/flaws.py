@@ -41,6 +41,9 @@ RULES = {
     "instrument_incomplete": "A SecurityID has its source, and an option its strike and PutOrCall",
     "instrument_contradicts": "The tags that name an instrument agree with one another",
     "after_logout": "No new order, replace or cancel follows the client's own Logout",
+    "logon_refused": "A connection starts with a Logon that the exchange can accept",
+    "rejected": "A message gives the exchange no cause for a Reject",
+    "not_as_asked": "A message has the values that its prompt or its case calls for",
 }
 
 

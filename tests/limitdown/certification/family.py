@@ -2,8 +2,8 @@
 
     python -m tests.limitdown.certification.family [DIALECT...]
 
-takes every one through a run, over a socket, and exits with 1 if any does not fail. The tables here
-are written from the FIX specification, and not from the product's dictionary.
+takes every one through a run, over a socket, and exits with 1 unless each fails with a tag and a
+rule. The tables here are written from the FIX specification, not from the product's dictionary.
 """
 
 import asyncio
@@ -289,16 +289,15 @@ async def results_of(dialect, chosen, patience):
     return results
 
 
-def caught(member, result):
-    """A timeout counts only where the exchange cannot know that the client has spoken."""
-    unheard = member.tag == 10 or (member.target.type, member.tag) == ("A", 49)
-    return result.verdict == "failed" and (unheard or "nothing of the kind" not in result.detail)
+def caught(result):
+    last = result.checks[-1]
+    return result.verdict == "failed" and bool(last.tag and last.rule)
 
 
 async def escapes(dialect):
     recorded, _ = await record(dialect)
     results = await results_of(dialect, family(dialect, recorded), patience=3)
-    escaped = {member: result for member, result in results.items() if not caught(member, result)}
+    escaped = {member: result for member, result in results.items() if not caught(result)}
     for member, result in escaped.items():
         print(f"{dialect} {member}: {result.verdict} {result.detail}")
     print(f"{dialect}: {len(results) - len(escaped)} of {len(results)} faulty clients failed")

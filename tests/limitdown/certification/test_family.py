@@ -1,4 +1,4 @@
-"""Every member of the faulty family fails. `make certify-faulty` takes them all over sockets."""
+"""The faulty family, inspected. A share goes over sockets, as all do in `make certify-faulty`."""
 
 import pickle
 from collections import defaultdict
@@ -11,11 +11,12 @@ from gateway.fix.message import Message, build
 from gateway.fix.protocol.table import DIALECTS
 from limitdown.certification.inspection.inspector import Inspector
 from limitdown.certification.inspection.values import seconds
-from tests.limitdown.certification.family import family, record, results_of
+from tests.limitdown.certification.family import caught, family, record, results_of
 from tests.support import virtual_time
 
-SHARE = 6  # of each dialect's members, beside those that only a run can judge
+SHARE = 8  # of each dialect's members that only a run can judge
 FRAME = (8, 9, 10)
+UNHEARD_LOGONS = {(10, "dropped"), (10, "mistyped")} | {(t, "contradicting") for t in (34, 49, 56)}
 
 
 def tags_faulted(inspector, member):
@@ -57,8 +58,23 @@ async def check(dialect):
     unseen = [member for member in members if not faulted[member]]
     assert len(unseen) < len(members) / 10
     others = [member for member in members if faulted[member] and member.tag not in FRAME]
-    results = await results_of(dialect, unseen + Random(dialect).sample(others, SHARE), patience=4)
-    assert {str(m): r.detail for m, r in results.items() if r.verdict != "failed"} == {}
+    random = Random(dialect)
+    chosen = random.sample(unseen, SHARE) + random.sample(others, SHARE // 2)
+    if dialect == "4.4":
+        chosen += [each for each in members if is_unheard(each) and each not in chosen]
+    results = await results_of(dialect, chosen, patience=4)
+    assert len(results) == len(chosen)
+    assert {str(m): r.detail for m, r in results.items() if not caught(r)} == {}
+    named = {m: r.checks[-1] for m, r in results.items() if is_unheard(m)}
+    assert {str(m): check.tag for m, check in named.items() if check.tag != m.tag} == {}
+    assert {check.code for m, check in named.items() if m.tag == 10} <= {"garbled"}
+
+
+def is_unheard(member):
+    """The exchange cannot read it to its end, or take it for this client's."""
+    if member.target.type == "A":
+        return (member.tag, member.how) in UNHEARD_LOGONS
+    return member.target.type in ("5", "2", "F") and (member.tag, member.how) == (10, "dropped")
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
