@@ -1,5 +1,7 @@
 import pytest
 
+from tests.support.seeded import without_source_constants
+
 
 @pytest.fixture(autouse=True, scope="session")
 def own_training_records(tmp_path_factory):
@@ -8,4 +10,10 @@ def own_training_records(tmp_path_factory):
         patch.setenv(
             "LIMITDOWN_RECORDS", str(tmp_path_factory.mktemp("records") / "records.sqlite")
         )
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def same_random_cases():
+    with without_source_constants():
         yield

@@ -4,12 +4,13 @@ from collections import Counter
 from datetime import date
 from itertools import chain
 
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from tests.exchange.engine.second_model import days
 from tests.exchange.engine.second_model.comparison import Comparison
 from tests.exchange.engine.second_model.texts import MINUTE, SECOND
+from tests.support.seeded import without_source_constants
 
 
 def one(*choices):
@@ -121,15 +122,17 @@ def play(rulebook, run):
     return Counter(comparison.model.seen, days=len(plans), runs=1)
 
 
-def for_random_runs(count, check, **more):
-    """Calls `check` with each of so many runs, and shrinks one that fails."""
+def for_random_runs(count, check, start, **more):
+    """Calls `check` with each of so many runs from the seed `start`, and shrinks one that fails."""
     chosen = settings(
         max_examples=count, deadline=None, database=None, suppress_health_check=HealthCheck, **more
     )
 
+    @seed(start)
     @chosen
     @given(RUNS)
     def each(run):
         check(run)
 
-    each()
+    with without_source_constants():
+        each()

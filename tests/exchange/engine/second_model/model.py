@@ -132,7 +132,6 @@ class Model:
             self.settlings[day] = self.moment()
             if self.ended_early:
                 self.settlings[day].early_close = self.closings[day]
-                self.settlings[day].closed_early = self.closings[day].time
             self.settle(day)
         if now == days.close(day):
             self.end_day()

@@ -53,7 +53,6 @@ class Moment:
     midpoint: Fraction | None  # of the primary month's bid and offer
     free: set  # the months that are open and off their limits
     early_close: "Moment | None" = None  # set in a settlement's, if the day ended early
-    closed_early: int | None = None  # when stocks last traded, if they ended early
 
     def sample(self, month, length=INTERVAL, until=0):
         """Tiers 1 and 2 of 27102.D.1.a: the tier, the price, and when its latest part was seen."""
@@ -113,10 +112,6 @@ class Moment:
         """From market-facts.md: the primary's own price, and the others by their spreads."""
         tier, price, _ = self.sample(self.primary)
         if tier > 1:
-            prices = [self.index + bases[self.primary]]
-            if self.closed_early:
-                own = [t for t in self.trades if t.month == self.primary and not t.busted]
-                prices += [trade.price for trade in own if trade.time > self.closed_early]
             price = self.midpoint or held(self.limits[self.primary], self.last_resort(bases))
         leader, found = nearest(price, self.tick), {}
         for month in self.limits:
