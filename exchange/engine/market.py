@@ -8,7 +8,7 @@ from exchange.book.ladder import BOTTOM, TOP
 from exchange.book.order import Order
 from exchange.engine.limits.dynamic import DynamicLimits
 from exchange.engine.tape import Tape
-from exchange.model.events import IndicativePrice, LimitsChanged, StateChanged
+from exchange.model.events import IndicativePrice, LimitsChanged, StateChanged, Trade
 from exchange.model.instruments import Instrument
 from exchange.model.terms import Lock, Reason, State
 
@@ -42,6 +42,7 @@ class Market:
         self.reopening = False  # from a halt, as against a scheduled open
         self.limits: LimitsChanged | None = None
         self.past_limits: list[LimitsChanged] = []  # the last few, for trade review
+        self.past_limits_ends: list[int] = []  # the ID of the first trade after each
         self.dynamic: DynamicLimits | None = None
         self.breach: int | None = None  # the price that went through a dynamic limit
         self.indicative: IndicativePrice | None = None
@@ -72,19 +73,28 @@ class Market:
             self.reopening = event.reason.code not in ("pre_open", "pause", "no_cancel")
             self.dynamic = None
 
-    def set_limits(self, event: LimitsChanged) -> None:
+    def set_limits(self, event: LimitsChanged, next_trade: int) -> None:
         if self.limits is not None and not self.is_option:
             self.past_limits = [*self.past_limits[-7:], self.limits]
+            self.past_limits_ends = [*self.past_limits_ends[-7:], next_trade]
         self.limits = event
         lower = BOTTOM if event.lower is None else event.lower
         self.book.set_limits(lower, TOP if event.upper is None else event.upper)
         if self.dynamic is not None and self.dynamic.width != event.dynamic_width:
             self.dynamic = None
 
-    def limits_at(self, time: int) -> LimitsChanged:
+    def limits_at(self, trade: Trade) -> LimitsChanged:
+        """The limits when a trade was made, though they changed later in the same instant."""
         assert self.limits is not None
         known = [*self.past_limits, self.limits]
-        return ([each for each in known if each.time <= time] or known[:1])[-1]
+        # An older snapshot has no IDs, and then the time alone decides.
+        starts = [0] * (len(known) - len(self.past_limits_ends)) + self.past_limits_ends
+        begun = [
+            limits
+            for limits, start in zip(known, starts, strict=True)
+            if limits.time <= trade.time and start <= trade.id
+        ]
+        return begun[-1] if begun else known[0]
 
     def last_price(self, index: dict[str, int]) -> int:
         """Today's last trade. Before there is one, the settlement moved with the index."""

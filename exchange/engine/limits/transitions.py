@@ -41,7 +41,7 @@ def _move(
             continue
         limits = trading_status.limits_for(core, market)
         if market.limits is None or _terms(limits) != _terms(market.limits):
-            market.set_limits(limits)
+            market.set_limits(limits, core.next_trade_id)
             core.events.append(limits)
         moves.append((market, due, old_limits))
 

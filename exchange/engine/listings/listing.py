@@ -146,7 +146,7 @@ def _option_market(core: EngineCore, symbol: str) -> Market:
     market.settlement = derived_settlement(core, market)
     now = trading_status.status_of(core, market.instrument, trading_status.session(core))
     market.set_state(StateChanged(core.now, symbol, "instrument", *now))
-    market.set_limits(trading_status.limits_for(core, market))
+    market.set_limits(trading_status.limits_for(core, market), core.next_trade_id)
     return market
 
 

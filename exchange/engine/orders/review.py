@@ -34,7 +34,7 @@ def adjust(core: EngineCore, command: Adjust) -> TradeAdjusted:
         price = min(market.grid.down(fair + market.non_reviewable), trade.price)
     else:
         price = max(market.grid.up(fair - market.non_reviewable), trade.price)
-    limits = market.limits_at(trade.time)
+    limits = market.limits_at(trade)
     refusal = check_grid(core, market, "price", price) or check_limits(limits, "price", price)
     if refusal is not None:
         raise RefusedError(refusal)
@@ -135,7 +135,7 @@ def _check_open_to_change(core: EngineCore, market: Market, trade: Trade, bust: 
 def _limit_passed(core: EngineCore, market: Market, trade: Trade) -> str | None:
     """The limit that a trade went through, where only the primary month is held to one."""
     primary, prior = core.primary(market.instrument.family), core.state.prior.settlement
-    lower = primary.limits_at(trade.time).lower
+    lower = primary.limits_at(trade).lower
     today = trade.id >= market.tape.first_today
     if not (core.rulebook.limits.bust_through_limits and market.is_future and lower and today):
         return None

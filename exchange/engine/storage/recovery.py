@@ -55,7 +55,7 @@ def recover(core: EngineCore, matcher: Matcher, step: ev.Step) -> None:
                 _catch_up(core, matcher, {event.symbol: core.markets[event.symbol]})
             moved.add(event.symbol)
             touched[event.symbol] = core.markets[event.symbol]
-            touched[event.symbol].set_limits(event)
+            touched[event.symbol].set_limits(event, core.next_trade_id)
         elif isinstance(event, ev.TradeBusted | ev.TradeAdjusted):
             touched[event.trade.symbol] = core.markets[event.trade.symbol]
             apply_review(core, event)

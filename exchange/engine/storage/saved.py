@@ -42,6 +42,7 @@ class SavedMarket(Struct):
     seconds: dict[int, tuple[int, int]]
     quotes: list[tuple[int, int, int]]
     past_limits: list[LimitsChanged] = []
+    past_limits_ends: list[int] = []
 
 
 class SavedAccount(Struct, array_like=True):

@@ -123,14 +123,16 @@ def _save_market(market: Market, now: int) -> SavedMarket:
         seconds=tape.seconds,
         quotes=[(pair[0], pair[1], stood) for pair, stood in tape.quotes.items()],
         past_limits=market.past_limits,
+        past_limits_ends=market.past_limits_ends,
     )
 
 
 def _load_market(core: EngineCore, market: Market, saved: SavedMarket) -> None:
     market.set_state(saved.state)
     if saved.limits is not None:
-        market.set_limits(saved.limits)
+        market.set_limits(saved.limits, core.next_trade_id)
     market.past_limits = saved.past_limits
+    market.past_limits_ends = saved.past_limits_ends
     market.reopening = saved.reopening
     market.indicative = saved.indicative
     market.lock = saved.lock

@@ -98,6 +98,17 @@ def test_an_adjustment_keeps_to_the_limits_of_the_trades_own_time():
     assert only(m.operate("adjust", trade=trade, price=22100), ev.TradeAdjusted)
 
 
+@pytest.mark.parametrize("widened_first", [False, True])
+def test_an_adjustment_keeps_to_the_trades_limits_if_they_change_in_its_instant(widened_first):
+    m = Market("2020-03-09T10:00", level(20000))
+    if widened_first:  # from the 7% limit of 18,600
+        m.do("limits", symbol="YMH0", lower=17400)
+    trade = m.trade(1, 18601)
+    m.do("regulatory_halt", level=1), m.at("10:01")
+    events = m.operate("adjust", trade=trade, price=18599, fair_value=17000)
+    assert bool(only(events, ev.TradeAdjusted)) == widened_first
+
+
 def test_a_discretionary_limit_leaves_the_other_controls_and_binds_the_micro():
     m = Market("2021-03-09T07:00", level(30000))
     m.do("limits", symbol="YMH1", lower=29500)

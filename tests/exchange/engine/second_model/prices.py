@@ -121,5 +121,5 @@ class Moment:
             elif month < self.primary and tier == 1:
                 found[month] = nearest(price, self.tick)
             else:
-                found[month] = leader + before[month] - before[self.primary]
+                found[month] = max(leader + before[month] - before[self.primary], self.tick)
         return found
