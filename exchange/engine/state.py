@@ -109,6 +109,7 @@ class StockMarket(Struct):
     level: int = 0  # the deepest declared today
     until: int | None = None  # None in a halt that ends the day
     at_open: dict[str, int] = {}
+    halted_at: int = 0
     before_halt: Interval | None = None  # the last seconds of trading before the latest halt
 
 
@@ -137,6 +138,7 @@ class SeriesState(Struct):
         "trading", "terminated", "deferred", "awaiting_lift", "replacing", "awaiting_final", "done"
     ] = "trading"
     fixing: FixingPriceSet | None = None
+    deferred: bool = False  # only in a stored run: its fixing was put off before trading ended
     interval_start: int = 0  # of a replacement interval
     instructions: dict[str, dict[str, Instruction]] = {}  # by option, then account
     final_before: dict[str, int] = {}  # by option: its trades below this ID preceded an exercise

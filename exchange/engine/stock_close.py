@@ -15,6 +15,7 @@ def halt_stocks(core: EngineCore, level: int) -> None:
     stocks = core.state.stocks
     was_open = stocks.state == "open"
     stock_halts.declare(core, level)
+    stocks.halted_at = core.now
     if was_open:
         stocks.before_halt = intervals.record_at_halt(core)
     fixing.stocks_halted(core)

@@ -28,10 +28,11 @@ def end_series(core: EngineCore, symbol: str) -> None:
         return
     rules, family = core.rulebook.options, core.setup.catalog.family(listed.series.product)
     interval = _closing_interval(core, listed)
-    if interval is None:
-        _fix_by_reference_price(core, listed)
-    elif family in interval.offered_in_halt and rules and rules.deferred_fixing:
+    offered = interval is not None and family in interval.offered_in_halt
+    if listed.deferred or (offered and rules and rules.deferred_fixing):
         _defer(core, listed, "stocks are halted and the primary future is limit offered")
+    elif interval is None:
+        _fix_by_reference_price(core, listed)
     else:
         _fix_and_expire(core, listed, interval)
 

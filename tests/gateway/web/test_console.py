@@ -80,7 +80,8 @@ def test_trading_from_the_ladder_through_the_825_halt_and_the_830_open(console, 
         expect(page.locator("#rungs .indicative .price")).to_have_text(str(opening))
         expect(page.locator("#ladder-facts")).to_contain_text(f"Indicative{opening}Volume")
         loss = f"\u2212${(24534 - opening) * 2 * 5:,}"
-        expect(page.locator("#ladder-position")).to_have_text(f"Long 2 at 24534$0 ◆ {loss}")
+        marked = f"\u2212${-exchange.get('/api/accounts/TRADER')['profit']:,.0f}"
+        expect(page.locator("#ladder-position")).to_have_text(f"Long 2 at 24534{marked} ◆ {loss}")
         expect(page.locator("#positions")).to_contain_text(f"◆ Indicative{opening}{loss}")
         page.keyboard.press("n")
         expect(state).to_have_text("Open")
