@@ -1,5 +1,6 @@
 """The faulty family, inspected. A share goes over sockets, as all do in `make certify-faulty`."""
 
+import copyreg
 import pickle
 from collections import defaultdict
 from random import Random
@@ -17,6 +18,8 @@ from tests.support import virtual_time
 SHARE = 8  # of each dialect's members that only a run can judge
 FRAME = (8, 9, 10)
 UNHEARD_LOGONS = {(10, "dropped"), (10, "mistyped")} | {(t, "contradicting") for t in (34, 49, 56)}
+
+copyreg.pickle(Message, lambda message: (Message, (message.raw,)))  # compiled, it has no __dict__
 
 
 def tags_faulted(inspector, member):

@@ -1,14 +1,16 @@
 """The dictionary check, held to the stock dictionaries and to QuickFIX's own verdicts."""
 
 from functools import cache
+from pathlib import Path
 
 import pytest
 import quickfix
 
 from gateway.fix.message import Message, frame
 from gateway.fix.protocol.table import DIALECTS
+from gateway.fix.standard import versions
 from gateway.fix.standard.check import flaws, ilink_flaws
-from tests.support.needs import ROOT, shared
+from tests.support.needs import shared
 from tests.support.stock_fix import SOURCES, table_of
 
 STANDARD = ("4.2", "4.4", "5.0")
@@ -35,7 +37,7 @@ def found(dialect, kind, body, **how):
 
 @pytest.mark.parametrize("version", SOURCES)
 def test_the_tables_hold_the_facts_of_the_stock_dictionaries(version):
-    assert (ROOT / f"gateway/fix/standard/{version}.txt").read_text() == table_of(version)
+    assert Path(versions.__file__).with_name(f"{version}.txt").read_text() == table_of(version)
 
 
 @cache
