@@ -232,8 +232,7 @@ class Comparison:
 
     def set_index(self, values):
         self.story.append(f"    {values}")
-        self.market.do("index", values=in_points(values))
-        self.model.move_index(values)
+        self.operate("index", lambda: self.model.move_index(values), values=in_points(values))
 
     def regulatory_halt(self, level):
         def halt():

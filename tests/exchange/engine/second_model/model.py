@@ -172,11 +172,14 @@ class Model:
         return "halted" if self.last_trading else "open"
 
     def move_index(self, values):
+        if min(values.values()) <= 0:  # as after a fourth fall by the 30% threshold of 2009
+            return False
         if values[texts.INDEX[self.product]] != self.index[texts.INDEX[self.product]]:
             self.index_moved_at = self.now
         self.index.update(values)
         self.watch_stocks()
         self.watch_books()
+        return True
 
     def stock_trigger(self, level):
         """The index that halts stocks, and the value at or below which it does."""

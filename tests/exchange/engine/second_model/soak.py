@@ -9,6 +9,7 @@ import traceback
 from collections import Counter
 from datetime import date
 
+import pytest
 from hypothesis import Phase
 
 from tests.exchange.engine.second_model.draws import for_random_runs, play
@@ -42,7 +43,7 @@ def soak(rulebook, days, seed, shrink):
         try:
             seen.update(play(rulebook, run))
             agreed.add(repr(run))
-        except Exception:
+        except (Exception, pytest.fail.Exception):
             if shrink:
                 raise
             report(rulebook, run)
