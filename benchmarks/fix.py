@@ -21,9 +21,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
+from limitdown.gateway.fix.message import build, timestamp
 
 from exchange.engine import COMPILED
-from gateway.fix.message import build, timestamp
 
 ORDERS = 20_000
 IN_FLIGHT = 2_000  # over all sessions

@@ -1,4 +1,4 @@
-"""Fuzzes the bar reader: python fuzz/bars.py [-max_total_time=60] [FILE_OR_FOLDER...]
+"""Fuzzes the bar reader: python -m fuzz.bars [-max_total_time=60] [FILE_OR_FOLDER...]
 
 Any input must give sound bars and a scenario that starts, or a UserError. The first byte picks
 the options. With no corpus named, it starts from the samples in the reader's tests.

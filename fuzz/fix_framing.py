@@ -1,4 +1,4 @@
-"""Fuzzes the framer and the field reader: python fuzz/fix_framing.py -max_total_time=60"""
+"""Fuzzes the framer and the field reader: python -m fuzz.fix_framing -max_total_time=60"""
 
 import sys
 

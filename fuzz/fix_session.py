@@ -1,6 +1,6 @@
 """Fuzzes whole sessions, through QuickFIX and the engine, with no socket:
 
-    python fuzz/fix_session.py -max_total_time=120
+    python -m fuzz.fix_session -max_total_time=120
 
 Each input is a Logon and a few messages, each a sound one with some fields changed. Nothing may
 be logged as an error, and all that the venue sends must pass its own dictionary.
