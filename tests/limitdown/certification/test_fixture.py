@@ -10,6 +10,7 @@ import pytest
 from limitdown.testing import ExchangeError
 from tests.support.fix import RawClient
 from tests.support.needs import ROOT
+from tests.support.server import wait_for
 
 
 def test_the_short_example_trades_with_no_set_up(limitdown):
@@ -41,7 +42,7 @@ class TestNinthOfMarch:
             client.expect("8", {11: client.order("YMH0", "sell", 1, 24016), 150: "8"})
         with pytest.raises(ExchangeError, match="no trade 999999"):
             limitdown.command("bust", trade=999999)
-        assert "MINE logged on" in limitdown.log
+        wait_for(lambda: "MINE logged on" in limitdown.log, "the log's own thread")
 
 
 def test_a_users_project_gets_the_fixture_and_clear_errors_and_pays_nothing_for_it(tmp_path):

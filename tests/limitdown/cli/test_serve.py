@@ -203,7 +203,8 @@ def test_a_full_disk_stops_order_entry_until_there_is_room_again(tmp_path):
         resource.prlimit(served.process.pid, resource.RLIMIT_FSIZE, roomy)
         trader.settle()
         assert [(each[11], each[150]) for each in trader.reports] == [("held", "0")]
-        assert health() == 200 and "can be written again" in served.log
+        assert health() == 200
+        wait_for(lambda: "can be written again" in served.log, "the log's own thread")
 
         fill_disk()
         assert buy(served).status_code == 503

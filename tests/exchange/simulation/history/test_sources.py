@@ -15,7 +15,7 @@ from exchange.simulation.history.options import BarOptions
 from limitdown.cli.run_summary import show_run
 from tests.support.bar_files import between, resample, written
 from tests.support.needs import missing, shared
-from tests.support.server import Served
+from tests.support.server import Served, wait_for
 
 PRICES = {"Open": [29000, 29010], "High": [29020, 29030], "Low": [28990, 29000.5]}
 PRICES |= {"Close": [29010, 29025], "Volume": [7, 9]}
@@ -212,7 +212,7 @@ def test_a_server_follows_bars_and_restarts_without_the_file(saved, tmp_path):
         loaded = psutil.Process(served.process.pid).memory_maps()
         assert not any("pandas" in each.path or "pyarrow" in each.path for each in loaded)
         served.stop()
-        assert "WARNING: bars.csv" in served.log
+        wait_for(lambda: "WARNING: bars.csv" in served.log, "the warning")
         path.unlink()
         served.start()
         served.advance_to("2020-02-18T09:02:00")
