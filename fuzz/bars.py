@@ -70,7 +70,7 @@ def mutate(data: bytes, max_size: int, seed: int) -> bytes:
 
 def write_seeds(folder: Path) -> None:
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-    from tests.exchange.simulation.history import test_bar_files as samples
+    from tests.exchange.simulation.history import bar_samples as samples
 
     seeds = [*samples.SAVED.values(), *samples.VENDORS.values()]
     seeds += [samples.HEADER + samples.rows(stamp) for stamp in samples.STAMPS]

@@ -13,21 +13,8 @@ from exchange.model.commands import NewOrder, OperatorCommand
 from exchange.runtime.garbage import short_collections
 from exchange.runtime.slices import SEARCH, SLICE
 from tests.support.turns import work_by_turn
-from tests.support.web import EMPTY, Exchange
 
 MANY = 3 * SLICE + 20
-
-
-@pytest.fixture(scope="module")
-def running():
-    with Exchange() as exchange:
-        yield exchange
-
-
-@pytest.fixture
-def exchange(running):
-    running.load(EMPTY)
-    return running
 
 
 def enter(exchange, orders):

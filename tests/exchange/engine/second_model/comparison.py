@@ -6,8 +6,9 @@ from exchange.model import events as ev
 from exchange.model.commands import NewOrder
 from exchange.model.times import to_datetime
 from tests.exchange.engine.second_model import days, texts
+from tests.exchange.engine.second_model.books import Order
 from tests.exchange.engine.second_model.days import at
-from tests.exchange.engine.second_model.model import Model, Order
+from tests.exchange.engine.second_model.model import Model
 from tests.exchange.engine.second_model.prices import down
 from tests.exchange.engine.second_model.texts import HOUR, MINUTE, POINT, SECOND
 from tests.support.market import Market, only
