@@ -43,6 +43,7 @@ class EngineCore:
         self.next_timer = NEVER
         self.rulebook: Rulebook = setup.rulebooks[0]
         self.calendar = Calendar(setup.catalog.schedule)
+        self.persons: dict[str, tuple[str, ...]] = {}  # by account: all aggregated with it
         self.special_accounts: set[str] = set()  # their own positions do not tell the whole story
         self.adopt(state)
 
@@ -53,7 +54,10 @@ class EngineCore:
         undeclared = [day for day, declared in state.closures.items() if not declared]
         schedule = self.setup.catalog.schedule
         self.calendar = Calendar(schedule, state.closures, undeclared, state.ended_early)
-        self.special_accounts = {*state.exemptions, *state.outside, *state.persons}
+        if state.persons:
+            state.aggregated, state.persons = sorted(set(state.persons.values())), {}
+        self.persons = {name: accounts for accounts in state.aggregated for name in accounts}
+        self.special_accounts = {*state.exemptions, *state.outside, *self.persons}
         self._timers: SortedKeyList[Timer, Any] = SortedKeyList(state.timers, key=_timer_order)
         self._store_timers()
 

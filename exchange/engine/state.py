@@ -188,10 +188,11 @@ class RulesState(Struct, kw_only=True):
 
     exemptions: dict[str, dict[str, int]] = {}  # by account, then family
     outside: dict[str, dict[str, int]] = {}  # by account, then contract
-    persons: dict[str, tuple[str, ...]] = {}  # by account: all that are aggregated with it
+    persons: dict[str, tuple[str, ...]] = {}  # format 1's `aggregated`, once for each account
 
     reference_interval: Interval | None = None  # of the latest stock close
     settlement_interval: Interval | None = None  # of the latest daily settlement
     ended_early: dict[date, int] = {}  # when stocks stopped for the day, ahead of their schedule
     assumed_averages: list[str] = []  # the indexes whose month_average nobody stated or saw
     security_ids: dict[str, int] = {}  # by symbol, where its usual one was taken
+    aggregated: list[tuple[str, ...]] = []  # the accounts of each person who has several

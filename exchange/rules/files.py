@@ -20,6 +20,13 @@ T = TypeVar("T")
 MAX_FILE_BYTES = 16 * 1024 * 1024
 _MOST_DIGITS = 100
 
+# Keys that set a limit. People write a vast number there to have none, so it is cut to fit.
+_LIMIT_KEY = re.compile(
+    r"max_\w+|(price_)?(max|min)|tolerance|throttle|transcript_length|requests_per_second"
+    r"|position_limit|reportable|largest_order|widest_quote_ticks"
+)
+_NO_LIMIT = 2**63 - 1
+
 # The parser's time and memory go with the square of a dotted key's length.
 _MOST_KEY_PARTS = _DEEPEST = 32
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
@@ -77,6 +84,7 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
         raise UserError(f"{source}: a number in it is too large") from None
     if _depth(table) > _DEEPEST:
         raise UserError(f"{source}: its tables and lists are nested more than {_DEEPEST} deep")
+    _cut_limits(table)
     return table
 
 
@@ -139,6 +147,16 @@ def _depth(table: dict[str, Any]) -> int:
         inner = (v for each in level for v in (each.values() if isinstance(each, dict) else each))
         depth, level = depth + 1, [each for each in inner if isinstance(each, dict | list)]
     return depth
+
+
+def _cut_limits(table: dict[str, Any]) -> None:
+    for key, value in table.items():
+        for inner in value if isinstance(value, list) else [value]:
+            if isinstance(inner, dict):
+                _cut_limits(inner)
+        is_number = isinstance(value, int) or (isinstance(value, Decimal) and value.is_finite())
+        if is_number and not -_NO_LIMIT <= value <= _NO_LIMIT and _LIMIT_KEY.fullmatch(key):
+            table[key] = type(value)(_NO_LIMIT if value > 0 else -_NO_LIMIT)
 
 
 def _text(data: bytes, source: str) -> str:

@@ -19,6 +19,7 @@ from exchange.rules.rulebook import OptionCycle, Options, StrikeRange
 Strikes = list[tuple[int, int, int]]  # step, lowest, highest: a whole chain in a few numbers
 
 _SYMBOL = re.compile(r"(\S+) ([CP])([1-9][0-9]{0,6})")
+_HIGHEST_STRIKE = 9_999_999 * POINT  # that a symbol can name
 
 
 def scheduled_series(
@@ -108,7 +109,8 @@ def level_strikes(cycle: OptionCycle, settlement: int) -> Strikes:
 
 
 def _between(step: int, middle: int, reach: Fraction) -> tuple[int, int, int]:
-    return step, max(step, -((reach - middle) // step) * step), (middle + reach) // step * step
+    highest = min(middle + reach, _HIGHEST_STRIKE) // step * step
+    return step, max(step, -((reach - middle) // step) * step), highest
 
 
 def merge_strikes(listed: Strikes, more: Strikes) -> Strikes:

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from exchange.model.errors import UserError
 from exchange.rules import files
 from exchange.rules.rulebook import Minutes, Section, require, require_step
 
 LONGEST_ROOT = 64
+_OPTION_ROOTS = ("american", "weekly", "end_of_month")
 
 Positive = Annotated[int, Meta(ge=1)]
 HolidayName = Literal[
@@ -193,10 +195,11 @@ def load_catalog(path: str | Path | None = None) -> Catalog:
         if product.btic:
             _check_root(f"{path}: {name}'s btic.root", product.btic.root)
         if roots := product.options:
-            for root in (roots.american, roots.weekly, roots.end_of_month):
+            # An option's symbol has its one space before the strike.
+            joined = {key: getattr(roots, key).replace(" ", "") for key in _OPTION_ROOTS}
+            for root in joined.values():
                 _check_root(f"{path}: each root of {name}'s options", root)
-                if " " in root:  # an option's symbol has its one space before the strike
-                    raise UserError(f"{path}: a root of {name}'s options holds a space: {root!r}")
+            catalog.product[name] = replace(product, options=replace(roots, **joined))
     return catalog
 
 

@@ -1,12 +1,15 @@
 """The scheduled hours, as the index paths and the crowd need them."""
 
+from datetime import datetime
 from typing import Final
 
-from exchange.model.times import MINUTE
+from exchange.model.times import LAST_YEAR, MINUTE, from_datetime
 from exchange.rules.calendar import Calendar
 from exchange.rules.setup import Setup
 
 _LEAD_IN: Final = 15 * MINUTE
+# A path may lead to the calendar's last day, whose trade date can lie beyond it.
+_LATEST: Final = from_datetime(datetime(LAST_YEAR, 12, 15))
 
 
 class Hours:
@@ -26,7 +29,7 @@ class Hours:
         if self._begins <= time < self._ends:
             return
         calendar = self._calendar
-        day = calendar.day(calendar.trade_date(time))
+        day = calendar.day(calendar.trade_date(min(time, _LATEST)))
         before = calendar.day(calendar.previous(day.date))
         self._begins = before.closes
         self._prior_close = before.stocks_close

@@ -12,11 +12,11 @@ from msgspec.structs import replace
 
 from exchange.engine import Engine
 from exchange.engine.listings.listing import listed_products
-from exchange.model.bounds import check_bounds, check_level
+from exchange.model.bounds import check_bounds, without_controls
 from exchange.model.commands import OperatorCommand, SetIndex
 from exchange.model.errors import UserError
-from exchange.model.prices import POINT, to_index
-from exchange.model.times import LAST_YEAR, Time, at, format_time, from_datetime, to_datetime
+from exchange.model.prices import to_index
+from exchange.model.times import Time, at, format_time, from_datetime, to_datetime
 from exchange.rules import files
 from exchange.rules.calendar import Calendar
 from exchange.rules.products import Catalog, load_catalog
@@ -26,7 +26,6 @@ from exchange.simulation.paths import IndexPath
 
 CrowdName = Literal["none", "thin", "normal", "stressed"]
 CROWDS: tuple[str, ...] = get_args(CrowdName)
-_LAST_POINT = date(LAST_YEAR, 12, 15)  # a path looks some days past its last point
 NOW = "now"  # the start of a scenario for the wall clock
 
 
@@ -146,7 +145,6 @@ def scenario_from(
     with _naming(source):
         with _naming("catalog"):
             catalog = load_catalog(file.catalog and _beside(folder, file.catalog))
-        _check_prior(file.prior)
         if file.always_open:
             catalog = _open_always(catalog)
         if chosen is None and file.rulebook is not None:
@@ -249,15 +247,6 @@ def _start(file: _File, opens: time, now: int | None) -> int:
     return now
 
 
-def _check_prior(prior: Prior) -> None:
-    tables = {key: getattr(prior, key) for key in ("index", "reference", "settlement")}
-    for key, table in (tables | {"month_average": prior.month_average}).items():
-        for name, value in table.items():
-            check_level(f"prior.{key}.{name}", value)
-    if prior.exercise_price_reference is not None:
-        check_level("prior.exercise_price_reference", prior.exercise_price_reference)
-
-
 def _check_roots(setup: Setup) -> None:
     products = setup.catalog.product
     if set(setup.products or ()) <= set(products):  # or the engine names the unknown one
@@ -323,7 +312,7 @@ def _check_index(key: str, name: str, prior: dict[str, int]) -> None:
 
 
 def _event(key: str, table: dict[str, Any], start: int, prior: dict[str, int]) -> ScriptedEvent:
-    terms = dict(table)
+    terms: dict[str, Any] = without_controls(table)
     if "at" not in terms:
         raise UserError(f"{key}: missing key `at`, the time of the event")
     moment = _time(f"{key}.at", terms.pop("at"), start, None)
@@ -359,13 +348,10 @@ def _path(key: str, path: _Path, setup: Setup, prior: dict[str, int]) -> IndexPa
             moment = setup.start
         else:
             moment = _time(f"{where}.at", point.at, after, setup.catalog.schedule.stocks_open)
-        if to_datetime(moment).date() > _LAST_POINT:
-            raise UserError(f"{where}.at: a path must end by {_LAST_POINT}")
         if times and moment <= after:
             raise UserError(f"{where}.at: {_text(moment)} is not after the point before it")
         with _naming(where):
             values.append(_value(point, prior[path.index]))
-        check_level(where, Decimal(values[-1]) / POINT)
         times.append(moment)
     return IndexPath(
         path.index,

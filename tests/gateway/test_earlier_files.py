@@ -1,13 +1,20 @@
 """Unusual files that an earlier release ran still load, and a stored run always starts."""
 
-from datetime import time
+import re
+from datetime import datetime, time
 
 import pytest
 from msgspec.structs import replace
 
-from exchange.model.errors import UserError
+from exchange.engine import Engine
+from exchange.model.commands import Aggregate, GivePosition
+from exchange.model.events import OrderAccepted
+from exchange.model.prices import MAX_PRICE
 from exchange.rules.files import CONFIG
+from exchange.rules.options import option_symbol, parse_option, reference_strikes
+from exchange.rules.rulebook import load_rulebook
 from exchange.runtime.sequencer import Sequencer
+from exchange.simulation.scenario import load_scenario
 from exchange.simulation.simulation import Simulation
 from tests.exchange.runtime.fix_trader import FixTrader
 from tests.exchange.runtime.markets import at, market, market_file, order
@@ -34,27 +41,67 @@ def test_a_note_may_be_long_or_pasted(note):
     assert note.strip() in simulation.engine.status("YMH0").reason.text
 
 
-def test_a_thousand_accounts_may_be_aggregated_but_not_with_vast_names():
-    names = [f"CUSTOMER-{number}" for number in range(1000)]
-    assert len(scripted(type="aggregate", accounts=names).events) == 1
-    with pytest.raises(UserError, match="32,000 characters in all"):
-        scripted(type="aggregate", accounts=[name * 9 for name in names])
+def test_control_characters_in_a_script_are_replaced():
+    simulation = Simulation(scripted(type="halt", product="YM", note="it\x92s \x01\x1b[1m"))
+    simulation.advance_to(at("09:02"))
+    assert "it\ufffds \ufffd\ufffd[1m" in simulation.engine.status("YMH0").reason.text
 
 
-def test_the_highest_strike_of_the_highest_index_can_be_named():
-    engine = Simulation(market(prior={"index": {"DJIA": 5_000_000}})).engine
-    assert engine.strikes("OYMH0")[-1] == 7_500_000 * 100
-    assert engine.status("OYMH0 C7500000").state == "open"
+def test_thousands_of_accounts_may_be_aggregated_and_are_stored_once():
+    names = [f"CUSTOMER-{number}" for number in range(5000)]
+    simulation = Simulation(scripted(type="aggregate", accounts=names))
+    simulation.advance_to(at("09:02"))
+    simulation.submit(Aggregate((names[0], "OTHER")))
+    saved = simulation.snapshot()
+    assert saved.count(b"CUSTOMER-4999") == 1
+    restored = Simulation(simulation.scenario, saved)
+    for name in ("OTHER", names[-1]):
+        restored.submit(GivePosition(name, "YMH0", 100))
+    assert restored.engine.account(names[7]).reportable == ["YM"]  # from 200
 
 
-def test_a_root_may_be_empty_or_hold_a_space_unless_it_is_an_options(tmp_path):
+def test_accounts_that_format_1_stored_as_aggregated_stay_so():
+    engine = Simulation(market()).engine
+    engine.state.persons = {"A": ("A", "B"), "B": ("A", "B")}
+    engine = Engine(engine.setup, engine.snapshot())
+    engine.process(engine.now, GivePosition("A", "YMH0", 200))
+    assert engine.account("B").reportable == ["YM"]
+
+
+def test_no_strike_is_listed_that_a_symbol_cannot_name():
+    ranges = load_rulebook("2019").options.strikes
+    highest = max(high for _, _, high in reference_strikes(ranges, MAX_PRICE, MAX_PRICE, 0))
+    assert parse_option(option_symbol("OYMH0", "call", highest))[2] == 9_999_950 * 100
+
+
+@pytest.mark.parametrize("first", [[], [{"at": time(9), "percent": 0}]])
+def test_a_path_may_lead_to_the_last_day_of_the_calendar(first):
+    last = {"at": datetime(2095, 12, 31, 23), "percent": 50, "hold": True}
+    simulation = Simulation(market(path=[{"points": [*first, last]}]))
+    simulation.advance_to(at("09:02"))
+    assert simulation.engine.index["DJIA"] == 2586478
+
+
+def test_a_root_may_be_empty_or_hold_a_space_which_an_options_loses(tmp_path):
     path = tmp_path / "catalog.toml"
-    path.write_text(CATALOG.replace('"REX"', '"RX BTIC"').replace('weekly = "YM"', 'weekly = ""'))
+    changed = CATALOG.replace('"REX"', '"RX BTIC"').replace('weekly = "YM"', 'weekly = ""')
+    path.write_text(changed.replace('"OYM"', '"O YM"'))
     engine = Simulation(market(catalog=str(path))).engine
-    assert {engine.status(each).state for each in ("RX BTICH0", "2H0 C25000")} == {"open"}
-    path.write_text(CATALOG.replace('"OYM"', '"O YM"'))
-    with pytest.raises(UserError, match="holds a space"):
-        market(catalog=str(path))
+    symbols = "RX BTICH0", "2H0 C25000", "OYMH0 C25000"
+    assert {engine.status(each).state for each in symbols} == {"open"}
+
+
+async def test_a_vast_limit_is_as_good_as_none(tmp_path):
+    catalog = re.sub(r"(position_limit|largest_order) = \d+", rf"\1 = {10**20}", CATALOG)
+    (tmp_path / "catalog.toml").write_text(catalog)
+    path = tmp_path / "scenario.toml"
+    path.write_text(
+        'start = 2020-03-09T09:00:00\ncrowd = "none"\ncatalog = "catalog.toml"\n'
+        f"controls = {{ max_open_orders = {10**20}, price_bands = false }}"
+    )
+    async with Sequencer(load_scenario(path), tmp_path / "run", 0) as sequencer:
+        price = sequencer.engine.mark("YMH0") // 100
+        assert isinstance(sequencer.submit(order("buy", 10**6, price)).events[0], OrderAccepted)
 
 
 async def test_a_stored_run_starts_with_a_catalog_that_a_file_may_not_hold(tmp_path):
@@ -72,7 +119,7 @@ async def test_a_stored_run_starts_with_a_catalog_that_a_file_may_not_hold(tmp_p
 
 def test_settings_may_be_as_good_as_unlimited(tmp_path):
     def vast(keys):
-        return "".join(f"{key} = {2**63 - 1}\n" for key in keys.split())
+        return "".join(f"{key} = {10**20}\n" for key in keys.split())
 
     settings = tmp_path / "settings.toml"
     settings.write_text(

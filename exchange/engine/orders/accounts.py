@@ -65,11 +65,12 @@ def grant_exemption(core: EngineCore, command: Exemption) -> None:
 
 
 def aggregate(core: EngineCore, command: Aggregate) -> None:
-    persons = core.state.persons
-    members = sorted({each for name in command.accounts for each in persons.get(name, (name,))})
+    named, earlier = set(command.accounts), core.state.aggregated
+    members = named.union(*(each for each in earlier if not named.isdisjoint(each)))
     if len(members) < 2:
         raise UserError("aggregation needs at least two accounts")
-    persons.update(dict.fromkeys(members, tuple(members)))
+    others = [each for each in earlier if named.isdisjoint(each)]
+    core.state.aggregated = [*others, tuple(sorted(members))]
     core.adopt(core.state)
 
 

@@ -58,17 +58,37 @@ def reportable_families(core: EngineCore, name: str) -> list[str]:
 
 def report_positions(core: EngineCore) -> None:
     """Report accounts at a reportable level, or that fills or deltas took past a limit."""
-    for name in sorted({*core.ledger.accounts, *core.state.outside} - {HOUSE}):
-        for family in reportable_families(core, name):
-            net = net_position(core, name, family)
-            limit = limit_for(core, name, family)
-            level = core.setup.catalog.product[family].reportable
-            code, note = "reportable", f"at or above the reportable level of {level}"
-            if limit is not None and abs(net) > limit:
-                code, note = "over_position_limit", f"past its limit of {limit}"
-            text = f"account {name} is {_describe(net, family)}, {note}"
-            reason = because(code, _rule(core, core.primary(family)), text)
+    least = _least_reportable(core)
+    large = {name for name, each in core.ledger.accounts.items() if each.gross >= least}
+    special = {name for name in core.special_accounts if name in core.ledger.accounts}
+    findings: dict[str, list[tuple[str, str, str]]] = {}  # by a person's first account
+    for name in sorted({*large, *special, *core.state.outside} - {HOUSE}):
+        first = _person(core, name)[0]
+        if first not in findings:
+            findings[first] = [_finding(core, name, f) for f in reportable_families(core, name)]
+        for family, code, text in findings[first]:
+            reason = because(code, _rule(core, core.primary(family)), f"account {name} is {text}")
             core.events.append(PositionAlert(core.now, name, family, reason))
+
+
+def _least_reportable(core: EngineCore) -> int:
+    """The fewest contracts, of any kinds, that can come to a reportable level."""
+    products = core.setup.catalog.product.values()
+    levels = [each.reportable for each in products if each.reportable is not None]
+    if not levels or core.setup.controls.interest_rate < 0:  # which can take a delta past 1
+        return 0
+    return int(min(levels) / max(each.equivalent for each in products))
+
+
+def _finding(core: EngineCore, name: str, family: str) -> tuple[str, str, str]:
+    """The family, with an alert's code and the end of its text."""
+    net = net_position(core, name, family)
+    limit = limit_for(core, name, family)
+    level = core.setup.catalog.product[family].reportable
+    code, note = "reportable", f"at or above the reportable level of {level}"
+    if limit is not None and abs(net) > limit:
+        code, note = "over_position_limit", f"past its limit of {limit}"
+    return family, code, f"{_describe(net, family)}, {note}"
 
 
 def _is_far_from_limit(core: EngineCore, name: str, room: int) -> bool:
@@ -80,7 +100,7 @@ def _is_far_from_limit(core: EngineCore, name: str, room: int) -> bool:
 
 
 def _person(core: EngineCore, name: str) -> tuple[str, ...]:
-    return core.state.persons.get(name, (name,))
+    return core.persons.get(name, (name,))
 
 
 def _weight(core: EngineCore, market: Market) -> Decimal:

@@ -197,7 +197,7 @@ def test_no_value_in_any_route_brings_a_failure_or_a_long_answer(exchange, caplo
         ("commands", '{"a": [' + "1," * 20_000 + "1]}", 400, "10,000 values"),
         ("commands", "[" * 100_000, 400, "not valid JSON"),
         ("commands", '{"type": "volatility", "value": "1e-999999"}', 400, "100 digits"),
-        ("commands", '{"type": "index", "values": {"DJIA": 50000000}}', 400, "5,000,000 points"),
+        ("commands", '{"type": "index", "values": {"DJIA": 50000000}}', 400, "+/-10000000"),
         ("scenario", '{"a": [' + "0.5," * 500_000 + "1]}", 400, "not valid JSON"),
     ],
     ids=range(6),
