@@ -1,6 +1,8 @@
 """FIXP, iLink 3's session layer: Negotiate and Establish, keep-alive, Terminate and throttles."""
 
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 from exchange.model.commands import CancelOrders
 from gateway.globex import NANO
@@ -117,16 +119,32 @@ async def keep_alive(t: IlinkScript) -> None:
     seconds = await ask_interval(t, BRISK)
     t.begin_judging()
     since, expected = t.now, f"a Sequence of its own after {seconds:g} s of silence"
+    heartbeat = partial(t.tap.venue.send, t.session, 506, {"KeepAliveIntervalLapsed": 0})
+    seen = await speaks(t, expected, heartbeat)
+    ours = t.find(lambda each: each.received("0") and each.index < seen.index, since)
+    if ours and seen.seconds - ours[-1].seconds < seconds / 10:
+        t.note("that may only have answered the exchange's Sequence, so a report takes its place")
+        await t.bystander()
+        await t.sync()
+        seen = await speaks(t, expected, partial(t.market.do, CancelOrders(owner=t.owner)))
+    t.check(True, expected, seen)
+
+
+async def speaks(
+    t: IlinkScript, expected: str, break_silence: Callable[[], object]
+) -> TrafficEntry:
+    """The client's next message. The exchange sends only one meanwhile, after half an interval."""
+    since, seconds = t.now, t.interval
     seen = await t.look(expected, lambda each: each.kind == "in", since, seconds / 2)
     if seen is None:
         # The exchange's warning is held back, and its silence stays too short to be noticed.
-        t.tap.venue.send(t.session, 506, {"KeepAliveIntervalLapsed": 0})
+        break_silence()
+        await t.wait(expected, lambda each: each.kind == "out", since)
         t.hold("out")
         seen = await t.look(expected, lambda each: each.kind == "in", since, 0.9 * seconds)
         t.release()
-    if seen is None:
-        t.time_out(expected, 1.4 * seconds, silent(seconds))
-    t.check(True, expected, seen)
+        t.fault("clear")  # the hold may not have begun
+    return seen or t.time_out(expected, 1.4 * seconds, silent(seconds))
 
 
 @suite.case(

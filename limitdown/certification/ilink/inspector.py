@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gateway.fix.message import Message
 from gateway.fix.protocol.names import named
+from gateway.globex import NANO
 from gateway.ilink.services import codes
 from gateway.settings.ilink import IlinkSettings
 from limitdown.certification.ilink.fields import field_flaws
@@ -61,7 +62,8 @@ class IlinkInspector:
 
     def client(self, frame: Frame, at: float) -> Inspection:
         self._latest, self.refusal = frame, None
-        flaws = [*field_flaws(frame, at, self._listings), *self.session.client(frame)]
+        flaws = [*field_flaws(frame, self._first_sent(frame) or at, self._listings)]
+        flaws += self.session.client(frame)
         flaws += self._parties.client(frame)
         message = translated(frame, self._listings, self._parties.tags(frame))
         if frame.template in _HANDSHAKE:
@@ -100,6 +102,12 @@ class IlinkInspector:
         blamed = request is not None and message.type not in ("8", "9")
         return Inspection(message, flaws, title(request) if request and blamed else "", is_new)
 
+    def _first_sent(self, frame: Frame) -> float | None:
+        """The time of a message that was not applied, where it comes again with that time."""
+        number, stamp = frame.values.get("SeqNum"), frame.values.get("SendingTimeEpoch")
+        first = self._numbered.get(number or 0) if number == self.session.not_applied else None
+        return stamp / NANO if stamp and first and first["SendingTimeEpoch"] == stamp else None
+
     def _follow(self, frame: Frame, request: Frame | None, is_new: bool) -> list[Flaw]:
         template = frame.template
         if template == 501:
@@ -110,8 +118,8 @@ class IlinkInspector:
             self._has_runs_key |= self.unchecked is None
             return self._offer_flaws
         elif template in (502, 505) or (template == 507 and self._is_offer(request)):
-            self.refusal = [*self._negotiate_flaws, *self._offer_flaws, refusal(frame, request)][0]
-            self._negotiate_flaws = []
+            earlier = [] if template == 502 else self._negotiate_flaws
+            self.refusal = [*earlier, *self._offer_flaws, refusal(frame, request)][0]
         elif template == 513:
             self.orders.free(frame["FromSeqNo"])
         elif template == 510 or (template == 507 and frame["ErrorCodes"] not in _BLAMELESS):

@@ -14,6 +14,7 @@ MOST_KEPT = 5000
 _ROLES = {1: "the firm", 24: "the account"}
 _ACCOUNT = 24
 _NEED_PARTIES = (514, 515, 516, 529)
+_NO_DETAILS = ("SeqNum", "SendingTimeEpoch", "Memo")
 
 Tags = dict[int, Any]
 
@@ -26,6 +27,7 @@ class Parties:
             (each.id, {1: each.account, 2362: each.self_match_id}) for each in configured
         )
         self._on_demand: OrderedDict[int, Tags] = OrderedDict()  # by the SeqNum that follows
+        self._details: OrderedDict[int, dict[str, Any]] = OrderedDict()  # that it has registered
 
     def start_again(self) -> None:
         self._on_demand.clear()
@@ -40,7 +42,9 @@ class Parties:
 
     def is_repeat(self, definition: Frame) -> bool:
         """A client that starts again may register the same details again, which does no harm."""
-        return self._registered.get(definition["PartyDetailsListReqID"]) == _tags(definition)
+        name, details = definition["PartyDetailsListReqID"], _details(definition)
+        is_same = self._details.get(name, details) == details
+        return is_same and self._registered.get(name) == _tags(definition)
 
     def client(self, frame: Frame) -> Iterator[Flaw]:
         if frame.template == 518:
@@ -56,6 +60,7 @@ class Parties:
             if name == 0:
                 yield wrong("party_details", frame, "ListUpdateAction", " in details on demand")
             self._registered.pop(name, None)
+            self._details.pop(name, None)
             return
         roles = Counter(each["PartyDetailRole"] for each in entries)
         for role, meaning in _ROLES.items():
@@ -66,11 +71,18 @@ class Parties:
             yield field_flaw("party_roles", frame, "PartyDetailRole", f"{role} is in two entries")
         if name:
             self._registered.setdefault(name, _tags(frame))
+            self._details.setdefault(name, _details(frame))
         else:
             self._on_demand[(frame["SeqNum"] or 0) + 1] = _tags(frame)
-        for table in (self._registered, self._on_demand):
+        for table in (self._registered, self._on_demand, self._details):
             if len(table) > MOST_KEPT:
                 table.popitem(last=False)
+
+
+def _details(definition: Frame) -> dict[str, Any]:
+    details = {name: value for name, value in definition.values.items() if name not in _NO_DETAILS}
+    entries = definition["NoPartyDetails"]
+    return details | {"NoPartyDetails": {e["PartyDetailRole"]: e["PartyDetailID"] for e in entries}}
 
 
 def _tags(definition: Frame) -> Tags:
