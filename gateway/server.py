@@ -9,13 +9,13 @@ from typing import Any, Self
 
 from msgspec.structs import replace
 
-from exchange.model.commands import CancelOrders
 from exchange.model.errors import UserError
 from exchange.rules import files
 from exchange.runtime.clock_status import clock_status
 from exchange.runtime.retention import Retention
 from exchange.runtime.sequencer import Sequencer
 from exchange.runtime.wall_clock import TimeSource
+from exchange.simulation.renumbering import Leap, renumbered
 from exchange.simulation.scenario import Scenario, open_always
 from gateway.fix.faults import Fault
 from gateway.fix.venue import Venue
@@ -83,6 +83,8 @@ class Server:
             self.mdp: MdpService | None = None
             if settings.mdp.address is not None:
                 self.mdp = MdpService(self.sequencer, settings.mdp, settings.host)
+            # FIX tells runs apart by a prefix, and the binary wires have only the numbers.
+            self.sequencer.ids_go_on = self.ilink is not None or self.mdp is not None
             self.web = WebService(
                 self.sequencer,
                 self.fix,
@@ -195,13 +197,9 @@ def _with_fresh_order_ids(scenario: Scenario) -> Scenario:
     They stay numbers, and the same on every wire. This allows for 100,000 orders a second.
     """
     shift = time.time_ns() // 10_000 % 10**14
-    events = [
-        replace(each, command=replace(each.command, order=each.command.order + shift))
-        if isinstance(each.command, CancelOrders) and each.command.order
-        else each
-        for each in scenario.events
-    ]
-    setup = replace(scenario.setup, first_order_id=scenario.setup.first_order_id + shift)
+    first = scenario.setup.first_order_id
+    events = renumbered(scenario.events, Leap((first, 1), (first + shift, 1)))
+    setup = replace(scenario.setup, first_order_id=first + shift)
     return replace(scenario, setup=setup, events=events)
 
 

@@ -27,10 +27,14 @@ class Run:
         self.first_ids: dict[int, tuple[int, int]] = {}  # by file, where one follows a lost end
         fresh = opening.cause in ("start", "load") and opening.first_ids is None
         self._saved = None if fresh else opening.simulation
+        self._loaded = opening.simulation if opening.cause == "load" else None
 
     def engine(self) -> Engine:
         """The engine as it stood before the first step that the journal still holds."""
-        return Simulation(self.scenario, self._saved).engine
+        engine = Simulation(self.scenario, self._saved).engine
+        if self._loaded:  # its IDs may have gone on from the run before
+            engine.skip_ids(*Simulation(self.scenario, self._loaded).engine.next_ids)
+        return engine
 
     def steps(self) -> Iterator[Step]:
         for file in self.files:

@@ -66,6 +66,7 @@ class Sequencer(Recorder):
         self.simulation_failed = False  # which stopped the clock, until it is started again
         self.scenario_checks: list[Callable[[Scenario], object]] = []  # may refuse a load()
         self.command_checks: list[Callable[[Command], object]] = []  # may refuse a submit()
+        self.ids_go_on = False  # whether order and trade IDs go on through a load or a rewind
         self._keep_speed = speed is not None
         self.slices = Slices(lambda: self.failure is None)
         self.mass_cancels = MassCancels(lambda: self.engine, self._check, self.submit, self.slices)
@@ -249,6 +250,8 @@ class Sequencer(Recorder):
             self._check_open()
             await self.slices.turn()
         simulation = Simulation(scenario, saved)
+        if self.ids_go_on:
+            simulation.skip_ids(*self.engine.next_ids)
         self.flush()
         self._check_open()
         start = storable(simulation) if self._store else None

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable
 from typing import Any, Final, Protocol
 
-from msgspec import msgpack
+from msgspec import convert, msgpack
 
 from exchange.engine.engine import Engine
 from exchange.model.commands import (
@@ -20,6 +20,7 @@ from exchange.model.native import CANCEL_ORDER, NEW_ORDER, REPLACE_ORDER, STEP
 from exchange.model.times import NEVER, SECOND, format_time
 from exchange.simulation.crowd.crowd import Crowd
 from exchange.simulation.indexes import Indexes
+from exchange.simulation.renumbering import Leap, renumbered
 from exchange.simulation.scenario import Scenario, ScriptedEvent
 
 log = logging.getLogger("limitdown.scenario")
@@ -50,6 +51,7 @@ class Simulation:
         self.checkpoints = False
         self.skipping = False  # the crowd is away
         self._script: list[ScriptedEvent] = _whole_script(scenario)
+        self._leaps: list[Leap] = []
         self._played = 0
         self._script_time = NEVER
         self._indexes = Indexes(scenario.setup, scenario.paths)
@@ -63,6 +65,8 @@ class Simulation:
         self._cue(0 if state is None else state["played"])
         if state is not None:
             self._indexes.skip_to(state["paths"])
+            for leap in convert(state.get("leaps", []), list[Leap]):
+                self._follow_leap(leap)
             if "crowd" in state:
                 self._crowd.recall(state["crowd"])
         if state is None or state.get("news"):
@@ -115,6 +119,12 @@ class Simulation:
         self.skipping = False
         self._crowd.come_back()
 
+    def skip_ids(self, order_id: int, trade_id: int) -> None:
+        """As the engine's, but the script goes on naming the same orders and trades."""
+        before = self.engine.next_ids
+        self.engine.skip_ids(order_id, trade_id)
+        self._follow_leap(Leap(before, self.engine.next_ids))
+
     def snapshot(self) -> bytes:
         """The state, for Simulation(scenario, saved). Added participants keep their own."""
         state = {
@@ -123,6 +133,7 @@ class Simulation:
             "paths": self._indexes.reached,
             "news": self._crowd.has_news,
             "crowd": self._crowd.memory(),
+            "leaps": self._leaps,
         }
         return msgpack.encode(state)
 
@@ -221,6 +232,10 @@ class Simulation:
                 text = "scenario %s: its %s event at %s was refused: %s"
                 when = format_time(event.time)
                 log.warning(text, self.scenario.name, event.command, when, event.reason.text)
+
+    def _follow_leap(self, leap: Leap) -> None:
+        self._leaps.append(leap)
+        self._script = renumbered(self._script, leap)
 
     def _cue(self, played: int) -> None:
         self._played = played

@@ -50,7 +50,7 @@ class Attempt:
 
     async def result(self) -> CaseResult:
         context, traffic, client = self._context, self._context.traffic, self._context.client
-        await self._load()
+        await self._sequencer.load(*self._opening)
         if context.begun:  # else what has come so far is kept, such as a refusal
             traffic.begin_case()
         kind = IlinkScript if self._protocol == "ilink" else CaseScript
@@ -77,12 +77,6 @@ class Attempt:
         if client is not None and detail:
             result.client_output = client.output_since(written)
         return result
-
-    async def _load(self) -> None:
-        used = self._sequencer.engine.next_ids
-        await self._sequencer.load(*self._opening)
-        if self._protocol == "ilink":  # whose OrderIDs are the engine's own, and must not repeat
-            self._sequencer.engine.skip_ids(*used)
 
     async def _judge(self, script: CaseScript) -> None:
         """The script's last check is the verdict."""
@@ -116,7 +110,7 @@ class Attempt:
         if self.misled or self.case.excluded(context.profile, context.traffic.dialect):
             return
         if self.case.starts_flat and await script.close_earlier("options" in self.case.uses):
-            await self._load()  # so that those trades leave no trace
+            await self._sequencer.load(*self._opening)  # so that those trades leave no trace
         await self.case.script(script)
         await script.finish()
 

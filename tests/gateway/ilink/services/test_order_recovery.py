@@ -1,7 +1,10 @@
 """Lost connections, loads and restarts."""
 
 import shutil
+from datetime import time
 
+from exchange.model.times import MINUTE
+from exchange.runtime.replay import replay
 from tests.support.fix_venue import quiet_market
 from tests.support.ilink import ilink_server
 from tests.support.ilink_trader import BUY, Trader, other_order, security
@@ -33,20 +36,51 @@ async def test_cancel_on_disconnect_spares_good_till_orders_and_a_clean_end():
         assert len(server.sequencer.engine.orders()) == 2
 
 
-async def test_a_load_cancels_orders_and_keeps_parties_and_no_execution_id_comes_again():
+async def test_a_load_cancels_orders_and_keeps_parties_and_no_id_comes_again():
     async with ilink_server() as server:
         trader, seen = await Trader.join(server), []
         for start in ("2020-03-09T10:00:00", "2020-06-01T10:00:00"):  # YMH0 is gone by June
             seen.append(await trader.order(BUY, 2))
             await other_order(server, "sell", 1, 25000)
-            seen.append(await trader.expect(525, MDTradeEntryID=1))
+            seen.append(await trader.expect(525))
             await server.sequencer.load(quiet_market(start, prior={"index": INDEXES}))
             same = {name: seen[-1][name] for name in ("OrderID", "SecurityID", "Price", "CumQty")}
             seen.append(await trader.expect(534, ExecRestatementReason=8, **same))
         assert len({each["ExecID"] for each in seen}) == 6
-        assert seen[1]["SecExecID"] != seen[4]["SecExecID"]
+        for name in ("OrderID", "SecExecID", "MDTradeEntryID", "SideTradeID"):
+            assert seen[1][name] != seen[4][name]
         trader.send_order()
         await trader.expect(521, BusinessRejectReason=2)
+
+
+async def test_ids_go_on_through_a_rewind_and_a_restart_and_the_script_follows_them(tmp_path):
+    script = [{"type": "bust", "trade": 2, "force": True}, {"type": "cancel_orders", "order": 3}]
+    scenario = quiet_market(event=[each | {"at": time(9, 1)} for each in script])
+
+    async def trade():
+        await trader.order(BUY, 2)
+        await other_order(server, "sell", 1, 25000)
+        return await trader.expect(525)
+
+    async with ilink_server(scenario, data_dir=tmp_path) as server:
+        trader, sequencer = await Trader.join(server), server.sequencer
+        fills = [await trade()]
+        await sequencer.load(scenario)
+        await trader.expect(534)
+        await other_order(server, "buy", 1, 25000)
+        await other_order(server, "sell", 1, 25000)
+        saved = sequencer.simulation.snapshot()
+        fills.append(await trade())
+        await sequencer.load(scenario, saved)
+        await trader.expect(534)
+    async with ilink_server(scenario, data_dir=tmp_path) as server:
+        trader = await Trader.join(server)
+        fills.append(await trade())
+        await server.sequencer.advance_to(scenario.setup.start + MINUTE)
+        await trader.expect(548, OrigSecondaryExecutionID=fills[-1]["SecExecID"])
+        await trader.expect(534, OrderID=fills[-1]["OrderID"])
+    assert [(each["OrderID"], each["MDTradeEntryID"]) for each in fills] == [(1, 1), (5, 3), (7, 4)]
+    assert replay(tmp_path).same
 
 
 async def test_whatever_the_journal_had_before_a_kill_is_reported_once(tmp_path):
