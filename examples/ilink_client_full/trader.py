@@ -57,6 +57,10 @@ class Trader:
                 self.on_review(message)
             case 535 | 536:
                 self.on_change_refused(order, message)
+            case 562:  # these orders get no report of their own
+                for each in message["NoAffectedOrders"]:
+                    if order := self.by_client_id.get(each["OrigCIOrdID"]):
+                        self.on_end(order, message)
 
     # One method for each action of a prompt.
 

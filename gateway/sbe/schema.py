@@ -52,7 +52,10 @@ class Layout:
             raise SbeError("length", f"the block of {length} bytes runs past the message's end")
         values = self.block.decode(data, offset, length)
         offset += length
-        for name, group in self.groups.items():
+        for place, (name, group) in enumerate(self.groups.items()):
+            if place and offset == end:  # some clients leave out the empty ones at the end
+                values[name] = []
+                continue
             if offset + group.header.size > end:
                 raise SbeError("group", f"{self.name} ends before its group {name}")
             length, count = group.header.unpack_from(data, offset)

@@ -55,6 +55,11 @@ class Backend:
     def listings_changed(self, event: object = None) -> None:
         self._by_id.clear()
 
+    def unique(self, number: int) -> int:
+        """An ID from a count that may start again with a run, or with a start that has no data."""
+        run = (int(self.records.start[:-1] or "0", 16) + self.records.loads) % 10**9
+        return run * 10**10 + number
+
     def session_of(self, client: str) -> Session | None:
         return self.registry.sessions.get(client[1:]) if client.startswith(ILINK_MARK) else None
 

@@ -1,10 +1,13 @@
 """The checks on a request that end in a BusinessReject."""
 
-from typing import Any
+from typing import Any, Final
 
 from gateway.ilink.layouts import decode_frame
 from gateway.ilink.services import codes
 from gateway.sbe.block import Block, Values
+
+# The schema has these, and we refuse them, so a reject must not recommend them.
+_NOT_TAKEN: Final = {"Side": 7, "TimeInForce": 99, "ExecutionMode": "P", "MassActionScope": 100}
 
 
 class BusinessError(Exception):
@@ -24,7 +27,7 @@ def checked(frame: bytes) -> Values:
             continue
         if fault == "missing":
             raise BusinessError(codes.MISSING_FIELD, f"{name} is required", field.tag)
-        choices = ", ".join(map(str, sorted(field.choices)))
+        choices = ", ".join(map(str, sorted(field.choices - {_NOT_TAKEN.get(field.name)})))
         raise BusinessError(codes.BAD_ENUM, f"{name} must be one of {choices}", field.tag)
     _check_bounds(layout.block, values)
     for name, group in layout.groups.items():

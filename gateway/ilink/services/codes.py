@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from exchange.model.terms import Reason
 from gateway.orders.codes import REJECT_CODES
 
 NULL_U8: Final = 2**8 - 1
@@ -57,13 +58,23 @@ REQUEST_REJECTED: Final = 122
 MESSAGE_IN_BETWEEN: Final = 123
 DUPLICATE_CLIENT_ID: Final = 133
 
-# FIX's dialects fall back on standard codes for these. iLink 3 has only CME's.
-_OWN_CODES: Final = {"bad_price": 1011, "bad_tick": 1011, "bad_account": 1014, "bad_side": 2051}
+# FIX's dialects give these a standard or a wider code. iLink 3 has only CME's.
+_OWN_CODES: Final = {
+    "bad_price": 1011,
+    "bad_tick": 1011,
+    "bad_account": 1014,
+    "bad_expire_date": 2019,
+    "bad_side": 2051,
+}
+_PRICE_NOT_ABOVE_ZERO: Final = 1012
 _ORDER_REJECTED: Final = 7000
 
 
-def reject_code(reason: str, of_change: bool) -> int:
+def reject_code(reason: Reason, of_change: bool) -> int:
     """OrdRejReason or, for a modify or a cancel, CxlRejReason."""
-    of_order, of_changes = REJECT_CODES.get(reason, ("", ""))
+    if reason.code == "bad_price" and reason.text.endswith("not above zero"):
+        return _PRICE_NOT_ABOVE_ZERO
+    of_order, of_changes = REJECT_CODES.get(reason.code, ("", ""))
     choices = map(int, f"{of_changes if of_change else ''} {of_order}".split())
-    return next((each for each in choices if each > 1000), _OWN_CODES.get(reason, _ORDER_REJECTED))
+    shared = next((each for each in choices if each > 1000), _ORDER_REJECTED)
+    return _OWN_CODES.get(reason.code, shared)

@@ -61,6 +61,8 @@ class Executions(ReportWriter):
     ) -> None:
         if cause == "unfilled":
             self.expired(order, exec_id, time)
+        elif cause == "mass_cancel" and self._orders.in_hand.context:  # its 562 tells the session
+            self._copy(order, codes.CANCELLED, (*self.values(order, exec_id, time), codes.NULL_U8))
         else:
             why = self._restatement_reason(order, cause)
             self._tell(order, codes.CANCELLED, (*self.values(order, exec_id, time), why))
@@ -122,14 +124,17 @@ class Executions(ReportWriter):
         return own + repeated
 
     def _tell(self, order: OrderRecord, template: int, values: tuple[Any, ...]) -> None:
-        backend, client = self._backend, order.session
-        session = backend.session_of(client)
+        backend = self._backend
+        session = backend.session_of(order.session)
         if session is not None:
             backend.write_report(session, report_writer(template, session.version), values)
         if self._orders.access.has_copies:
-            for copy in backend.registry.copies_of(client):
-                if copy is not session:
-                    backend.write_report(copy, report_writer(template, copy.version), values)
+            self._copy(order, template, values)
+
+    def _copy(self, order: OrderRecord, template: int, values: tuple[Any, ...]) -> None:
+        for copy in self._backend.registry.copies_of(order.session):
+            if copy.client != order.session:
+                self._backend.write_report(copy, report_writer(template, copy.version), values)
 
     def _stand_in(self, order: OrderRecord) -> bytes:
         """For a FIX order in a drop copy, and for the review of one that is forgotten."""
@@ -138,20 +143,18 @@ class Executions(ReportWriter):
         return pack_repeated(traits, 0, 0, self._backend.security_named(order.symbol))
 
     def _restatement_reason(self, order: OrderRecord, cause: str) -> int:
-        step = self._orders.in_hand
-        if cause == "" or cause == "replaced_away" or (cause == "mass_cancel" and step.context):
+        if cause == "" or cause == "replaced_away":
             return codes.NULL_U8
         if cause == "self_match":
-            return _SELF_MATCH_INCOMING if _came_in(order, step) else _SELF_MATCH_RESTING
+            came_in = _came_in(order, self._orders.in_hand)
+            return _SELF_MATCH_INCOMING if came_in else _SELF_MATCH_RESTING
         return _DISCONNECT if cause == "disconnect" else _BY_EXCHANGE
 
     def _trade(self, trade_id: int, quantity: int, legs: tuple[ev.Leg, ...]) -> tuple[int, ...]:
-        """From LastQty to TotalNumSecurities. SecExecID differs from any of another run's."""
-        records = self._orders.records
-        run = (int(records.start[:-1] or "0", 16) + records.loads) % 10**9
+        """From LastQty to TotalNumSecurities."""
         return (
             quantity,
-            run * 10**10 + trade_id,
+            self._backend.unique(trade_id),
             self._entries.id_of(trade_id),
             trade_id % codes.NULL_U32,
             _days(self._orders.trade_date),

@@ -88,7 +88,7 @@ class MassActions:
         backend, affected = self._backend, self._affected.pop(context.session)
         if session is None:
             return
-        report = _report(context.repeated, backend.orders.step, event.time)
+        report = _report(context.repeated, backend.unique(backend.orders.step), event.time)
         if event.spared and not affected:  # their markets take no cancels now
             report["MassActionRejectReason"] = _OTHER
         else:

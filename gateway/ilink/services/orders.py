@@ -320,7 +320,7 @@ def _check_numbers(
         or request_id == codes.NULL_U64
     ):
         checked(frame)
-        raise BusinessError(codes.BAD_ENUM, "Side (54) must be 1 or 2", 54)
+        raise BusinessError(codes.BAD_ENUM, "Side (54) must be one of 1, 2", 54)
 
 
 def _check_prices(terms: _Terms, security: Security, price: int, stop_price: int) -> None:

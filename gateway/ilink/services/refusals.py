@@ -21,7 +21,7 @@ def refusal(
     values = terms | plain_values(context.repeated)
     if values.get("OrdType") == "3":
         values["OrdType"] = "4"  # as in every report
-    code = codes.reject_code(reason.code, context.type != "D")
+    code = codes.reject_code(reason, context.type != "D")
     values |= {"OrdRejReason": code, "CxlRejReason": code, "Text": short_text(explained(reason))}
     values |= {"ClOrdID": context.client_id, "OrderID": context.order}
     return _TEMPLATES[context.type], values | {"ExecID": exec_id, "TransactTime": time}

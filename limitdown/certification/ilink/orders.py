@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gateway.fix.message import Message
 from limitdown.certification.ilink.flaws import wrong
 from limitdown.certification.ilink.frames import Frame
+from limitdown.certification.ilink.translation import listed_cancels
 from limitdown.certification.inspection.flaws import Flaw, flaw
 from limitdown.certification.inspection.orders import Orders
 from limitdown.certification.inspection.reading import Reading
@@ -54,7 +55,8 @@ class IlinkOrders(Orders):
 
     def answer(self, frame: Frame, message: Message) -> None:
         self._unanswered.pop(frame.values.get("OrderRequestID", -1), None)
-        self.exchange(message)
+        for each in (message, *listed_cancels(frame)):
+            self.exchange(each)
 
     def free(self, first: int, last: float = float("inf")) -> None:
         """The requests with these numbers were not applied, so their IDs may be used again."""

@@ -3,6 +3,7 @@
 A session message that FIX has no match for takes its template's number as its type.
 """
 
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -65,6 +66,13 @@ def translated(frame: Frame, listings: Listings, more: dict[int, Any] | None = N
     tags |= more or {}
     present = ((tag, printable(str(value))) for tag, value in tags.items() if value is not None)
     return Message(build("iLink3", present))
+
+
+def listed_cancels(frame: Frame) -> Iterator[Message]:
+    """The orders in an OrderMassActionReport, which get no other report of their end."""
+    for each in frame.values.get("NoAffectedOrders", ()):
+        tags = {35: "8", 11: each["OrigCIOrdID"], 37: each["AffectedOrderID"]} | _REPORTS[534]
+        yield Message(build("iLink3", ((tag, str(value)) for tag, value in tags.items())))
 
 
 def _report(frame: Frame) -> dict[int, Any]:

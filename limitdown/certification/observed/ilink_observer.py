@@ -3,6 +3,7 @@
 from limitdown.certification.ilink.frames import Frame, brief, title
 from limitdown.certification.ilink.inspector import IlinkInspector, Inspection
 from limitdown.certification.ilink.refusals import THROTTLED
+from limitdown.certification.ilink.translation import listed_cancels
 from limitdown.certification.inspection.flaws import Flaw
 from limitdown.certification.observed import ilink_checks as checks
 from limitdown.certification.observed.checks import Rule
@@ -78,6 +79,8 @@ class IlinkObserver:
         if found.is_new:
             if seen.message.type in ("8", "9"):
                 self.orders.report(seen, now)
+            for cancel in listed_cancels(frame):
+                self.orders.report(WireEvent("exchange", now, cancel, "", fault, frame), now)
             self.market.exchange(seen, now)
         return seen
 

@@ -131,6 +131,12 @@ async def test_drop_copies_and_self_match_ids_cross_the_wires():
         await copy.expect(532, ClOrdID="theirs", Price=nanos(25000), LastRptRequested=1)
         copy.send_order()
         await copy.expect(521, BusinessRejectReason=6)
+
+        await trader.order(BUY, 1, 24900, ClOrdID="last")
+        trader.request(529, MassActionScope=7)
+        await trader.expect(562, TotalAffectedOrders=1)
+        assert [m.template for m in await copy.drain()] == [522, 534]
+        assert [m[150] for m in await risk.drain()] == ["0", "4"]
         for each in (desk, risk):
             each.client.close()
 

@@ -12,6 +12,7 @@ from tests.support.ilink_trader import BUY, SELL, Trader, nanos, security
 
 
 async def enter_book(trader, other_account):
+    acks = {}
     for name, terms, values in [
         ("bid", (BUY, 1, 25000), {}),
         ("offer", (SELL, 2, 26000), {"TimeInForce": 1}),
@@ -19,7 +20,8 @@ async def enter_book(trader, other_account):
         ("june", (BUY, 1, 25000, "YMM0"), {"SenderID": "second"}),
         ("option", (BUY, 1, 5, "OYMH0 C27000"), {"PartyDetailsListReqID": other_account}),
     ]:
-        await trader.order(*terms, ClOrdID=name, **values)
+        acks[name] = await trader.order(*terms, ClOrdID=name, **values)
+    return acks
 
 
 async def test_every_scope_and_filter():
@@ -41,7 +43,7 @@ async def test_every_scope_and_filter():
             (7, None, {"OrdType": "4"}, "stop"),
             (10, None, {"SecurityGroup": "YM", "OrdType": "2", "Side": BUY}, "bid june"),
         ]:
-            await enter_book(trader, account)
+            book = await enter_book(trader, account)
             names, narrowed = wanted.split(), filters.pop("narrowed", None)
             if status:
                 own = {"MassStatusReqType": status, "OrdStatusReqType": narrowed}
@@ -52,12 +54,10 @@ async def test_every_scope_and_filter():
                 assert {each["MassStatusReqID"] for each in reports} == {8}
             own = {"MassActionScope": action, "MassCancelRequestType": narrowed}
             trader.request(529, OrderRequestID=9, **own | filters)
-            cancels = [await trader.expect(534, ExecRestatementReason=None) for _ in names]
             own |= {"MassActionResponse": 1, "TotalAffectedOrders": len(names), "LastFragment": 1}
             report = await trader.expect(562, OrderRequestID=9, **own)
             assert [tuple(each.values()) for each in report["NoAffectedOrders"]] == [
-                (name, each["OrderID"], each["OrderQty"])
-                for name, each in zip(names, cancels, strict=True)
+                (name, book[name]["OrderID"], book[name]["OrderQty"]) for name in names
             ]
             left = [each.order_id for each in server.sequencer.engine.orders()]
             assert len(left) == 5 - len(names)
@@ -93,9 +93,7 @@ async def test_large_answers_come_whole_and_before_those_to_later_requests():
         trader.request(529, MassActionScope=7, TimeInForce=0, PartyDetailsListReqID=0)
         trader.send_order()
         seen = await trader.drain()
-        assert [each.template for each in seen] == [
-            *[532] * 250, 519, *[534] * 250, 562, 562, 562, 522
-        ]  # fmt: skip
+        assert [each.template for each in seen] == [*[532] * 250, 519, 562, 562, 562, 522]
         reports = seen[-4:-1]
         assert [each["AffectedOrderID"] for m in reports for each in m["NoAffectedOrders"]] == ids
         assert [m["LastFragment"] for m in reports] == [0, 0, 1]

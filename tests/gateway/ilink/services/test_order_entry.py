@@ -5,10 +5,20 @@ import time
 from datetime import UTC, date, datetime
 
 from exchange.model.times import parse_time
+from gateway.ilink.layouts import framed
 from tests.support import needs
 from tests.support.fix_venue import quiet_market
 from tests.support.ilink import ilink_server
-from tests.support.ilink_trader import BUY, SELL, Trader, command, nanos, other_order, security
+from tests.support.ilink_trader import (
+    BUY,
+    SELL,
+    Trader,
+    command,
+    nanos,
+    other_order,
+    roles,
+    security,
+)
 
 MARCH_9 = (date(2020, 3, 9) - date(1970, 1, 1)).days
 NINE = int(datetime(2020, 3, 9, 14, tzinfo=UTC).timestamp()) * 10**9  # in Chicago
@@ -208,6 +218,37 @@ async def test_the_orders_that_artio_sent_are_taken():
             await trader.expect(522, Price=nanos(48000 + number), ExecutionMode=None, **own)
 
 
+async def test_a_client_may_leave_out_a_last_empty_group_and_send_zero_for_null():
+    async with ilink_server() as server:
+        trader = await Trader.open(server.ilink.port)
+        firm = {"RequestingPartyID": "007", "RequestingPartyIDSource": "C"}
+        for template, answer, values in [
+            (518, 519, {"ListUpdateAction": "A", "NoPartyDetails": roles("X")}),
+            (537, 538, {"NoRequestingPartyIDs": [firm | {"RequestingPartyRole": "1"}]}),
+        ]:
+            trader.write(framed(trader.encode(template, PartyDetailsListReqID=1, **values)[4:-3]))
+            await trader.expect(answer, NoPartyDetails=roles("X"))
+        trader.party = 1
+        zeros = {"DisplayQty": 0, "DiscretionPrice": 0, "LiquidityFlag": 0, "OrderID": 0}
+        ack = await trader.order(BUY, 5, **zeros)
+        trader.change(515, ack, OrderQty=7, **zeros)
+        await trader.expect(531, LeavesQty=7, DisplayQty=None)
+        trader.change(516, ack, **zeros)
+        await trader.expect(534, OrderID=ack["OrderID"])
+
+
+async def test_a_reject_names_only_values_that_are_taken():
+    async with ilink_server() as server:
+        trader = await Trader.join(server)
+        for values, text in [
+            ({"Side": 9}, "Side (54) must be one of 1, 2"),
+            ({"Side": 7}, "Side (54) must be one of 1, 2"),
+            ({"TimeInForce": 2}, "TimeInForce (59) must be one of 0, 1, 3, 4, 6"),
+        ]:
+            trader.send_order(**values)
+            await trader.expect(521, BusinessRejectReason=115, Text=text)
+
+
 async def test_orders_and_changes_are_rejected_with_cmes_codes():
     async with ilink_server() as server:
         trader = await Trader.join(server)
@@ -221,8 +262,9 @@ async def test_orders_and_changes_are_rejected_with_cmes_codes():
             (2060, {"OrdType": "3", "StopPx": nanos(27000), "Side": SELL}),
             (2058, {"OrdType": "4", "StopPx": nanos(27000)}),
             (1011, {"StopPx": nanos(27000)}),
+            (1012, {"Price": 0}),
             (1013, {"TimeInForce": 99}),
-            (1013, {"TimeInForce": 6, "ExpireDate": 0}),
+            (2019, {"TimeInForce": 6, "ExpireDate": 0}),
             (1013, {"ExecInst": 1}),
             (1013, {"ExecutionMode": "P"}),
             (1013, {"DiscretionPrice": nanos(25001)}),

@@ -101,7 +101,7 @@ async def test_party_details_on_demand():
             (lambda: trader.request(533, OrderID=1, OrdStatusReqID=1), [532]),
             (lambda: trader.request(530, MassStatusReqType=7, MassStatusReqID=1), [532, 532]),
             (lambda: trader.request(529, MassActionScope=100), [562]),
-            (lambda: trader.request(529, MassActionScope=7), [534, 534, 562]),
+            (lambda: trader.request(529, MassActionScope=7), [562]),
         ]:
             trader.define(0, "X")
             send()
