@@ -1,15 +1,21 @@
 """Positions and cash by account."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Final
 
+from exchange.clearing.flat_accounts import FlatAccounts
+
 HOUSE: Final = "HOUSE"  # the other side of positions that the operator hands out
+_NAMES_AT_ONCE: Final = 200
 
 
 class OpenInterest:
-    """The long positions in one instrument, added up as they change."""
+    """The long positions in one instrument, added up as they change, and who holds any."""
 
     def __init__(self) -> None:
         self.quantity = 0
+        self.holders: set[str] = set()
 
 
 class Totals:
@@ -56,6 +62,7 @@ class Account:
                 self._totals.interests[symbol] = interest
             position = Position(interest)
             self.positions[symbol] = position
+            interest.holders.add(self.name)
         growth = abs(position.quantity + quantity) - abs(position.quantity)
         self.gross += growth
         self._totals.most_gross = max(self._totals.most_gross, self.gross)
@@ -65,6 +72,7 @@ class Account:
         self.cash += cash
         if position.quantity == 0 and position.cost == 0:
             del self.positions[symbol]
+            position.interest.holders.remove(self.name)
 
 
 class Ledger:
@@ -72,26 +80,35 @@ class Ledger:
 
     def __init__(self) -> None:
         self.accounts: dict[str, Account] = {}
-        self.flat: dict[str, int] = {}  # the cash of those that are put away, and not in `accounts`
+        self.flat = FlatAccounts()  # those that are put away, and not in `accounts`
         self.totals = Totals()
 
     def account(self, name: str) -> Account:
         account = self.accounts.get(name)
         if account is None:
             account = Account(name, self.totals)
-            account.cash = self.flat.pop(name, 0)
+            account.cash = self.flat.cash(name, remove=True)
             self.accounts[name] = account
         return account
 
-    def names(self) -> list[str]:
-        return list(self.accounts) + list(self.flat)
+    def cash(self, name: str) -> int:
+        account = self.accounts.get(name)
+        return self.flat.cash(name) if account is None else account.cash
+
+    def name_lists(self) -> Iterator[list[str]]:
+        """The names as they are now, in short lists that are each sorted when reached."""
+        names = list(self.accounts)
+        starts = range(0, len(names), _NAMES_AT_ONCE)
+        in_use = [names[start : start + _NAMES_AT_ONCE] for start in starts]
+        return map(sorted, chain(in_use, self.flat.pages()))
 
     def put_away_flat(self) -> None:
         """Of an account with no position, keep only the cash, and nothing if it has none."""
-        for name, account in self.accounts.items():
-            if account.cash and not account.positions:
-                self.flat[name] = account.cash
-        self.accounts = {name: each for name, each in self.accounts.items() if each.positions}
+        accounts = self.accounts.items()
+        self.flat.add(
+            {name: each.cash for name, each in accounts if not each.positions and each.cash}
+        )
+        self.accounts = {name: each for name, each in accounts if each.positions}
 
     def transfer(
         self, symbol: str, buyer: str, seller: str, quantity: int, cost: int, premium: int
@@ -110,5 +127,6 @@ class Ledger:
 
     def holders(self, symbol: str) -> list[Account]:
         """The accounts with a position in a symbol, by name and not by who traded first."""
-        names = [name for name, account in self.accounts.items() if symbol in account.positions]
-        return [self.accounts[name] for name in sorted(names)]
+        interest = self.totals.interests.get(symbol)
+        names = [] if interest is None else sorted(interest.holders)
+        return [self.accounts[name] for name in names]

@@ -355,7 +355,11 @@ class Engine:
 
     def accounts(self) -> list[str]:
         """Those with a position or cash, and any that has traded today."""
-        return sorted(self._core.ledger.names())
+        return sorted([name for names in self.account_lists() for name in names])
+
+    def account_lists(self) -> Iterator[list[str]]:
+        """The same in short sorted lists, for a reader who works in slices."""
+        return self._core.ledger.name_lists()
 
     def is_flat(self, account: str) -> bool:
         found = self._core.ledger.accounts.get(account)

@@ -165,7 +165,7 @@ def _holding(core: EngineCore, market: Market, quantity: int, cost: int) -> Hold
 def account_view(core: EngineCore, name: str, valued: bool = True) -> AccountView:
     account = core.ledger.accounts.get(name)
     held = sorted(account.positions.items()) if account else []
-    cash = account.cash if account else core.ledger.flat.get(name, 0)
+    cash = core.ledger.cash(name)
     return AccountView(
         account=name,
         positions={symbol: each.quantity for symbol, each in held if each.quantity},

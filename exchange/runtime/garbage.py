@@ -1,62 +1,87 @@
 """Keeps Python's garbage collector from holding up matching.
 
-A full collection looks at every order and account. So whatever survives one is frozen, and the next
-looks only at what is newer. A frozen object is still freed when nothing refers to it; only cycles
-wait, for a collection of everything when the market is between two trade dates or two runs.
+A full collection looks at every order and account. So once many objects have survived one they are
+frozen, and the next looks only at what is newer. A frozen object is still freed when nothing refers
+to it. Only cycles stay, which are those of an earlier run and of connections that were open at a
+freeze. Everything is collected when memory has grown and no client is trading.
 """
 
 import asyncio
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import monotonic
 from typing import Any, Final
 
 from exchange.model.events import Step
 from exchange.runtime.sequencer import Sequencer
 
-_THRESHOLDS: Final = (10_000, 1, 1)  # so a full collection meets some 70,000 new objects at most
-_LEAST_SECONDS: Final = 10  # between collections of everything, under a fast clock
-_MOST_FREEZES: Final = 100  # between them, under a stopped one
+_THRESHOLDS: Final = (10_000, 0, 0)  # so a full collection meets some 30,000 new objects
+_WORTH_FREEZING: Final = 10_000  # objects
+_GROWTH: Final = 1.05  # since everything was last collected, at which that is due again
+
+# In seconds.
+LOOK_EVERY: Final = 5
+QUIET: Final = 60  # with no client's command
+PATIENCE: Final = 7 * 24 * 3600  # in waiting for that
 
 
 @contextmanager
 def short_collections(sequencer: Sequencer) -> Iterator[None]:
     """For a process that is the exchange's own, once all that lasts has been made."""
-    policy, thresholds = _Policy(sequencer), gc.get_threshold()
+    thresholds = gc.get_threshold()
     gc.freeze()
     gc.set_threshold(*_THRESHOLDS)
-    gc.callbacks.append(policy.collected)
+    gc.callbacks.append(_freeze_survivors)
     gc.enable()
-    unsubscribe = sequencer.subscribe(policy.published)
+    watcher = asyncio.create_task(_collect_when_quiet(sequencer))
     try:
         yield
     finally:
-        unsubscribe()
-        gc.callbacks.remove(policy.collected)
+        watcher.cancel()
+        gc.callbacks.remove(_freeze_survivors)
         gc.set_threshold(*thresholds)
 
 
-class _Policy:
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._day = sequencer.run, sequencer.engine.trade_date
-        self._thawed_at = monotonic()
-        self._freezes = 0
-
-    def collected(self, phase: str, info: dict[str, Any]) -> None:
-        if phase == "stop" and info["generation"] == 2:
-            gc.freeze()
-            self._freezes += 1
-
-    def published(self, _: list[Step]) -> None:
-        day, self._day = self._day, (self._sequencer.run, self._sequencer.engine.trade_date)
-        is_due = day != self._day and monotonic() > self._thawed_at + _LEAST_SECONDS
-        if is_due or self._freezes > _MOST_FREEZES:
-            self._thawed_at, self._freezes = monotonic(), 0
-            asyncio.get_running_loop().call_soon(_collect_everything)
+def _freeze_survivors(phase: str, info: dict[str, Any]) -> None:
+    if phase == "stop" and info["generation"] == 2 and len(gc.get_objects(2)) > _WORTH_FREEZING:
+        gc.freeze()
 
 
-def _collect_everything() -> None:
-    gc.unfreeze()
-    gc.collect()
+async def _collect_when_quiet(sequencer: Sequencer) -> None:
+    while True:
+        level, run = sys.getallocatedblocks(), sequencer.run
+        while sys.getallocatedblocks() < _GROWTH * level:
+            await asyncio.sleep(LOOK_EVERY)
+        waited = quiet = 0
+        while quiet < QUIET and waited < PATIENCE:
+            quiet = quiet + LOOK_EVERY if await _stays_quiet(sequencer) else 0
+            waited += LOOK_EVERY
+            if sequencer.run > run + 1 and sys.getallocatedblocks() > 2 * level:
+                break  # earlier runs are piling up
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
+
+
+async def _stays_quiet(sequencer: Sequencer) -> bool:
+    """Waits for the next look, and gives whether no client's command came meanwhile."""
+    is_quiet = True
+
+    def published(steps: list[Step]) -> None:
+        nonlocal is_quiet
+        if any(map(_is_clients, steps)):
+            is_quiet = False
+            unsubscribe()
+
+    unsubscribe = sequencer.subscribe(published)
+    try:
+        await asyncio.sleep(LOOK_EVERY)
+    finally:
+        unsubscribe()
+    return is_quiet
+
+
+def _is_clients(step: Step) -> bool:
+    owner = getattr(step.command, "owner", None)
+    return bool(owner) and not str(owner).startswith("CROWD")

@@ -6,6 +6,7 @@ for a restart to go on from it.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Final
 
 from msgspec import msgpack
@@ -136,9 +137,10 @@ def _portions(
     found: dict[str, list[int]] = {}
     count = looked = 0
     for owner in engine.owners() if request.owner is None else [request.owner]:
-        ids = [each.id for each in engine.live_orders(owner)] if rest.among is None else rest.among
+        among = rest.among
+        ids = (each.id for each in engine.live_orders(owner)) if among is None else sorted(among)
         # The 0 stands for the owner, since there may be many with no orders.
-        for order_id in (0, *sorted(ids)):
+        for order_id in chain([0], ids):
             if order_id >= rest.before:
                 break
             if count == SLICE or looked == SEARCH:

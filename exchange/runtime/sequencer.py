@@ -20,7 +20,7 @@ from exchange.runtime.mass_cancels import PART, MassCancels
 from exchange.runtime.recorder import Recorder
 from exchange.runtime.retention import Retention
 from exchange.runtime.slices import Slices
-from exchange.runtime.store import SNAPSHOT_BYTES, Store, storable
+from exchange.runtime.store import SNAPSHOT_BYTES, NextRun, Store, storable
 from exchange.runtime.wall_clock import TimeSource, WallClock, check_run, refusal
 from exchange.simulation.scenario import Scenario
 from exchange.simulation.simulation import Simulation
@@ -241,20 +241,27 @@ class Sequencer(Recorder):
 
     async def load(self, scenario: Scenario, saved: bytes | None = None) -> None:
         """Start a fresh market, or rewind to a Simulation.snapshot(). The speed stays."""
+        await self.swap(self.prepare(scenario, saved))
+
+    def prepare(self, scenario: Scenario, saved: bytes | None = None) -> NextRun:
+        """The first half of load(). It changes nothing, so any thread may do it."""
         if scenario.setup.wall_clock and self.wall_clock is None:
             raise UserError(f"{scenario.name} is a scenario for the wall clock")
         check_run(scenario.setup.wall_clock, self.wall_clock is not None, None, None)
         for check in self.scenario_checks:
             check(scenario)
+        simulation = Simulation(scenario, saved)
+        start = storable(simulation) if self._store else None
+        return NextRun(simulation, start, "load" if saved is None else "rewind")
+
+    async def swap(self, next_run: NextRun) -> None:
+        """The second half of load()."""
         while self.mass_cancels.under_way:  # their clients are owed a report
             self._check_open()
             await self.slices.turn()
-        simulation = Simulation(scenario, saved)
-        if self.ids_go_on:
-            simulation.skip_ids(*self.engine.next_ids)
+        simulation, start, cause = next_run
         self.flush()
         self._check_open()
-        start = storable(simulation) if self._store else None
         self.simulation.listeners.remove(self._take)
         self.simulation = simulation
         self.run += 1
@@ -270,7 +277,6 @@ class Sequencer(Recorder):
         self._loading = False
         if self._store is not None and start is not None:
             self._notes.clear()
-            cause: Final = "load" if saved is None else "rewind"
             self._store.add_run(cause, self.speed, simulation, start)
         simulation.advance_to(simulation.now)
         self.flush()

@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Final, Literal
+from typing import Final, Literal, NamedTuple
 
 import msgspec
 from msgspec import Raw, msgpack
@@ -35,6 +35,14 @@ _SMALL: Final = 2**17  # bytes of a snapshot and the records after it: quicker t
 _UNSTORABLE: Final = (msgspec.MsgspecError, OverflowError, UnicodeError)
 
 Cause = Literal["start", "load", "rewind", "snapshot"]
+
+
+class NextRun(NamedTuple):
+    """A run that is ready to take the place of the present one."""
+
+    simulation: Simulation
+    start: tuple[Raw, bytes] | None  # from storable(), where there is a data directory
+    cause: Cause
 
 
 class Store:

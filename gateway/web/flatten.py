@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from itertools import accumulate, chain
 from operator import attrgetter
 
 from msgspec import Struct
@@ -21,7 +22,7 @@ from exchange.runtime.sequencer import Sequencer
 from exchange.runtime.slices import SLICE
 from gateway.web.context import execute
 from gateway.web.errors import ApiError
-from gateway.web.long_requests import cancel_many, check_run, collect, pause
+from gateway.web.long_requests import cancel_many, check_run, collect, pause, pause_after
 from gateway.withholding import Withheld, follows_index
 
 
@@ -53,6 +54,7 @@ class Flatten:
         self._kept: list[int] = []
         self._cancelled = 0
         self._sent = 0
+        self._is_large = False  # the account has more orders than a slice deals with
 
     def _read_position(self) -> None:
         self._held = self._engine.position(self._account, self._symbol)
@@ -79,10 +81,14 @@ class Flatten:
     async def _cancel_surplus(self) -> None:
         """Where there are many orders, all but the best exits go first, as a mass cancel."""
         orders = self._orders()
-        if len(orders) <= SLICE or check_state(self._market, "cancel") is not None:
+        self._is_large = len(orders) > SLICE
+        if not self._is_large:
             return
-        within_limits = self._market.book.within_limits
-        orders.sort(key=lambda each: each.waiting or not within_limits(each.price))
+        await self._pause()
+        self._read_position()
+        if check_state(self._market, "cancel") is not None:
+            return
+        orders = list(chain(*self._sort_out(orders)))
         await self._pause()
         self._read_position()
         needed, surplus = abs(self._held), defaultdict(list)
@@ -109,9 +115,11 @@ class Flatten:
             return await self._cancel(self._orders())
         may_cancel = check_state(self._market, "cancel") is None
         may_change = check_state(self._market, "replace") is None
-        if may_cancel:
-            await self._cancel([each for each in self._orders() if each.side != self._side])
-        resting, waiting = self._exits()
+        resting, waiting, opposite = self._sort_out(self._orders())
+        if may_cancel and opposite:
+            await self._cancel(opposite)
+            resting, waiting, _ = self._sort_out(self._orders())
+        waiting.sort(key=_distance)
         exits = resting + waiting
         if not may_change:
             return await self._cover_as_they_stand(exits, may_cancel)
@@ -142,8 +150,11 @@ class Flatten:
 
     async def _keep(self, placed: list[Order]) -> int:
         """Cuts them down to the position, which costs no place. Gives the lots left to cover."""
-        needed = abs(self._held)
-        for order in placed:
+        totals = list(accumulate(map(attrgetter("remaining"), placed), initial=0))
+        whole = bisect_right(totals, abs(self._held)) - 1  # these stay as they are
+        self._kept += map(attrgetter("id"), placed[:whole])
+        needed = abs(self._held) - totals[whole]
+        for order in placed[whole:]:
             if not needed:
                 await self._cancel([order])
                 continue
@@ -177,17 +188,21 @@ class Flatten:
             price = market.tape.trades[-1].price if market.tape.trades else market.settlement
         return market.book.held_to_limits(max(market.grid.nearest(price), market.grid.lowest))
 
-    def _exits(self) -> tuple[list[Order], list[Order]]:
-        """Those that can trade, and the stops and parked orders; each in priority."""
-        side, within_limits = self._side, self._market.book.within_limits
+    def _sort_out(self, orders: list[Order]) -> tuple[list[Order], list[Order], list[Order]]:
+        """The exits that can trade, the exits that are stops or parked, and the other side."""
+        side, book = self._side, self._market.book
+        lower, upper = book.lower, book.upper
         resting: list[Order] = []
         waiting: list[Order] = []
-        for order in self._orders():
-            if order.side == side:
-                (waiting if order.waiting or not within_limits(order.price) else resting).append(
-                    order
-                )
-        return resting, sorted(waiting, key=_distance)
+        opposite: list[Order] = []
+        for order in orders:
+            if order.side != side:
+                opposite.append(order)
+            elif order.waiting or not lower <= order.price <= upper:
+                waiting.append(order)
+            else:
+                resting.append(order)
+        return resting, waiting, opposite
 
     def _orders(self) -> list[Order]:
         """The account's, in the book's order."""
@@ -227,14 +242,15 @@ class Flatten:
 
     async def _answer(self, refusal: Reason | None) -> Flattened:
         """With many orders, each is as it stood when its row was made."""
-        engine, live = self._engine, self._orders()
-        if len(live) > SLICE:
+        if self._is_large:
             await pause(self._sequencer)
-            live = self._orders()
+        engine, live = self._engine, self._orders()
         position = engine.position(self._account, self._symbol)
         held = f"{'long' if position > 0 else 'short'} {abs(position)}" if position else "flat"
         live.sort(key=attrgetter("id"))
+        await pause_after(self._sequencer, live)
         ahead, kept = quantities_ahead(live), set(self._kept)
+        await pause_after(self._sequencer, live)
         views = await collect(self._sequencer, (engine.order(o.id, o.owner) for o in live))
         orders = [each for each in views if each is not None]
         lines = (_describe(each, each.order_id in kept, ahead[each.order_id]) for each in orders)

@@ -71,7 +71,7 @@ class History:
             ev.StockMarketChanged: self._stocks,
         }
         for kind in get_args(ev.Event):
-            if not issubclass(kind, ev.OrderEvent):
+            if not issubclass(kind, ev.OrderEvent | ev.Posting):
                 self._handlers.setdefault(kind, self._headline)
         self.restart()
 

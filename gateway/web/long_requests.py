@@ -1,7 +1,7 @@
 """Requests whose work grows with the market. They do it in slices, with matching in between."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from operator import attrgetter
 from time import thread_time
 from typing import Any, TypeVar
@@ -51,6 +51,17 @@ async def reply_long(sequencer: Sequencer, values: Iterable[Any]) -> Response:
     return Response(msgspec.json.encode(rows), media_type="application/json")
 
 
+def reply_with(value: Any, **encoded: Any) -> Response:
+    """A struct, with these fields in place of its own. They are plain data or encoded already."""
+    return Response(msgspec.json.encode(plain(value) | encoded), media_type="application/json")
+
+
+async def pause_after(sequencer: Sequencer, items: Sized) -> None:
+    """Ends the slice, if a pass over these items was a slice's work."""
+    if len(items) > SEARCH:
+        await pause(sequencer)
+
+
 async def find_orders(sequencer: Sequencer, wanted: Callable[[Order], bool]) -> list[Order]:
     """Oldest first, of those that were working when the search began, in the run of that time."""
     engine, looked = sequencer.engine, 0
@@ -61,9 +72,11 @@ async def find_orders(sequencer: Sequencer, wanted: Callable[[Order], bool]) -> 
             if order is not None and order.id < before and wanted(order):
                 found.append(order)
             looked += 1
-            if not looked % (4 * SEARCH):
+            if not looked % (2 * SEARCH):
                 await pause(sequencer)
-    return sorted(found, key=attrgetter("id"))
+    found.sort(key=attrgetter("id"))
+    await pause_after(sequencer, found)
+    return found
 
 
 async def cancel_many(

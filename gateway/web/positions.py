@@ -1,6 +1,6 @@
 """An account's positions as the console shows them: entry price, and profit at an opening."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -33,7 +33,7 @@ class Positions(Struct, frozen=True):
     holdings: list[Position]
 
 
-def account_views(engine: Engine, names: list[str]) -> Iterator[AccountView | None]:
+def account_views(engine: Engine, names: Iterable[str]) -> Iterator[AccountView | None]:
     """With a None for each option valued, as a place at which to pause."""
     for name in names:
         view, holdings, profit = engine.unvalued_account(name), engine.each_holding(name), 0

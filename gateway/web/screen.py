@@ -15,12 +15,11 @@ from exchange.model.plain import plain
 from exchange.model.prices import points
 from exchange.model.timeline import Headline
 from exchange.model.views import Overview
-from exchange.runtime.slices import SEARCH
 from gateway.web import chains, charts, redaction, scenarios, statements
 from gateway.web import market_views as views
 from gateway.web.access import Viewer
 from gateway.web.context import WebContext
-from gateway.web.long_requests import collect, encode_long, find_orders, pause
+from gateway.web.long_requests import collect, encode_long, find_orders, pause_after
 from gateway.web.positions import each_position, with_totals
 from gateway.web.status_banner import guidance
 from gateway.withholding import Withheld
@@ -207,8 +206,7 @@ class Screens:
             "fills": redaction.fills(statements.fills(name, statement, _ROWS), withheld),
             "options": statement.options[-_ROWS:],
         }
-        if len(found) > SEARCH:  # their queues were a slice's work
-            await pause(sequencer)
+        await pause_after(sequencer, found)  # for the queues that they are in
         return _encode(section)
 
     def _operator(self, market: Market) -> dict[str, bytes]:

@@ -84,7 +84,6 @@ def _check_money(core: EngineCore, market: Market, name: str, quantity: int, pri
     held, cost = (
         (account.quantity(market.symbol), account.cost(market.symbol)) if account else (0, 0)
     )
-    cash = account.cash if account else core.ledger.flat.get(name, 0)
     value = abs(cost + quantity * price) + abs((held + quantity) * mark(core, market))
-    if abs(cash) + value * market.multiplier > _MOST_MONEY:
+    if abs(core.ledger.cash(name)) + value * market.multiplier > _MOST_MONEY:
         raise UserError(f"that would give account {name} more money than the ledger can hold")

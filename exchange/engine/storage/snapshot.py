@@ -34,7 +34,7 @@ def save(core: EngineCore) -> Snapshot:
         accounts,
         {name: owner.client_ids for name, owner in core.owners.items() if owner.client_ids},
         core.index_moved_at,
-        core.ledger.flat,
+        {name: cash for page in core.ledger.flat.pages() for name, cash in page.items()},
     )
 
 
@@ -42,7 +42,7 @@ def load(setup: Setup, saved: Snapshot) -> EngineCore:
     core = EngineCore(setup, saved.state, saved.now)
     core.index = saved.index
     core.index_moved_at = saved.index_moved_at
-    core.ledger.flat = saved.flat_accounts
+    core.ledger.flat.add(saved.flat_accounts)
     core.next_order_id = saved.next_order_id
     core.next_trade_id = saved.next_trade_id
     listing.sync_markets(core)

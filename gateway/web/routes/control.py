@@ -11,7 +11,6 @@ from exchange.model import events as ev
 from exchange.model.bounds import accounts_changed, check_bounds
 from exchange.model.commands import CancelOrders, OperatorCommand
 from exchange.model.errors import UserError
-from exchange.model.plain import plain
 from exchange.model.times import DAY, SECOND, Time, format_time, parse_time
 from exchange.rules.files import convert
 from exchange.runtime.clock import MAX_SPEED
@@ -24,7 +23,7 @@ from gateway.web.access import Operator, check_account
 from gateway.web.bodies import documented, read, read_bytes, read_object, reply
 from gateway.web.context import Web, WebInExam, execute, unless_refused
 from gateway.web.errors import ApiError
-from gateway.web.long_requests import cancel_many, encode_long
+from gateway.web.long_requests import cancel_many, encode_long, reply_with
 
 router = APIRouter(prefix="/api", tags=["operator"])
 
@@ -98,7 +97,7 @@ async def command(web: Web, viewer: Operator, request: Request) -> Response:
     else:
         steps = [await execute(web.sequencer, given)]
     events = await encode_long(web.sequencer, (each for step in steps for each in step.events))
-    return reply(plain(Result(steps[-1].time, [])) | {"events": events})
+    return reply_with(Result(steps[-1].time, []), events=events)
 
 
 @router.get("/scenarios", **documented(reply=list[scenarios.Summary]))
@@ -128,8 +127,7 @@ async def load_scenario(web: Web, viewer: Operator, request: Request) -> Respons
         chosen = await _uploaded(web, choice.text.encode(), rulebook, choice.seed)
     else:
         raise UserError("give either `name` or `text`")
-    await web.sequencer.load(chosen)
-    return reply(scenarios.script(web.sequencer))
+    return await _load(web, chosen)
 
 
 _TOML_BODY = {"requestBody": {"content": {"application/toml": {"schema": {"type": "string"}}}}}
@@ -147,8 +145,7 @@ async def upload_scenario(
 ) -> Response:
     """As POST does, from a scenario file sent as the body."""
     data = await read_bytes(request)
-    await web.sequencer.load(await _uploaded(web, data, rulebook, seed))
-    return reply(scenarios.script(web.sequencer))
+    return await _load(web, await _uploaded(web, data, rulebook, seed))
 
 
 @router.get("/certification", **documented(reply=dict[str, Any]))
@@ -159,6 +156,12 @@ async def certification(web: Web, viewer: Operator) -> Response:
         text = "no certification is running; start one with `limitdown certify`"
         raise ApiError(404, "not_certifying", text)
     return reply(progress)
+
+
+async def _load(web: Web, chosen: Scenario) -> Response:
+    sequencer = web.sequencer
+    await sequencer.swap(await asyncio.to_thread(sequencer.prepare, chosen))
+    return reply(scenarios.script(sequencer))
 
 
 async def _uploaded(web: Web, data: bytes, rulebook: str | None, seed: int | None) -> Scenario:

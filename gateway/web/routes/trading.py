@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from heapq import merge
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
@@ -13,7 +14,6 @@ from exchange.model import commands as cmd
 from exchange.model import events as ev
 from exchange.model.bounds import LONGEST_NAME
 from exchange.model.errors import UserError
-from exchange.model.plain import plain
 from exchange.model.prices import Price, to_price
 from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
 from exchange.model.views import AccountView, OrderView
@@ -30,7 +30,9 @@ from gateway.web.long_requests import (
     collect,
     encode_long,
     find_orders,
+    pause_after,
     reply_long,
+    reply_with,
 )
 from gateway.web.positions import account_views
 
@@ -209,7 +211,9 @@ async def cancel_orders(
     cancelled = spared = 0
     before = engine.next_order_id
     found = await find_orders(web.sequencer, lambda each: each.account == name)
-    for owner in sorted({each.owner for each in found}):
+    owners = sorted({each.owner for each in found})
+    await pause_after(web.sequencer, found)
+    for owner in owners:
         check_run(web.sequencer, engine)
         command = cmd.MassCancel(owner, symbol=symbol, product=product, side=side, account=name)
         for event in (await cancel_many(web.sequencer, command, before=before))[-1].events:
@@ -229,7 +233,7 @@ async def flatten(web: Web, viewer: Trader, request: Request) -> Response:
     symbol = find_market(web.sequencer.engine, asked.symbol).symbol
     answer = await Flatten(web.sequencer, owner_of(name), name, symbol, withheld).run()
     rows = await encode_long(web.sequencer, answer.orders)
-    return reply(plain(replace(answer, orders=[])) | {"orders": rows})
+    return reply_with(replace(answer, kept=[], orders=[]), kept=answer.kept, orders=rows)
 
 
 @router.get("/fills", **documented(reply=list[statements.Fill]))
@@ -250,7 +254,8 @@ async def fills(
 async def accounts(web: Web, viewer: Operator) -> Response:
     """Every account that has traded, with the exchange's own. Their cash sums to zero."""
     engine = web.sequencer.engine
-    return await reply_long(web.sequencer, account_views(engine, engine.accounts()))
+    names = merge(*await collect(web.sequencer, engine.account_lists()))
+    return await reply_long(web.sequencer, account_views(engine, names))
 
 
 @router.get("/accounts/{account:path}", **documented(reply=AccountView))

@@ -1,6 +1,5 @@
 """No request does much in one turn of the event loop, and no text in one is taken unchecked."""
 
-import gc
 import json
 from concurrent.futures import ThreadPoolExecutor
 from typing import get_args
@@ -10,7 +9,6 @@ from msgspec import inspect
 
 from exchange.engine import queries
 from exchange.model.commands import NewOrder, OperatorCommand
-from exchange.runtime.garbage import short_collections
 from exchange.runtime.slices import SEARCH, SLICE
 from tests.support.turns import work_by_turn
 
@@ -113,16 +111,6 @@ def test_requests_that_come_together_are_served_one_to_a_turn(exchange):
         list(pool.map(lambda _: exchange.ask("POST", "/api/orders", order), range(16)))
     # A body that came late is read when it comes.
     assert sum(counts) == 16 and len(counts) >= 8
-
-
-def test_what_survives_a_full_collection_is_not_looked_at_by_the_next(exchange):
-    try:
-        with short_collections(exchange.server.sequencer):
-            survivor = [[]]
-            gc.collect()
-            assert not any(each is survivor for each in gc.get_objects())
-    finally:
-        gc.unfreeze()
 
 
 def text_fields():
