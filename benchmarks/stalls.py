@@ -222,7 +222,8 @@ def whole_market(market):
     market.route("POST /api/commands", {"type": "halt"}, ": halt")
     market.route("POST /api/commands", {"type": "resume"}, ": resume")
     market.route("POST /api/clock", {"advance_to": "2020-03-09T14:59:00"}, ": six hours")
-    market.route("POST /api/clock", {"advance_to": "2020-03-09T18:00:00"}, ": settlement and close")
+    market.route("POST /api/clock", {"advance_to": "2020-03-09T15:59:00"}, ": settlement")
+    market.route("POST /api/clock", {"advance_to": "2020-03-09T18:00:00"}, ": close")
     market.route("POST /api/scenario", {"name": "2020-03-09"})
 
 

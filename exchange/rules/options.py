@@ -109,7 +109,7 @@ def level_strikes(cycle: OptionCycle, settlement: int) -> Strikes:
 
 
 def _between(step: int, middle: int, reach: Fraction) -> tuple[int, int, int]:
-    highest = min(middle + reach, _HIGHEST_STRIKE) // step * step
+    highest = min((middle + reach) // step, _HIGHEST_STRIKE // step) * step
     return step, max(step, -((reach - middle) // step) * step), highest
 
 
