@@ -104,11 +104,10 @@ class Ledger:
 
     def put_away_flat(self) -> None:
         """Of an account with no position, keep only the cash, and nothing if it has none."""
-        accounts = self.accounts.items()
-        self.flat.add(
-            {name: each.cash for name, each in accounts if not each.positions and each.cash}
-        )
-        self.accounts = {name: each for name, each in accounts if each.positions}
+        flat = [each for each in self.accounts.values() if not each.positions]
+        self.flat.add({each.name: each.cash for each in flat if each.cash})
+        for each in flat:
+            del self.accounts[each.name]
 
     def transfer(
         self, symbol: str, buyer: str, seller: str, quantity: int, cost: int, premium: int

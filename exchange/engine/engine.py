@@ -170,9 +170,9 @@ class Engine:
             raise UserError(f"{symbol} is not an option")
         return valuation.option_volatility(self._core, option, self.mark(option.underlying or ""))
 
-    def future_behind(self, symbol: str) -> int:
-        """The future's price from which an option's mark is worked out."""
-        return valuation.future_behind(self._core, self.instrument(symbol))
+    def future_behind(self, series: str) -> int:
+        """The future's price from which the marks of a series' options are worked out."""
+        return valuation.future_behind(self._core, series)
 
     def overview(self) -> Overview:
         return queries.overview(self._core)

@@ -58,12 +58,11 @@ def forget_day(core: EngineCore) -> None:
     core.ledger.put_away_flat()
     for market in core.markets.values():
         market.tape.start_day(core.next_trade_id)
-    for name, owner in list(core.owners.items()):
+    core.owners = {name: owner for name, owner in core.owners.items() if owner.count}
+    for owner in core.owners.values():
         owner.client_ids = {
             order.client_id: order.id for order in owner.orders() if order.client_id
         }
-        if not owner.count:
-            del core.owners[name]
 
 
 def close_day(core: EngineCore, matcher: Matcher, delay: str | None = None) -> None:

@@ -24,17 +24,19 @@ def settled_value(core: EngineCore, option: Instrument, future: int = 0) -> blac
 def mark(core: EngineCore, market: Market) -> int:
     """The latest price. An option's own trades are too sparse, so it is valued from its future."""
     if market.is_option:
-        return _value_now(core, market.instrument, future_behind(core, market.instrument))
+        option = market.instrument
+        return _value_now(core, option, future_behind(core, option.series or ""))
     if market.symbol in core.state.finals:
         return market.settlement
     price = _present_price(core, market) if market.is_future else market.last_price(core.index)
     return min(max(price, market.bid), market.ask) if market.is_open else price
 
 
-def future_behind(core: EngineCore, option: Instrument) -> int:
-    """The future's price from which an option is marked."""
-    fixing = core.state.series[option.series or ""].fixing
-    return fixing.price if fixing else mark(core, core.markets[option.underlying or ""])
+def future_behind(core: EngineCore, series: str) -> int:
+    """The future's price from which a series' options are marked."""
+    listed = core.state.series[series]
+    fixing = listed.fixing
+    return fixing.price if fixing else mark(core, core.markets[listed.series.underlying])
 
 
 def review_value(core: EngineCore, market: Market) -> int:

@@ -62,7 +62,7 @@ class Depth(Struct, frozen=True):
     asks: list[PriceLevel]
 
 
-class OrderView(Struct, frozen=True, kw_only=True):
+class OrderView(Struct, frozen=True, kw_only=True, gc=False):
     """A working order."""
 
     order_id: int

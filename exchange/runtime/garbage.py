@@ -1,6 +1,6 @@
 """Keeps Python's garbage collector from holding up matching.
 
-A full collection looks at every order and account. So once many objects have survived one they are
+A full collection looks at every order and account. So once one has taken a while its survivors are
 frozen, and the next looks only at what is newer. A frozen object is still freed when nothing refers
 to it. Only cycles stay, which are those of an earlier run and of connections that were open at a
 freeze. Everything is collected when memory has grown and no client is trading.
@@ -11,16 +11,17 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import thread_time
 from typing import Any, Final
 
 from exchange.model.events import Step
 from exchange.runtime.sequencer import Sequencer
 
-_THRESHOLDS: Final = (10_000, 0, 0)  # so a full collection meets some 30,000 new objects
-_WORTH_FREEZING: Final = 10_000  # objects
+_THRESHOLDS: Final = (4000, 0, 0)  # so a full collection meets some 12,000 new objects
 _GROWTH: Final = 1.05  # since everything was last collected, at which that is due again
 
 # In seconds.
+_WORTH_FREEZING: Final = 0.002  # of a full collection
 LOOK_EVERY: Final = 5
 QUIET: Final = 60  # with no client's command
 PATIENCE: Final = 7 * 24 * 3600  # in waiting for that
@@ -29,23 +30,33 @@ PATIENCE: Final = 7 * 24 * 3600  # in waiting for that
 @contextmanager
 def short_collections(sequencer: Sequencer) -> Iterator[None]:
     """For a process that is the exchange's own, once all that lasts has been made."""
-    thresholds = gc.get_threshold()
+    thresholds, freezer = gc.get_threshold(), _Freezer()
     gc.freeze()
     gc.set_threshold(*_THRESHOLDS)
-    gc.callbacks.append(_freeze_survivors)
+    gc.callbacks.append(freezer)
     gc.enable()
     watcher = asyncio.create_task(_collect_when_quiet(sequencer))
     try:
         yield
     finally:
         watcher.cancel()
-        gc.callbacks.remove(_freeze_survivors)
+        gc.callbacks.remove(freezer)
         gc.set_threshold(*thresholds)
 
 
-def _freeze_survivors(phase: str, info: dict[str, Any]) -> None:
-    if phase == "stop" and info["generation"] == 2 and len(gc.get_objects(2)) > _WORTH_FREEZING:
-        gc.freeze()
+class _Freezer:
+    """The collector calls it before and after each collection."""
+
+    def __init__(self) -> None:
+        self._began = 0.0
+
+    def __call__(self, phase: str, info: dict[str, Any]) -> None:
+        if info["generation"] != 2:
+            return
+        if phase == "start":
+            self._began = thread_time()
+        elif thread_time() - self._began > _WORTH_FREEZING:
+            gc.freeze()
 
 
 async def _collect_when_quiet(sequencer: Sequencer) -> None:

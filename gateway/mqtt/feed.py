@@ -88,6 +88,9 @@ class Feed:
                     self._trade(event, event)
                 elif isinstance(event, ev.IndexMoved):
                     self._indexes.update(event.values)
+                elif type(event) is ev.Posting and not (stayed or requeued):  # thousands at once
+                    if event.symbol not in self._counted:
+                        self._count(event.symbol, event.time)
                 else:
                     self._show(stayed, False)
                     self._show(requeued, True)

@@ -28,6 +28,7 @@ class Dispatcher:
         self._ends = ExpireTimes(orders.records)
         self._lifecycle = lifecycle = Lifecycle(orders, self._ends)
         self._withdrawn: tuple[int, list[OrderRecord]] = (0, [])  # by the latest load, and its step
+        self._is_new_day = False
         self._next_mark = 0  # every step since the last mark came before this time
         self._of_order: dict[type, Callable[[OrderRecord, Any, Context | None], None]] = {
             ev.OrderFilled: lifecycle.filled,
@@ -100,6 +101,9 @@ class Dispatcher:
         for step in steps:
             self._take(step)
         self._orders.contexts.clear()
+        if self._is_new_day:  # only now has all that the engine did been told
+            self._is_new_day = False
+            self._records.forget_traders()
         self._orders.fix.published(steps)
         self._orders.ilink.published(steps)
 
@@ -135,6 +139,7 @@ class Dispatcher:
 
     def _new_day(self, event: ev.TradeDateChanged) -> None:
         self._orders.trade_date = date_text(event.trade_date)
+        self._is_new_day = True
 
     def _mark(self, time: int) -> None:
         """Note when the steps so far came, by which retention tells a stored message's age."""

@@ -103,6 +103,12 @@ class Records:
             most -= 1
         return not most
 
+    def forget_traders(self) -> None:
+        """Of accounts whose orders are forgotten, and whose positions have since ended."""
+        for account in self.traders.keys() - self._last_traded.keys():
+            if self.is_flat(account):
+                del self.traders[account]
+
     def forget_client(self, session: str) -> None:
         self._notices.pop(session, None)
 
@@ -166,8 +172,10 @@ class Records:
 
     def save(self, step: int, withdrawn: list[OrderRecord]) -> bytes:
         done = [*self._done[0], *self._done[1]]
-        earlier = [order for order in done if self.by_number.get(order.number) is not order]
-        orders = [order for order in done if self.by_number.get(order.number) is order]
+        earlier: list[OrderRecord] = [] if self.by_number else done
+        orders: list[OrderRecord] = []
+        for order in done if self.by_number else ():  # at a load, all are of earlier runs
+            (orders if self.by_number.get(order.number) is order else earlier).append(order)
         orders += [order for name in self._working for order in self.working(name)]
         saved = Saved(step, self.loads, orders, earlier, self.traders, self._notices, withdrawn)
         saved.captures, saved.marks = dict(self.captures), self._marks

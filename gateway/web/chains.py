@@ -77,7 +77,7 @@ def chain(
         series=series,
         state=engine.market(any_option).state,
         underlying_price=None if hidden else engine.mark(series.underlying),
-        valued_at=None if withheld.index else engine.future_behind(any_option),
+        valued_at=None if withheld.index else engine.future_behind(series.symbol),
         fixing_window=_window(engine, series, deferral) if awaited else None,
         deferral=deferral,
         fixing=fixing,
@@ -93,7 +93,7 @@ def strike_rows(
     if hides_mark(engine, series.underlying, withheld):
         price = engine.market(series.underlying).settlement
 
-    def quote(right: Right, strike: int) -> Quote:
+    def quote(right: Right, strike: int, future: int) -> Quote:
         symbol = option_symbol(series.symbol, right, strike)
         now = engine.status(symbol) if symbol in used else None
         quoted = Quote(symbol, None, 0, None, 0, None, 0)
@@ -102,7 +102,7 @@ def strike_rows(
             quoted = Quote(symbol, *top, now.last_price, now.volume)
         if withheld.index:
             return quoted
-        model = _Model(engine, right, engine.future_behind(symbol), strike, series.expires_at)
+        model = _Model(engine, right, future, strike, series.expires_at)
         value, delta = model.value(model.volatility)
         implied = None
         if now and now.state == "open" and now.bid is not None and now.ask is not None:
@@ -117,7 +117,8 @@ def strike_rows(
 
     strikes = sorted(engine.strikes(series.symbol), key=lambda strike: abs(strike - price))
     for strike in sorted(strikes[:nearest]):
-        yield Strike(strike, quote("call", strike), quote("put", strike))
+        future = engine.future_behind(series.symbol)
+        yield Strike(strike, quote("call", strike, future), quote("put", strike, future))
 
 
 class _Model:

@@ -14,11 +14,12 @@ from exchange.model.commands import CancelOrders, MassCancel
 from exchange.model.events import Step
 from exchange.model.plain import plain
 from exchange.runtime.sequencer import Sequencer
-from exchange.runtime.slices import SEARCH, SLICE
+from exchange.runtime.slices import SEARCH
 from gateway.web.errors import ApiError, unavailable
 
 T = TypeVar("T")
 
+WHOLE = 50
 _SLICE_SECONDS = 0.003  # rows differ a hundredfold in cost, so time ends a slice too
 
 
@@ -27,23 +28,27 @@ async def pause(sequencer: Sequencer) -> None:
     sequencer.flush()  # nothing is shown before it is journalled
 
 
-async def collect(sequencer: Sequencer, values: Iterable[T]) -> list[T]:
-    """The values of an iterator that takes a while, and that a changing market does not upset."""
+async def collect(sequencer: Sequencer, values: Iterable[T], whole: int = WHOLE) -> list[T]:
+    """The values of an iterator that takes a while, and that a changing market does not upset.
+
+    A list of up to `whole` is never divided, and so is all of one moment.
+    """
     found: list[T] = []
     ends = thread_time() + _SLICE_SECONDS
     for value in values:
         found.append(value)
-        # A short list is never divided, and so is all of one moment.
-        if not len(found) % SEARCH or (len(found) > SLICE // 2 and thread_time() > ends):
+        if not len(found) % SEARCH or (len(found) > whole and thread_time() > ends):
             await pause(sequencer)
             ends = thread_time() + _SLICE_SECONDS
     return found
 
 
-async def encode_long(sequencer: Sequencer, values: Iterable[Any]) -> list[msgspec.Raw]:
+async def encode_long(
+    sequencer: Sequencer, values: Iterable[Any], whole: int = WHOLE
+) -> list[msgspec.Raw]:
     """A None among the values is left out: it is only a place at which to pause."""
     rows = (None if v is None else msgspec.Raw(msgspec.json.encode(plain(v))) for v in values)
-    return [row for row in await collect(sequencer, rows) if row is not None]
+    return [row for row in await collect(sequencer, rows, whole) if row is not None]
 
 
 async def reply_long(sequencer: Sequencer, values: Iterable[Any]) -> Response:

@@ -24,7 +24,7 @@ class Clock(Struct, frozen=True):
     wall_clock: bool = False
 
 
-class Print(Struct, frozen=True):
+class Print(Struct, frozen=True, gc=False):
     """A trade as the public sees it."""
 
     id: int

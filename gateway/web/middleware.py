@@ -6,8 +6,9 @@ import socket
 import time
 from urllib.parse import urlsplit
 
+from starlette.applications import Starlette
 from starlette.datastructures import Headers
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from exchange.runtime.slices import Slices
 from gateway.settings.web import WebSettings
@@ -46,6 +47,7 @@ class Middleware:
     def __init__(
         self, app: ASGIApp, settings: WebSettings, access: Access, host: str, slices: Slices
     ) -> None:
+        self._untried = iter(app.routes if isinstance(app, Starlette) else ())
         self._slices = slices
         self._app = app
         self._settings = settings
@@ -74,6 +76,9 @@ class Middleware:
         viewer = self._access.viewer(token.strip() if scheme.lower() == "bearer" else None)
         scope.setdefault("state", {})["viewer"] = viewer
         await self._slow_down(scope, viewer)
+        for route in self._untried:  # FastAPI builds each router when it is first tried
+            route.matches(scope)
+            await self._slices.turn()
         await self._app(
             scope, self._bounded(receive, viewer), _with_headers(send, _QUIET in headers)
         )

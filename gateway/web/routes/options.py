@@ -10,16 +10,17 @@ from exchange.model import events as ev
 from exchange.model.bounds import check_bounds
 from exchange.model.commands import Exercise
 from exchange.model.instruments import Series
-from exchange.model.plain import plain
 from gateway.web import chains
 from gateway.web.access import Anyone, Trader
 from gateway.web.bodies import documented, read, reply
 from gateway.web.context import Web, execute, find_series, while_listed
 from gateway.web.errors import ApiError
-from gateway.web.long_requests import encode_long, reply_long
+from gateway.web.long_requests import encode_long, reply_long, reply_with
 from gateway.web.routes.trading import Account, Name, owner_of
 
 router = APIRouter(prefix="/api", tags=["options"])
+
+_WHOLE_STRIKES = 20  # each is two options to value
 
 
 class Instruction(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -55,12 +56,12 @@ async def chain(
     engine = web.sequencer.engine
     found = find_series(engine, symbol)
     withheld = web.check(viewer)
-    head = plain(chains.chain(engine, web.history.past, found, [], withheld))
+    head = chains.chain(engine, web.history.past, found, [], withheld)
     strikes = chains.strike_rows(engine, found, nearest, withheld)
-    rows = await encode_long(web.sequencer, while_listed(engine, strikes))
+    rows = await encode_long(web.sequencer, while_listed(engine, strikes), _WHOLE_STRIKES)
     if web.check(viewer) != withheld:
         raise ApiError(409, "stocks_changed", "stocks stopped or started meanwhile; ask again")
-    return reply(head | {"strikes": rows})
+    return reply_with(head, strikes=rows)
 
 
 @router.get("/fixings", **documented(reply=list[ev.FixingPriceSet]))

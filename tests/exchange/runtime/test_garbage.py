@@ -3,10 +3,12 @@
 import asyncio
 import gc
 import sys
+from itertools import count
 
 import pytest
 
 from exchange.model.times import DAY
+from exchange.runtime import garbage
 from exchange.runtime.garbage import LOOK_EVERY, QUIET, short_collections
 from exchange.runtime.sequencer import Sequencer
 from tests.exchange.runtime.markets import market, order
@@ -43,12 +45,13 @@ async def trade(sequencer, seconds):
         await asyncio.sleep(LOOK_EVERY)
 
 
-def test_many_survivors_are_frozen_and_a_few_are_not(memory):
+def test_the_survivors_of_a_slow_collection_are_frozen(memory, monkeypatch):
     async def work(_):
-        for count, is_frozen in (10, False), (20_000, True):
-            survivors = [[] for _ in range(count)]
+        for seconds, is_frozen in (0, False), (1, True):
+            monkeypatch.setattr(garbage, "thread_time", count(0, seconds).__next__)
+            survivor = [[]]
             gc.collect()
-            assert all(each is not survivors for each in gc.get_objects()) == is_frozen
+            assert all(each is not survivor for each in gc.get_objects()) == is_frozen
 
     serving(work)
 

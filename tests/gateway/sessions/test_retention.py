@@ -227,3 +227,6 @@ def test_an_account_that_is_gone_leaves_only_its_cash(tmp_path):
         assert engine.accounts() == ["LONG", "OTHER", "WON"]
         exchange.command("position", account="WON", symbol="YMH0", quantity=1)
         assert engine.account("WON").cash == 10 * 5 * 10_000  # ten points at $5
+        assert list(exchange.venue.orders.records.traders) == ["LONG"]
+        days_later(exchange, 23)  # its future has expired
+        assert not exchange.venue.orders.records.traders
