@@ -32,6 +32,7 @@ from limitdown.gateway.server import Server
 from limitdown.gateway.settings.server import Settings
 from websockets.sync.client import connect
 
+from limitdown.cli.log import log_timeline
 from limitdown.training.part import add_training
 
 ORDERS = 20_000
@@ -49,6 +50,7 @@ def serve(pipe, folder):
         settings = Settings(**ports, token=TOKEN, data_dir=folder, speed=0, snapshot_megabytes=4096)
         async with Server(settings, scenario, [add_training]) as server:
             with short_collections(server.sequencer):
+                log_timeline(server.sequencer)
                 pipe.send((server.fix.port, server.web.port))
                 await measure(server.sequencer)
 

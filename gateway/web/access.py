@@ -76,7 +76,7 @@ def _digest(token: str) -> bytes:
     return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
-# The guard has already read the header. This puts the scheme into the OpenAPI document.
+# The middleware has already read the header. This puts the scheme into the OpenAPI document.
 _bearer = HTTPBearer(auto_error=False, scheme_name="token")
 
 

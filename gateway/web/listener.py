@@ -2,10 +2,7 @@
 
 import asyncio
 import contextlib
-import errno
 import logging
-import os
-import socket
 import time
 from collections.abc import Generator
 from typing import Any
@@ -14,7 +11,7 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.auto import AutoHTTPProtocol
 
-from exchange.model.errors import UserError
+from gateway.ports import listen
 from gateway.settings.web import WebSettings
 
 log = logging.getLogger("limitdown.web")
@@ -70,7 +67,7 @@ class Listener:
         self.cut_off = 0
 
     async def start(self, host: str, port: int) -> None:
-        listening = _bind(host, port)
+        listening = listen(host, port, "HTTP", "--http-port")
         self.port = listening.getsockname()[1]
         serving = asyncio.create_task(self._server.serve([listening]))
         while not self._server.started:
@@ -129,21 +126,3 @@ def _waiting_for(connection: Any) -> object:
     if not cycle.response_complete:
         return cycle if cycle.more_body else None
     return cycle if connection.timeout_keep_alive_task is None else None  # half of a next one
-
-
-def _bind(host: str, port: int) -> socket.socket:
-    try:
-        family, kind, protocol, _, address = min(
-            socket.getaddrinfo(host, port, type=socket.SOCK_STREAM), key=lambda found: found[0]
-        )
-        # asyncio turns Nagle's delay off only on sockets that name their protocol.
-        made = socket.create_server(address, family=family)
-        return socket.socket(family, kind, protocol, made.detach())
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            raise UserError(f"port {port} is in use; choose another with --http-port") from None
-        cause = (
-            error.strerror if isinstance(error, socket.gaierror) else os.strerror(error.errno or 0)
-        )
-        text = f"HTTP cannot listen on {host} port {port}: {cause}; see --host and --http-port"
-        raise UserError(text) from None

@@ -17,6 +17,7 @@ from starlette.routing import Route
 from exchange.runtime.sequencer import Sequencer
 from gateway.fix.venue import Venue
 from gateway.mqtt.service import MqttService
+from gateway.ports import address, reachable
 from gateway.settings.web import WebSettings
 from gateway.web import metrics
 from gateway.web.access import Viewer
@@ -93,9 +94,7 @@ class WebService(WebContext):
 
     def link(self, token: str) -> str:
         """The console, signed in. A fragment reaches no log and no other site."""
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
-        host = f"[{host}]" if ":" in host else host
-        return f"http://{host}:{self.port}/#token={quote(token, safe='')}"
+        return f"http://{address(reachable(self._host), self.port)}/#token={quote(token, safe='')}"
 
     def add_static(self, prefix: str, folder: Path) -> None:
         self.app.mount(prefix, StaticFiles(directory=folder))

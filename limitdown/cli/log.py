@@ -17,7 +17,7 @@ from exchange.runtime.sequencer import Sequencer
 log = logging.getLogger("limitdown.timeline")
 
 _BACKLOG: Final = 10_000  # lines that nobody has read; later ones are counted and dropped
-_ROUTINE: Final = (ev.OrderEvent, ev.Trade, ev.IndexMoved)  # nearly all events, and never news
+_ROUTINE: Final = (ev.OrderEvent, ev.Trade, ev.IndexMoved, ev.Posting)  # most events; never news
 
 
 @contextmanager
