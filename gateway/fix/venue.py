@@ -1,7 +1,6 @@
 """The FIX venue: its port, and what an operator can do with its sessions."""
 
 import asyncio
-import ipaddress
 import ssl
 from collections.abc import Iterable
 from pathlib import Path
@@ -18,17 +17,15 @@ from gateway.fix.services.router import Router
 from gateway.fix.session.acceptor import Acceptor
 from gateway.fix.session.connection import Connection
 from gateway.fix.session.registry import SessionRegistry
-from gateway.fix.session.session import ActiveConnection, Session
+from gateway.fix.session.session import Session
 from gateway.fix.views import Entry, SessionView
 from gateway.orders.dispatcher import Dispatcher
 from gateway.orders.service import OrderService
-from gateway.ports import listen
+from gateway.ports import is_loopback, listen
 from gateway.sessions.venue import BaseVenue
 from gateway.settings.fix import FixSettings, SessionSettings
 
 _TICK: Final = 0.2  # seconds between looks at heartbeats and timeouts
-_GOODBYE: Final = 1.0  # for clients to answer our Logout when we stop
-_COUNTERS: Final = ("connections", "logons_refused", "messages_in", "messages_out", "garbled")
 
 
 class Venue(BaseVenue[Session, Entry, SessionView]):
@@ -62,7 +59,7 @@ class Venue(BaseVenue[Session, Entry, SessionView]):
     async def start(self) -> None:
         listener = listen(self._host, self.port, "FIX", "--fix-port")
         address, self.port = listener.getsockname()[:2]
-        self._acceptor.on_loopback = ipaddress.ip_address(address).is_loopback
+        self._acceptor.on_loopback = is_loopback(address)
         self._dispatcher.start()
         self._acceptor.settle()
         loop = asyncio.get_running_loop()
@@ -82,15 +79,9 @@ class Venue(BaseVenue[Session, Entry, SessionView]):
             server.close()
             self._acceptor.stopping = True
             self._timer.cancel()
-            for connection in self._logged_on():
-                connection.log_out("the exchange is stopping")
-            loop = asyncio.get_running_loop()
-            deadline = loop.time() + _GOODBYE
-            while self._logged_on() and loop.time() < deadline:
-                await asyncio.sleep(0.005)
-            for remaining in list(self._connections):
-                remaining.drop("the exchange has stopped")
-            self._acceptor.settle()
+            for session in self._connected():
+                self.logout(session.name, "the exchange is stopping")
+            await self._drop_all()
         self._registry.close()
 
     def healthy(self) -> bool:
@@ -99,13 +90,6 @@ class Venue(BaseVenue[Session, Entry, SessionView]):
     def ask_only_once(self) -> None:
         """Stops repeating ResendRequests, which would hide that a client ignored the first."""
         self._acceptor.asks_again = False
-
-    def counters(self) -> dict[str, int]:
-        totals = {f"{name}_total": self._acceptor.counts[f"{name}_total"] for name in _COUNTERS}
-        return totals | {
-            "sessions": len(self._registry.sessions),
-            "logged_on": len(self._logged_on()),
-        }
 
     def send(self, name: str, message_type: str, fields: Iterable[tuple[int, object]] = ()) -> None:
         """Sends any message with the session's next number. The fields may include the header's."""
@@ -149,19 +133,12 @@ class Venue(BaseVenue[Session, Entry, SessionView]):
     def _skip(self, session: Session, count: int) -> None:
         session.skip_to(session.next_out + count)
 
-    def _logged_on(self) -> list[ActiveConnection]:
-        return [
-            session.connection for session in self._registry.sessions.values() if session.connection
-        ]
-
     def _tick(self) -> None:
         self._timer = asyncio.get_running_loop().call_later(_TICK, self._tick)
         for connection in list(self._connections):
             if connection.fix_connection is not None:
                 connection.fix_connection.tick()
-        for session in self._registry.sessions.values():
-            if session.store.failure is not None:
-                session.touch()  # which tries the write again
+        self._retry_stores()
         self.orders.tick()
         self._acceptor.settle()
 

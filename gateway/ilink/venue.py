@@ -13,7 +13,7 @@ from gateway.ilink.session.codes import Termination
 from gateway.ilink.session.connection import Connection
 from gateway.ilink.session.registry import FOLDER, SessionRegistry
 from gateway.ilink.session.retransmission import sequence
-from gateway.ilink.session.session import DIALECT, ActiveConnection, Session
+from gateway.ilink.session.session import DIALECT, Session
 from gateway.ilink.views import Entry, IlinkSessionView
 from gateway.orders.service import OrderService
 from gateway.ports import is_loopback, listen
@@ -23,7 +23,6 @@ from gateway.sessions.venue import BaseVenue
 from gateway.settings.ilink import IlinkSessionSettings, IlinkSettings
 
 _TICK: Final = 0.1  # seconds between looks at keep-alive intervals
-_GOODBYE: Final = 1.0  # for clients to answer our Terminate when we stop
 
 
 def has_stored_sessions(sequencer: Sequencer) -> bool:
@@ -76,15 +75,9 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
             self._timer.cancel()
             self._timer = None
             self._acceptor.stopping = True
-            for connection in self._established():
-                connection.terminate(Termination.FINISHED, "the exchange is stopping")
-            loop = asyncio.get_running_loop()
-            deadline = loop.time() + _GOODBYE
-            while self._established() and loop.time() < deadline:
-                await asyncio.sleep(0.005)
-            for remaining in list(self._connections):
-                remaining.drop("the exchange has stopped")
-            self._acceptor.settle()
+            for session in self._connected():
+                self.terminate(session.name, "the exchange is stopping")
+            await self._drop_all()
         self._registry.close()
 
     def healthy(self) -> bool:
@@ -94,17 +87,7 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
         return name in self._registry.sessions
 
     def counters(self) -> dict[str, int]:
-        acceptor = self._acceptor
-        return {
-            "connections_total": acceptor.connections,
-            "logons_refused_total": acceptor.refused,
-            "messages_in_total": acceptor.messages_in,
-            "messages_out_total": acceptor.messages_out,
-            "garbled_total": acceptor.garbled,
-            "throttled_total": acceptor.throttled,
-            "sessions": len(self._registry.sessions),
-            "logged_on": len(self._established()),
-        }
+        return super().counters() | {"throttled_total": self._acceptor.throttled}
 
     def throttle(self, name: str, count: int = 1) -> None:
         """Rejects the session's next requests, but for party details, as over the throttle."""
@@ -151,18 +134,13 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
             session.to_throttle = 0
         super()._apply(fault, session)
 
-    def _established(self) -> list[ActiveConnection]:
-        return [each.established for each in self._connections if each.established is not None]
-
     def _tick(self) -> None:
         self._timer = asyncio.get_running_loop().call_later(_TICK, self._tick)
         self._acceptor.settle()
         for connection in list(self._connections):
             if connection.established is not None:
                 connection.established.tick()
-        for session in self._registry.sessions.values():
-            if session.store.failure is not None:
-                session.touch()  # which tries the write again
+        self._retry_stores()
         self._acceptor.settle()
 
     def _view(self, session: Session) -> IlinkSessionView:

@@ -77,9 +77,9 @@ class ScratchStore(Store):
         self._scratch = scratch
         self._chunks: list[_Chunk] = []
 
-    def append(self, position: Position, messages: list[bytes]) -> None:
+    def append(self, position: Position, messages: bytes) -> None:
         if messages:
-            self._add(position, b"".join(messages))
+            self._add(position, messages)
         elif self.failure is not None:
             self._write()
 

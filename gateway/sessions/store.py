@@ -108,9 +108,9 @@ class Store:
             self.heading, self.received = heading, 1
             self._add(position, b"")
 
-    def append(self, position: Position, messages: list[bytes]) -> None:
+    def append(self, position: Position, messages: bytes) -> None:
         if messages or position[:2] != self.position[:2]:
-            self._add(position, b"".join(messages))
+            self._add(position, messages)
         elif self._unwritten:
             self._write()
 

@@ -3,35 +3,18 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Final, Generic, Protocol, TypeVar
 
 from exchange.model.errors import UserError
-from gateway.sessions.faults import Armed, Fault
+from gateway.sessions.client_socket import ClientSocket
+from gateway.sessions.faults import Fault
+from gateway.sessions.session import BaseSession
 from gateway.sessions.transcripts import Entry, Transcripts
 from gateway.sessions.views import SessionView
 
+_GOODBYE: Final = 1.0  # seconds, for clients to answer our goodbye when we stop
 
-class _Connection(Protocol):
-    def cut(self, why: str) -> None: ...
-
-    def release(self) -> None: ...
-
-
-class _Session(Protocol):
-    name: str
-    next_out: int
-    may_reset: bool
-    faults: dict[str, Armed]
-
-    @property
-    def connection(self) -> _Connection | None: ...
-
-
-class _Socket(Protocol):
-    def reject_unended(self) -> None: ...
-
-
-Session = TypeVar("Session", bound=_Session)
+Session = TypeVar("Session", bound=BaseSession[Any, Any])
 View = TypeVar("View", bound=SessionView)
 _Found = TypeVar("_Found", covariant=True)
 
@@ -48,13 +31,15 @@ class _Acceptor(Protocol[Entry]):
     on_loopback: bool
     transcripts: Transcripts[Entry]
 
+    def totals(self) -> dict[str, int]: ...
+
     def settle(self) -> None: ...
 
 
 class BaseVenue(ABC, Generic[Session, Entry, View]):
     _registry: _Registry[Session]
     _acceptor: _Acceptor[Entry]
-    _connections: Iterable[_Socket]
+    _connections: Iterable[ClientSocket]
     _server: asyncio.Server | None
     _none_connected: str  # how this wire says that no session is connected
 
@@ -71,6 +56,10 @@ class BaseVenue(ABC, Generic[Session, Entry, View]):
         sessions = self._registry.sessions
         return [self._view(sessions[name]) for name in sorted(sessions)]
 
+    def counters(self) -> dict[str, int]:
+        present = {"sessions": len(self._registry.sessions), "logged_on": len(self._connected())}
+        return self._acceptor.totals() | present
+
     def transcript(self, name: str, after: int = 0, limit: int = 1000) -> list[Entry]:
         """The first entries with IDs above `after`, of a session or of one that was refused."""
         entries = self._acceptor.transcripts.by_session.get(name)
@@ -86,7 +75,7 @@ class BaseVenue(ABC, Generic[Session, Entry, View]):
         if fault.session is not None:
             sessions = [self._registry.find(fault.session)]
         else:
-            sessions = [each for each in self._registry.sessions.values() if each.connection]
+            sessions = self._connected()
             if not sessions:
                 raise UserError(f"{self._none_connected} to take the fault")
         self._acceptor.settle()
@@ -110,6 +99,24 @@ class BaseVenue(ABC, Generic[Session, Entry, View]):
     @abstractmethod
     def _skip(self, session: Session, count: int) -> None:
         """Leaves out so many of our sequence numbers."""
+
+    def _connected(self) -> list[Session]:
+        return [each for each in self._registry.sessions.values() if each.connection]
+
+    def _retry_stores(self) -> None:
+        for session in self._registry.sessions.values():
+            if session.store.failure is not None:
+                session.touch()  # which tries the write again
+
+    async def _drop_all(self) -> None:
+        """Once the clients have answered our goodbye, or have had their time to."""
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + _GOODBYE
+        while self._connected() and loop.time() < deadline:
+            await asyncio.sleep(0.005)
+        for remaining in list(self._connections):
+            remaining.drop("the exchange has stopped")
+        self._acceptor.settle()
 
     def _apply(self, fault: Fault, session: Session) -> None:
         if fault.action == "skip":

@@ -1,6 +1,5 @@
 """The acceptor: the settings, sessions and transcripts that all connections share."""
 
-from collections import Counter
 from typing import Protocol
 
 from exchange.runtime.sequencer import Sequencer
@@ -8,7 +7,7 @@ from gateway.fix.message import Message
 from gateway.fix.session.registry import SessionRegistry
 from gateway.fix.session.session import Session
 from gateway.fix.views import Entry
-from gateway.sessions.settling import Settler
+from gateway.sessions.acceptor import BaseAcceptor
 from gateway.sessions.transcripts import Transcripts
 from gateway.settings.fix import FixSettings
 
@@ -24,7 +23,7 @@ class Application(Protocol):
     def left(self, session: Session, lost: bool) -> None: ...
 
 
-class Acceptor(Settler):
+class Acceptor(BaseAcceptor):
     def __init__(
         self,
         sequencer: Sequencer,
@@ -32,15 +31,9 @@ class Acceptor(Settler):
         registry: SessionRegistry,
         application: Application,
     ) -> None:
-        super().__init__(sequencer, registry.commit)
+        super().__init__(sequencer, registry.commit, settings.open_logon)
         self.settings = settings
         self.registry = registry
         self.application = application
-        self.open_logon = settings.open_logon
-        self.on_loopback = False
         self.asks_again = True  # for a gap that a ResendRequest has not got filled
-        self.counts: Counter[str] = Counter()
-        self.transcripts = Transcripts(
-            Entry, settings.transcript_length, lambda: sequencer.simulation.engine.now
-        )
-        self.busy = sequencer.slices.busy
+        self.transcripts = Transcripts(Entry, settings.transcript_length, self.market_time)

@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-from time import monotonic
-from typing import Final
 
 from gateway.fix.framing import Framer, Garbled
 from gateway.fix.message import Message, printable, without_secrets
@@ -15,9 +13,6 @@ from gateway.sessions.client_socket import ClientSocket
 from gateway.sessions.outbound import Outbound
 
 log = logging.getLogger("limitdown.fix")
-
-_TURN: Final = 128  # messages of one client, before the others are served
-_LONGEST_TURN: Final = 0.01  # seconds
 
 
 class Connection(ClientSocket):
@@ -34,7 +29,7 @@ class Connection(ClientSocket):
         return None if self.fix_connection is None else self.fix_connection.outbound
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._acceptor.counts["connections_total"] += 1
+        self._acceptor.connections += 1
         super().connection_made(transport)
         settings = self._acceptor.settings
         why = f"no Logon came within {settings.logon_timeout:g} seconds"
@@ -65,25 +60,12 @@ class Connection(ClientSocket):
         self._acceptor.transcripts.add("", "refused", b"", why)
 
     def _serve(self) -> float | None:
-        deadline = monotonic() + _LONGEST_TURN
-        for _ in range(_TURN):
-            if self._closed:
-                return None
-            fix_connection = self.fix_connection
-            if fix_connection is not None and (wait := fix_connection.wait()):
-                return max(wait, 0.001)
-            item = self._framer.take()
+        while self.fix_connection is None:
+            item = None if self._closed else self._framer.take()
             if item is None:
-                self._acceptor.end_turn(self)
                 return None
-            if fix_connection is None:
-                self._greet(item)
-            else:
-                fix_connection.receive(item)
-            if (over := monotonic() - deadline) > 0:
-                # After a costly request, such as a list of all options, it sits out as long again.
-                return min(over, 1.0)
-        return 0
+            self._greet(item)
+        return self.fix_connection.serve(self._framer)
 
     def _greet(self, item: bytes | Garbled) -> None:
         if isinstance(item, Garbled):
@@ -107,7 +89,7 @@ class Connection(ClientSocket):
 
     def _refuse(self, message: Message, error: logon.RefusedError) -> None:
         acceptor, name = self._acceptor, printable(message.values.get(49, ""))[:64]
-        acceptor.counts["logons_refused_total"] += 1
+        acceptor.refused += 1
         log.warning("FIX Logon of %s from %s refused: %s", name, self.address, error)
         acceptor.transcripts.open(name, acceptor.registry.sessions)
         acceptor.transcripts.add(name, "in", without_secrets(message.raw), "refused")

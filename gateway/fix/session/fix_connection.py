@@ -3,50 +3,35 @@
 import asyncio
 import logging
 from time import monotonic
-from typing import Final, Protocol
+from typing import Final
 
 from gateway.fix.faults import TAMPERING
-from gateway.fix.framing import Garbled
-from gateway.fix.message import (
-    ADMIN_TYPES,
-    Message,
-    printable,
-    quoted,
-    whole_number,
-    without_secrets,
-)
+from gateway.fix.framing import Framer, Garbled
+from gateway.fix.message import Message, whole_number, without_secrets
 from gateway.fix.protocol.names import named
-from gateway.fix.session import earlier_run, reissue, routing, validation
+from gateway.fix.session import earlier_run, routing, validation
 from gateway.fix.session.acceptor import Acceptor
 from gateway.fix.session.gap import Gap
+from gateway.fix.session.handler import Handler
 from gateway.fix.session.inbound import Inbound
 from gateway.fix.session.logon import field_problem
 from gateway.fix.session.quickfix_session import QuickFixSession
 from gateway.fix.session.session import Session
 from gateway.fix.session.states import ENDED, PATIENCE, TRANSITIONS, Event, State
-from gateway.fix.session.throttle import Throttle
-from gateway.fix.standard.check import Flaw
+from gateway.sessions.client_socket import ClientSocket
 from gateway.sessions.inbound import MAX_WAITING
 from gateway.sessions.outbound import Outbound, Outgoing
 
 log = logging.getLogger("limitdown.fix")
 
-_SOON: Final = 0.001  # seconds
+_TURN: Final = 128  # messages of one client, before the others are served
+_LONGEST_TURN: Final = 0.01  # seconds
+_SOON: Final = 0.001
 _CAUGHT_UP: Final = 64  # of the messages beyond a filled gap, before others are served
-_NO_END: Final = (0, 999_999)  # in a ResendRequest; the second is from before FIX 4.2
-
-
-class Socket(Protocol):
-    address: str
-    transport: asyncio.Transport
-
-    def close(self, why: str) -> None: ...
-
-    def drop(self, why: str) -> None: ...
 
 
 class FixConnection:
-    def __init__(self, acceptor: Acceptor, session: Session, socket: Socket) -> None:
+    def __init__(self, acceptor: Acceptor, session: Session, socket: ClientSocket) -> None:
         self.address = socket.address
         self.heartbeat = 0
         self.state = State.LOGON_ANSWERED
@@ -58,18 +43,15 @@ class FixConnection:
             self._sent,
             self.cut,
         )
-        rate = session.settings.throttle
-        self._throttle = Throttle(rate) if rate else None
-        self._pace = self._throttle if session.settings.over_throttle == "delay" else None
         self._acceptor = acceptor
         self._session = session
         self._socket = socket
         self._strict = acceptor.settings.strict
-        self._record = acceptor.transcripts.add
         self._inbound = Inbound(acceptor, session, self)
+        self._handler = Handler(acceptor, session, self)
         self._gap = Gap()
         self._catching_up = False  # the gap is filled, and some that waited are yet to be handled
-        self._in_turn = False  # the socket brought the message in hand, and will call wait()
+        self._in_turn = False  # the socket brought the message in hand, and will call _wait()
         self._since = monotonic()  # when the state began, or its gap last narrowed
         self._logon_number = 0  # of our answer
         self._logout_text = ""  # of ours
@@ -79,21 +61,27 @@ class FixConnection:
         acceptor, session = self._acceptor, self._session
         session.connection = self
         acceptor.transcripts.open(session.name, acceptor.registry.sessions)
-        self._record(session.name, "connect", b"", self.address)
-        self._record(session.name, "in", without_secrets(logon.raw))
+        acceptor.transcripts.add(session.name, "connect", b"", self.address)
+        acceptor.transcripts.add(session.name, "in", without_secrets(logon.raw))
         log.info("FIX %s logged on from %s (%s)", session.name, self.address, session.dialect.title)
         acceptor.application.joined(session)
         self._answer_logon(logon)
 
-    def wait(self) -> float:
-        """Seconds until the socket's next message may be received: earlier requests come first."""
-        if self._session.owner in self._acceptor.busy or self._inbound.tamperer.is_releasing:
-            return _SOON
-        if self._catching_up:
-            self._close_gap(True)
-            self._session.touch()
-            return _SOON
-        return 0.0 if self._pace is None else self._pace.wait()
+    def serve(self, framer: Framer) -> float | None:
+        """Seconds until the next turn, or None where all that has come has been handled."""
+        deadline = monotonic() + _LONGEST_TURN
+        for count in range(_TURN):
+            if wait := self._wait():
+                return max(wait, _SOON)
+            item = None if self.state in ENDED else framer.take()
+            if item is None:
+                self._acceptor.end_turn(self)
+                return None
+            self.receive(item)
+            if not count & 3 and (over := monotonic() - deadline) > 0:
+                # After a costly request, such as a list of all options, it sits out as long again.
+                return min(over, 1.0)
+        return 0.0
 
     def receive(self, item: bytes | Garbled) -> None:
         if self.state not in ENDED:
@@ -117,7 +105,7 @@ class FixConnection:
         flaw = validation.wrong_party(message, session.name, session.target)
         if flaw := flaw or validation.wrong_time(message, self._acceptor.settings):
             self._count_if_next(seq)
-            return self._reject(message, flaw)
+            return self._handler.reject(message, flaw)
         if message.type == "5" and (seq >= session.next_in or message.get(43) != "Y"):
             return self._take_logout(message, seq)
         if sets_numbers:
@@ -192,13 +180,22 @@ class FixConnection:
         session.unlink()
         acceptor.settle()
         self.outbound.close()
-        session.connection = None
-        session.last_seen = monotonic()
-        session.store.close()
+        session.part()
         lost = self.state is State.LOST and not acceptor.stopping
         log.log(logging.WARNING if lost else logging.INFO, "FIX %s is gone: %s", session.name, why)
-        self._record(session.name, "disconnect", b"", why)
+        acceptor.transcripts.add(session.name, "disconnect", b"", why)
         acceptor.application.left(session, lost)
+
+    def _wait(self) -> float:
+        """Seconds until the socket's next message may be received: earlier requests come first."""
+        if self._session.owner in self._acceptor.busy or self._inbound.tamperer.is_releasing:
+            return _SOON
+        if self._catching_up:
+            self._close_gap(True)
+            self._session.touch()
+            return _SOON
+        pace = self._handler.pace
+        return 0.0 if pace is None else pace.wait()
 
     def _move(self, event: Event) -> None:
         following = TRANSITIONS[self.state].get(event)
@@ -243,63 +240,19 @@ class FixConnection:
             if not told:
                 self._ask_for_gap(seq)
 
-    def _handle(self, message: Message, seq: int) -> None:
-        """A message whose turn it is."""
-        session = self._session
-        flaw = validation.first_flaw(message, session.dialect, self._strict)
-        if flaw is not None:
-            self._count(seq)
-            return self._reject(message, flaw)
-        if message.type in ADMIN_TYPES:
-            return self._handle_session_message(message, seq)
-        if not routing.TAGS.isdisjoint(message.values):
-            session.answering = routing.return_route(message, session.dialect)
-        session.in_hand = seq
-        try:
-            answered = self._pass_on(message, seq)
-        finally:
-            session.in_hand, session.answering = 0, {}
-        self._count(seq)
-        if answered:
-            self._acceptor.settle()
-        return None
-
-    def _pass_on(self, message: Message, seq: int) -> bool:
-        throttle, application = self._throttle, self._acceptor.application
-        if throttle is not None:
-            if self._pace is None and throttle.wait():
-                text = f"over the throttle of {throttle.rate} messages a second [throttled]"
-                return application.refuse(self._session, message, text)
-            throttle.spend()
-        return application.handle(self._session, message, seq)
-
-    def _handle_session_message(self, message: Message, seq: int) -> None:
-        session = self._session
-        self._acceptor.settle()  # replies to earlier messages go first
-        if message.type == "1":
-            name = printable(message.get(112) or "")
-            session.answering = routing.return_route(message, session.dialect)
-            self._count(seq, "1", f"112={name}\x01" if name else "")
-            session.answering = {}
-            return
-        self._count(seq)
-        if message.type == "2":
-            self._resend(message)
-        elif message.type == "3":
-            text = quoted(message.get(58) or "")
-            log.warning("FIX %s rejected a message of ours: %s", session.name, text)
-            reissue.after_reject(session, message)
-        elif message.type == "4" and int(message[36]) < seq:
-            self._reject(message, validation.lowering(message, seq))
-        elif message.type == "4":
-            session.next_in = max(session.next_in, int(message[36]))
-        elif message.type == "A" and message.get(43) != "Y":
-            self.hang_up("a second Logon needs 141=Y, MsgSeqNum 1 and a HeartBtInt")
+    def _handle(self, message: Message | None, seq: int) -> None:
+        """In its turn. None stands for one that has been answered, and is only to be counted."""
+        if self.state is State.RECOVERING or self.state is State.LOGOUT_OWED:
+            self._since = monotonic()
+        if message is None:
+            self._handler.count(seq)
+        else:
+            self._handler.handle(message, seq)
 
     def _take_early(self, message: Message, seq: int) -> None:
         """Beyond a gap. A ResendRequest is answered at once, or each side could await the other."""
         gap, session = self._gap, self._session
-        gap.add(seq, None if self._serve_out_of_turn(message) else message)
+        gap.add(seq, None if self._handler.serve_out_of_turn(message) else message)
         self._move(Event.GAP)
         if len(gap.waiting) > MAX_WAITING or gap.bytes > self._acceptor.settings.max_backlog:
             self.hang_up(f"too many messages came while {session.next_in} was not resent")
@@ -310,8 +263,8 @@ class FixConnection:
         """With a number that has been used."""
         if message.get(43) == "Y":
             if flaw := validation.wrong_repeat(message):
-                self._reject(message, flaw)
-        elif not self._serve_out_of_turn(message):
+                self._handler.reject(message, flaw)
+        elif not self._handler.serve_out_of_turn(message):
             self.hang_up(f"MsgSeqNum too low, expecting {self._session.next_in} but received {seq}")
 
     def _take_logout(self, message: Message, seq: int) -> None:
@@ -327,7 +280,7 @@ class FixConnection:
         self._count_if_next(seq)
         flaw = validation.first_flaw(message, session.dialect, True) if self._strict else None
         if flaw is not None and self.state is not State.LOGOUT_SENT:
-            return self._reject(message, flaw)
+            return self._handler.reject(message, flaw)
         return self._confirm_logout(Event.LOGOUT_RECEIVED)
 
     def _confirm_logout(self, event: Event) -> None:
@@ -349,7 +302,7 @@ class FixConnection:
         if flaw is None and int(message[36]) < session.next_in:
             flaw = validation.lowering(message, session.next_in)
         if flaw is not None:
-            return self._reject(message, flaw)
+            return self._handler.reject(message, flaw)
         session.next_in = int(message[36])
         return self._gap.drop_below(session.next_in)
 
@@ -374,10 +327,7 @@ class FixConnection:
         while self.state not in ENDED and (due := self._gap.take(session.next_in)):
             seq, message = due
             filled_to, session.next_in = session.next_in, seq
-            if message is None or message.type == "5":
-                self._count(seq)
-            else:
-                self._handle(message, seq)
+            self._handle(None if message is None or message.type == "5" else message, seq)
             session.next_in = max(session.next_in, filled_to)
             left -= 1
             if may_pause and (left == 0 or session.owner in self._acceptor.busy):
@@ -395,44 +345,10 @@ class FixConnection:
         self._gap.asked_up_to = shown_by
         self._session.send("2", {7: self._session.next_in, 16: 0})
 
-    def _serve_out_of_turn(self, message: Message) -> bool:
-        """Whether it is a sound ResendRequest, which has then been answered."""
-        if message.type != "2":
-            return False
-        if validation.first_flaw(message, self._session.dialect, self._strict):
-            return False
-        self._acceptor.settle()
-        self._resend(message)
-        return True
-
-    def _resend(self, request: Message) -> None:
-        end = int(request[16])
-        self._session.resend(int(request[7]), None if end in _NO_END else end)
-
-    def _count(self, seq: int, message_type: str = "0", body: str = "") -> None:
-        """Takes a message as received. To QuickFIX, one that it need not answer is a Heartbeat."""
-        session = self._session
-        session.next_in = seq + 1
-        session.touch()
-        if session.quickfix_session is not None:
-            session.quickfix_session.receive(message_type, seq, body)
-        if self.state is State.RECOVERING or self.state is State.LOGOUT_OWED:
-            self._since = monotonic()
-
     def _count_if_next(self, seq: int) -> None:
         if seq == self._session.next_in:
             self._session.next_in += 1
             self._session.touch()
-
-    def _reject(self, message: Message, flaw: Flaw) -> None:
-        self._acceptor.settle()
-        self._session.send(
-            "3", validation.reject(message, flaw, self._session.dialect, self._strict)
-        )
-        if flaw.reason == "9":  # whoever is there, it is not this session's client
-            self.hang_up(flaw.text)
-        elif flaw.reason == "10" or (flaw.tag == 52 and not self._strict):
-            self.log_out(flaw.text)
 
     def _emit(self, message: Message) -> None:
         if message.type == "5" and self.state not in ENDED:
@@ -441,5 +357,5 @@ class FixConnection:
         self._session.emit(message)
 
     def _sent(self, raw: bytes, note: str) -> None:
-        self._acceptor.counts["messages_out_total"] += 1
-        self._record(self._session.name, "out", raw, note)
+        self._acceptor.messages_out += 1
+        self._acceptor.transcripts.add(self._session.name, "out", raw, note)

@@ -29,13 +29,13 @@ class Inbound:
         self._name = session.name
         self._faults = session.faults["in"]
         self._receiver = receiver
-        self._record = acceptor.transcripts.add
+        self._transcripts = acceptor.transcripts
         self._garbled = 0
         self.tamperer = InboundFaults(
             self._faults,
             TAMPERING,
             acceptor.settings.max_backlog,
-            lambda raw, note: self._record(session.name, "in", without_secrets(raw), note),
+            lambda raw, note: self._record(without_secrets(raw), note),
             lambda raw: receiver.deliver(Message(raw)),
             receiver.cut,
             acceptor.settle_soon,
@@ -48,10 +48,10 @@ class Inbound:
         message = Message(item)
         if message.flaw or not message.type:
             return self._ignore(Garbled(item, message.flaw or "MsgType (35) is empty"))
-        self._acceptor.counts["messages_in_total"] += 1
+        self._acceptor.messages_in += 1
         if self._faults.waiting or self.tamperer.held:
             return self.tamperer.take(item)
-        self._record(self._name, "in", item if message.plain else without_secrets(item))
+        self._record(item if message.plain else without_secrets(item), "")
         return self._receiver.deliver(message)
 
     def release(self) -> None:
@@ -61,10 +61,13 @@ class Inbound:
     def close(self) -> None:
         self.tamperer.close()
 
+    def _record(self, raw: bytes, note: str) -> None:
+        self._transcripts.add(self._name, "in", raw, note)
+
     def _ignore(self, garbled: Garbled) -> None:
         name = self._name
-        self._acceptor.counts["garbled_total"] += 1
-        self._record(name, "in", without_secrets(garbled.raw), f"garbled: {garbled.why}")
+        self._acceptor.garbled += 1
+        self._record(without_secrets(garbled.raw), f"garbled: {garbled.why}")
         self._garbled += 1
         if garbled.fatal:
             self._receiver.hang_up(garbled.why)

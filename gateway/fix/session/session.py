@@ -1,7 +1,6 @@
 """A client's session, which outlives its connections and the exchange's restarts."""
 
 import re
-import time
 from collections.abc import Iterator
 from typing import Final, Protocol
 
@@ -9,9 +8,8 @@ from gateway.fix.message import SOH, Message, build, frame, repeated, timestamp
 from gateway.fix.protocol.table import DIALECTS, HEADER_TAGS, Dialect, Values
 from gateway.fix.session.quickfix_session import QuickFixSession
 from gateway.orders.clients import FIX_OWNER
-from gateway.sessions.faults import Armed
-from gateway.sessions.outbound import Outgoing
 from gateway.sessions.receipts import Receipts
+from gateway.sessions.session import BaseSession, Connected
 from gateway.sessions.store import FORMAT, Heading, Position, Store
 from gateway.settings.fix import SessionSettings
 
@@ -25,35 +23,21 @@ _SENDER: Final = re.compile(rb"\x0149=[^\x01]*")
 _LAST_TAG: Final = {"7": 1139, "8": 1426}
 
 
-class ActiveConnection(Protocol):
-    """The connection of a session that is logged on."""
-
-    address: str
+class ActiveConnection(Connected, Protocol):
     heartbeat: int
-
-    def put(self, items: list[Outgoing]) -> None: ...
 
     def log_out(self, text: str) -> None: ...
 
-    def cut(self, why: str) -> None: ...
 
-    def release(self) -> None: ...
-
-
-class Session:
-    """One SenderCompID's numbers and messages. What is sent waits until commit() has stored it."""
+class Session(BaseSession[ActiveConnection, SessionSettings]):
+    """One SenderCompID's. While it is connected, `next_out` is as of the last commit."""
 
     def __init__(self, store: Store, settings: SessionSettings, changed: "list[Session]") -> None:
-        self.name: str = store.heading.session
+        super().__init__(store, settings, changed)
         self.owner = OWNER_PREFIX + self.name
         self.dialect = DIALECTS[store.heading.dialect]
-        self.settings = settings
-        self.store = store
         self.receipts = Receipts(store)
-        self.next_out = store.position.next_out  # while it is connected, as of the last commit
-        self.next_in = store.position.next_in  # every message before it has been handled
         self.quickfix_session: QuickFixSession | None = None
-        self.connection: ActiveConnection | None = None
         self.route: Values = {}  # the Logon's sub-IDs and locations, which all replies return
         self.in_hand = 0  # the number of the application message that is being handled
         self.answering: Values = {}  # fields for the direct answers to the message in hand
@@ -65,17 +49,6 @@ class Session:
         self.moved: list[range] = []  # numbers whose messages were given later ones
         self.reissued: set[int] = set()  # reports that it rejected, and was sent again
         self.left_out: frozenset[int] = frozenset()  # tags that it rejects in a report
-        self.faults = {"in": Armed(), "out": Armed()}
-        self.may_reset = False
-        self.last_seen = time.monotonic()
-        self._changed = changed
-        self._listed = False
-        self._outbox: list[Outgoing] = []
-        self._kept: list[bytes] = []
-
-    @property
-    def account(self) -> str:
-        return self.settings.accounts[0] if self.settings.accounts else self.name
 
     @property
     def target(self) -> str:
@@ -103,8 +76,7 @@ class Session:
             self._outbox.append(sent)
             if message_type not in _STALE_WHEN_LATE:
                 self._kept.append(sent)
-        if not self._listed:
-            self.touch()
+        self.touch()
 
     def unstored(self, message_type: str, seq: int, values: Values) -> bytes:
         """A session message that does not pass through QuickFIX."""
@@ -113,17 +85,15 @@ class Session:
     def emit(self, message: Message) -> None:
         """Takes a session message from QuickFIX."""
         raw = self._with_additions(message)
-        self._outbox.append(raw)
+        self.queue(raw)
         if message.type == "3":  # the one session message that is resent
             self._kept.append(raw)
-        self.touch()
 
     def resend(self, begin: int, last: int | None) -> None:
         """Answers a ResendRequest. With no `last`, it is for all that has been sent."""
         end = self.next_out if self.quickfix_session is None else self.quickfix_session.next_out
         self.receipts.asked_for(begin)
-        self._outbox.append(self._resent(begin, end if last is None else min(last + 1, end)))
-        self.touch()
+        self.queue(self._resent(begin, end if last is None else min(last + 1, end)))
 
     def sent(self, begin: int, end: int) -> Iterator[tuple[int, bytes]]:
         return self.store.sent(begin, end, numbered_messages)
@@ -134,23 +104,12 @@ class Session:
             self.quickfix_session.next_out = number
         self.touch()
 
-    def touch(self) -> None:
-        if not self._listed:
-            self._listed = True
-            self._changed.append(self)
-
     def commit(self, step: int, journalled: bool) -> None:
         """Stores and sends what waits. A message counts as received once it is journalled."""
-        self._listed = False
         if self.quickfix_session is not None:
             self.next_out = self.quickfix_session.next_out
         next_in = self.next_in if journalled else self.store.position.next_in
-        self.store.append(Position(self.next_out, next_in, step), self._kept)
-        outbox, self._outbox, self._kept = self._outbox, [], []
-        if self.connection is None:
-            self.store.close()
-        elif outbox:
-            self.connection.put(outbox)
+        self._store_and_send(next_in, step, b"".join(self._kept))
 
     def start_afresh(self, dialect: Dialect, step: int) -> None:
         self.dialect = dialect

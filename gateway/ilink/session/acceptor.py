@@ -6,7 +6,7 @@ from exchange.runtime.sequencer import Sequencer
 from gateway.ilink.session.registry import SessionRegistry
 from gateway.ilink.session.session import Session
 from gateway.ilink.views import Entry
-from gateway.sessions.settling import Settler
+from gateway.sessions.acceptor import BaseAcceptor
 from gateway.sessions.transcripts import Transcripts
 from gateway.settings.ilink import IlinkSettings
 
@@ -22,7 +22,7 @@ class Services(Protocol):
     def left(self, session: Session, lost: bool) -> None: ...
 
 
-class Acceptor(Settler):
+class Acceptor(BaseAcceptor):
     def __init__(
         self,
         sequencer: Sequencer,
@@ -30,19 +30,9 @@ class Acceptor(Settler):
         registry: SessionRegistry,
         services: Services,
     ) -> None:
-        super().__init__(sequencer, registry.commit)
+        super().__init__(sequencer, registry.commit, settings.open_logon)
         self.settings = settings
         self.registry = registry
         self.services = services
-        self.open_logon = settings.open_logon
-        self.on_loopback = False
-        self.connections = 0  # these are totals
-        self.refused = 0
-        self.messages_in = 0
-        self.messages_out = 0
-        self.garbled = 0
         self.throttled = 0
-        self.transcripts = Transcripts(Entry, settings.transcript_length, self._market_time)
-
-    def _market_time(self) -> int:
-        return self.sequencer.simulation.engine.now
+        self.transcripts = Transcripts(Entry, settings.transcript_length, self.market_time)

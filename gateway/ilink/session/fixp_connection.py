@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from time import monotonic, time_ns
-from typing import Final, Protocol
+from typing import Final
 
 from gateway.ilink.faults import TAMPERING
 from gateway.ilink.frames import BLOCK
@@ -18,6 +18,7 @@ from gateway.ilink.session.session import Session
 from gateway.ilink.session.throttle import END, Throttle
 from gateway.sbe.block import Values
 from gateway.sbe.schema import Message
+from gateway.sessions.client_socket import ClientSocket
 from gateway.sessions.inbound import InboundFaults
 from gateway.sessions.outbound import Outbound, Outgoing
 
@@ -35,21 +36,12 @@ _TERMINATE_SENT: Final = 1  # and the client's is awaited
 _ENDED: Final = 2
 
 
-class Socket(Protocol):
-    address: str
-    transport: asyncio.Transport
-
-    def close(self, why: str) -> None: ...
-
-    def drop(self, why: str) -> None: ...
-
-
 def terminate_values(code: int, text: str, timestamp: int | None = None) -> Values:
     return {"Reason": text[:48], "RequestTimestamp": timestamp or time_ns(), "ErrorCodes": code}
 
 
 class FixpConnection:
-    def __init__(self, acceptor: Acceptor, session: Session, socket: Socket) -> None:
+    def __init__(self, acceptor: Acceptor, session: Session, socket: ClientSocket) -> None:
         backlog = acceptor.settings.max_backlog
         self.address = socket.address
         self.keep_alive = 0
@@ -70,7 +62,7 @@ class FixpConnection:
             self._deliver_after_fault,
             self.cut,
             acceptor.settle_soon,
-            lambda: session.owner in acceptor.sequencer.slices.busy,
+            lambda: session.owner in acceptor.busy,
         )
         self._requests = Requests(acceptor, session)
         self._retransmitter = Retransmitter(session)
@@ -95,7 +87,7 @@ class FixpConnection:
 
     def serve(self, framer: Framer) -> float | None:
         """Seconds until the next turn, or None where all that has come has been handled."""
-        session, busy = self._session, self._acceptor.sequencer.slices.busy
+        session, busy = self._session, self._acceptor.busy
         now = monotonic()
         deadline = now + _LONGEST_TURN
         for count in range(_TURN):
@@ -164,10 +156,8 @@ class FixpConnection:
         acceptor.settle()  # a client that has only stopped writing still gets its answers
         self._state = _ENDED
         self.outbound.close()
-        session.connection = None
         session.next_in, session.held = session.received_before, 0
-        session.last_seen = monotonic()
-        session.store.close()
+        session.part()
         lost = not (self._graceful or acceptor.stopping)
         level = logging.WARNING if lost else logging.INFO
         log.log(level, "iLink %s is gone: %s", session.name, why)

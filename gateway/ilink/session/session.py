@@ -1,15 +1,14 @@
 """A client's session, which outlives its connections, its UUIDs and the exchange's restarts."""
 
 from binascii import b2a_base64
-from time import monotonic, time_ns
+from time import time_ns
 from typing import Any, Final, Protocol
 
 from gateway.ilink.frames import renumbered
 from gateway.ilink.layouts import encode_frame
 from gateway.orders.clients import ILINK_MARK, ILINK_OWNER
-from gateway.sessions.faults import Armed
-from gateway.sessions.outbound import Outgoing
-from gateway.sessions.store import Position, Store
+from gateway.sessions.session import BaseSession, Connected
+from gateway.sessions.store import Store
 from gateway.settings.ilink import IlinkSessionSettings
 
 OWNER_PREFIX: Final = ILINK_OWNER
@@ -18,53 +17,28 @@ DIALECT: Final = "ilink3"
 _EARLIER_KEPT: Final = 8  # UUIDs whose messages can still be asked for
 
 
-class ActiveConnection(Protocol):
-    """The connection of a session that is established."""
-
-    address: str
+class ActiveConnection(Connected, Protocol):
     keep_alive: int  # milliseconds
-
-    def put(self, items: list[Outgoing]) -> None: ...
 
     def terminate(self, code: int, text: str) -> None: ...
 
-    def cut(self, why: str) -> None: ...
 
-    def release(self) -> None: ...
-
-
-class Session:
-    """One session's numbers and messages. What is sent waits until commit() has stored it."""
+class Session(BaseSession[ActiveConnection, IlinkSessionSettings]):
+    """One session ID's and firm's. `store` is that of the present UUID."""
 
     def __init__(
         self, store: Store, settings: IlinkSessionSettings, changed: "list[Session]"
     ) -> None:
-        self.name: str = store.heading.session
+        super().__init__(store, settings, changed)
         self.firm = settings.firm
         self.owner = OWNER_PREFIX + self.name
         self.client = ILINK_MARK + self.name
-        self.settings = settings
-        self.store = store  # of the present UUID
         self.earlier: list[Store] = []  # oldest first
         self.uuid: int = store.heading.uuid
         self.version: int = store.heading.version
-        self.next_out: int = store.position.next_out
-        self.next_in: int = store.position.next_in  # every message before it has been handled
         self.held = 0  # the number of the latest message, if it is as yet only in memory
-        self.connection: ActiveConnection | None = None
-        self.faults = {"in": Armed(), "out": Armed()}
-        self.may_reset = False  # whether its next UUID may be a lower one
         self.to_throttle = 0  # requests that the operator wants rejected
         self.established_at = 0  # the RequestTimestamp of its latest Establish
-        self.last_seen = monotonic()
-        self._changed = changed
-        self._listed = False
-        self._outbox: list[Outgoing] = []
-        self._kept: list[bytes] = []
-
-    @property
-    def account(self) -> str:
-        return self.settings.accounts[0] if self.settings.accounts else self.name
 
     @property
     def received_before(self) -> int:
@@ -83,9 +57,7 @@ class Session:
         """A business message that bears `next_out` and `uuid`. An absent client can ask for it."""
         self.next_out += 1
         self._kept.append(frame)
-        self._outbox.append(frame)
-        if not self._listed:
-            self.touch()
+        self.queue(frame)
 
     def send_values(self, template: int, values: dict[str, Any]) -> None:
         own = {"SeqNum": self.next_out, "UUID": self.uuid, "SendingTimeEpoch": time_ns()}
@@ -98,31 +70,15 @@ class Session:
         """A session message, which is neither numbered nor stored."""
         self.queue(encode_frame(template, {"UUID": self.uuid} | values, self.version))
 
-    def queue(self, item: Outgoing) -> None:
-        self._outbox.append(item)
-        self.touch()
-
     def count_received(self, seq: int) -> None:
         """In recovery: the journal has the request, so the client is not to be told it is lost."""
         self.next_in = max(self.next_in, seq + 1)
         self.touch()
 
-    def touch(self) -> None:
-        if not self._listed:
-            self._listed = True
-            self._changed.append(self)
-
     def commit(self, step: int, journalled: bool) -> None:
         """Stores and sends what waits. A message counts as received once it is journalled."""
-        self._listed = False
-        outbox, kept, self._outbox, self._kept = self._outbox, self._kept, [], []
         next_in = self.received_before if journalled else self.store.position.next_in
-        stored = [b2a_base64(b"".join(kept), newline=False)] if kept else []
-        self.store.append(Position(self.next_out, next_in, step), stored)
-        if self.connection is None:
-            self.store.close()
-        elif outbox:
-            self.connection.put(outbox)
+        self._store_and_send(next_in, step, b2a_base64(b"".join(self._kept), newline=False))
 
     def go_on_with(self, store: Store) -> None:
         """Changes to a later UUID. Of those before the last, only some with messages are kept."""

@@ -27,7 +27,7 @@ def message(seq, size=200):
 def add(store, count, size=200):
     """One message a step, so that message n is of step n."""
     for seq in range(store.position.next_out, store.position.next_out + count):
-        store.append(Position(seq + 1, 1, seq), [message(seq, size)])
+        store.append(Position(seq + 1, 1, seq), message(seq, size))
 
 
 def held(store):

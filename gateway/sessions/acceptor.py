@@ -1,4 +1,4 @@
-"""When a wire's requests are journalled, and their answers stored and sent."""
+"""What one wire's connections share: totals, and when their requests and answers are stored."""
 
 import asyncio
 from collections.abc import Callable
@@ -6,15 +6,37 @@ from collections.abc import Callable
 from exchange.runtime.sequencer import Sequencer
 
 
-class Settler:
+class BaseAcceptor:
     """`commit` stores and sends what the sessions have, and is told whether the journal works."""
 
-    def __init__(self, sequencer: Sequencer, commit: Callable[[bool], None]) -> None:
+    def __init__(
+        self, sequencer: Sequencer, commit: Callable[[bool], None], open_logon: bool
+    ) -> None:
         self.sequencer = sequencer
+        self.busy = sequencer.slices.busy  # the owners with a long request under way
+        self.open_logon = open_logon
+        self.on_loopback = False
         self.stopping = False
+        self.connections = 0  # these are totals
+        self.refused = 0
+        self.messages_in = 0
+        self.messages_out = 0
+        self.garbled = 0
         self._commit = commit
         self._settling = False
         self._last_served = 0
+
+    def totals(self) -> dict[str, int]:
+        return {
+            "connections_total": self.connections,
+            "logons_refused_total": self.refused,
+            "messages_in_total": self.messages_in,
+            "messages_out_total": self.messages_out,
+            "garbled_total": self.garbled,
+        }
+
+    def market_time(self) -> int:
+        return self.sequencer.simulation.engine.now
 
     def settle(self) -> None:
         """Journal the commands, which brings their reports; store those; send them."""
