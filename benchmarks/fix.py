@@ -36,6 +36,8 @@ index = { DJIA = 25864.78, SPX = 2972.37 }
 """
 ACK = b"\x01150=0\x01"
 
+Rounds = dict[str, list[tuple[float, float]]]  # by measure, two figures for each round
+
 numbers = itertools.count()
 
 
@@ -149,8 +151,8 @@ def start_theirs(stack: ExitStack, folder: Path) -> tuple[psutil.Process, int]:
     return psutil.Process(process.pid), port
 
 
-def measure(rounds: int) -> dict[str, list[float]]:
-    found: dict[str, list[tuple[float, float]]] = defaultdict(list)
+def measure(rounds: int) -> Rounds:
+    found: Rounds = defaultdict(list)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (ours, ports), (theirs, their_port) = start_ours(stack, folder), start_theirs(stack, folder)
@@ -172,17 +174,20 @@ def measure(rounds: int) -> dict[str, list[float]]:
                 clear_book(clients)
             found["trip"].append(round_trips(one))
             clear_book([one])
-    return {
-        name: [statistics.median(c) for c in zip(*rows, strict=True)]
-        for name, rows in found.items()
-    }
+    return found
+
+
+def report(found: Rounds, columns: tuple[str, str], rows: list[tuple[str, str, str, int]]) -> None:
+    """A row has a title, the two measures to compare, and which figure of theirs."""
+    print(f"limitdown ({'compiled' if COMPILED else 'plain Python'}), journal and MQTT on")
+    print(f"{'':<52}{columns[0]:>9}{columns[1]:>9}{'ratio':>7}")
+    for title, *names, place in rows:
+        first, second = (statistics.median(each[place] for each in found[name]) for name in names)
+        print(f"{title:<52}{first:>9,.0f}{second:>9,.0f}{first / second:>7.2f}")
 
 
 def main() -> None:
-    m = measure(int(sys.argv[1]) if sys.argv[1:] else 5)
-    print(f"limitdown ({'compiled' if COMPILED else 'plain Python'}), journal and MQTT on")
-    print(f"{'':<52}{'ours':>9}{'beside':>9}{'ratio':>7}")
-    for title, ours, beside, column in [
+    rows = [
         ("Orders acknowledged a second, beside QuickFIX", "rate", "their rate", 0),
         ("  the server's CPU for each, microseconds", "rate", "their rate", 1),
         ("Round trip, median, microseconds", "trip", "their trip", 0),
@@ -191,9 +196,8 @@ def main() -> None:
         ("  the server's CPU for each, microseconds", "many", "rate", 1),
         (f"  with only {SESSIONS} orders in flight in all", "many, one each", "few in flight", 0),
         ("  the server's CPU for each, microseconds", "many, one each", "few in flight", 1),
-    ]:
-        first, second = m[ours][column], m[beside][column]
-        print(f"{title:<52}{first:>9,.0f}{second:>9,.0f}{first / second:>7.2f}")
+    ]
+    report(measure(int(sys.argv[1]) if sys.argv[1:] else 5), ("ours", "beside"), rows)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ the throttle is off. Rounds are interleaved, and the median round of each counts
 """
 
 import socket
-import statistics
 import sys
 import tempfile
 import time
@@ -16,10 +15,19 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from fix import IN_FLIGHT, Client, clear_book, numbers, round_trips, start_ours, stream
+from fix import (
+    IN_FLIGHT,
+    Client,
+    Rounds,
+    clear_book,
+    numbers,
+    report,
+    round_trips,
+    start_ours,
+    stream,
+)
 from limitdown.gateway.ilink.layouts import ILINK, encode_frame
 
-from exchange.engine import COMPILED
 from exchange.rules.futures import security_id
 
 SETTINGS = "[ilink]\nthrottle = 0\n"
@@ -83,8 +91,8 @@ class IlinkClient(Client):
         time.sleep(0.5)
 
 
-def measure(rounds: int) -> dict[str, list[float]]:
-    found: dict[str, list[tuple[float, float]]] = defaultdict(list)
+def measure(rounds: int) -> Rounds:
+    found: Rounds = defaultdict(list)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "settings.toml").write_text(SETTINGS)
@@ -102,24 +110,17 @@ def measure(rounds: int) -> dict[str, list[float]]:
             clear_book([fix])
             found["trip"].append(round_trips(ilink))
             ilink.clear_book()
-    return {
-        name: [statistics.median(c) for c in zip(*rows, strict=True)]
-        for name, rows in found.items()
-    }
+    return found
 
 
 def main() -> None:
-    m = measure(int(sys.argv[1]) if sys.argv[1:] else 5)
-    print(f"limitdown ({'compiled' if COMPILED else 'plain Python'}), journal and MQTT on")
-    print(f"{'':<44}{'iLink 3':>9}{'FIX 4.4':>9}{'ratio':>7}")
-    for title, name, column in [
-        ("Orders acknowledged a second", "rate", 0),
-        ("  the server's CPU for each, microseconds", "rate", 1),
-        ("Round trip, median, microseconds", "trip", 0),
-        ("Round trip, 99th percentile", "trip", 1),
-    ]:
-        ours, theirs = m[name][column], m[f"fix {name}"][column]
-        print(f"{title:<44}{ours:>9,.0f}{theirs:>9,.0f}{ours / theirs:>7.2f}")
+    rows = [
+        ("Orders acknowledged a second", "rate", "fix rate", 0),
+        ("  the server's CPU for each, microseconds", "rate", "fix rate", 1),
+        ("Round trip, median, microseconds", "trip", "fix trip", 0),
+        ("Round trip, 99th percentile", "trip", "fix trip", 1),
+    ]
+    report(measure(int(sys.argv[1]) if sys.argv[1:] else 5), ("iLink 3", "FIX 4.4"), rows)
 
 
 if __name__ == "__main__":

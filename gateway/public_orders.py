@@ -4,6 +4,7 @@ from typing import Final, Generic, Protocol, TypeVar
 
 from exchange.book.ladder import BOTTOM, TOP
 from exchange.model import events as ev
+from exchange.model.native import mypyc_attr
 
 _TO_THE_BACK: Final = frozenset((ev.OrderAccepted, ev.OrderTriggered, ev.OrderRefilled))
 
@@ -13,7 +14,7 @@ class _Priced(Protocol):
     def order_id(self) -> int: ...
 
     @property
-    def price(self) -> float: ...
+    def price(self) -> int | float: ...
 
 
 Entry = TypeVar("Entry", bound=_Priced)
@@ -24,14 +25,15 @@ def requeues(event: ev.OrderEvent) -> bool:
     return type(event) in _TO_THE_BACK or (type(event) is ev.OrderReplaced and not event.kept_place)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class PublicOrders(Generic[Entry]):
     """An order outside the price limits is parked: it keeps its place, and is not shown."""
 
     def __init__(self) -> None:
         self.shown: dict[int, Entry] = {}  # oldest in its queue first
         self.parked: dict[int, Entry] = {}
-        self._lower: float = BOTTOM
-        self._upper: float = TOP
+        self._lower: int | float = BOTTOM
+        self._upper: int | float = TOP
 
     def add(self, entry: Entry) -> bool:
         """Returns whether it is shown."""
@@ -40,7 +42,7 @@ class PublicOrders(Generic[Entry]):
         return within
 
     def move_limits(
-        self, lower: float | None, upper: float | None
+        self, lower: int | float | None, upper: int | float | None
     ) -> tuple[list[Entry], list[Entry]]:
         """Returns the orders that this parks, and those that it shows again."""
         low = self._lower = BOTTOM if lower is None else lower

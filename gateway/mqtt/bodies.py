@@ -1,7 +1,8 @@
 """The fields of each channel's messages. They are public: add to them, and change none."""
 
-from typing import Any
+from typing import Any, Literal
 
+from msgspec import Struct
 from msgspec.structs import asdict
 
 from exchange.engine import Engine
@@ -9,10 +10,23 @@ from exchange.model import events as ev
 from exchange.model.instruments import Instrument, Series
 from exchange.model.plain import plain
 from exchange.model.prices import points
+from exchange.model.terms import Side
 from exchange.model.views import Depth, PriceLevel
-from gateway.mqtt.outbox import Body, iso
+from gateway.mqtt.iso_time import iso
+from gateway.mqtt.outbox import Body
 
 _STATISTICS = ("last_price", "open_price", "high_price", "low_price", "volume", "open_interest")
+
+
+class Change(Struct, frozen=True, gc=False):
+    """An add joins the back of its price's queue, and a change keeps its place."""
+
+    action: Literal["add", "change", "delete"]
+    time: str
+    order_id: int
+    side: Side
+    price: int | float
+    quantity: int
 
 
 def status(event: ev.StateChanged) -> Body:
@@ -22,9 +36,9 @@ def status(event: ev.StateChanged) -> Body:
 
 def limits(event: ev.LimitsChanged) -> Body:
     return {
-        "lower_limit": _price(event.lower),
-        "upper_limit": _price(event.upper),
-        "dynamic_width": _price(event.dynamic_width or None),
+        "lower_limit": optional_points(event.lower),
+        "upper_limit": optional_points(event.upper),
+        "dynamic_width": optional_points(event.dynamic_width or None),
         "primary": event.primary,
         "reason": asdict(event.reason),
     }
@@ -53,7 +67,8 @@ def statistics(engine: Engine, symbol: str) -> Body:
     view = engine.status(symbol)
     figures = {name: getattr(view, name) for name in names}
     return {
-        name: _price(value) if name.endswith("_price") else value for name, value in figures.items()
+        name: optional_points(value) if name.endswith("_price") else value
+        for name, value in figures.items()
     } | {"trade_date": engine.trade_date.isoformat()}
 
 
@@ -107,7 +122,7 @@ def _pick(struct: Any, *names: str) -> Body:
     return {name: fields.get(name) for name in names}
 
 
-def _price(price: int | None) -> int | float | None:
+def optional_points(price: int | None) -> int | float | None:
     return None if price is None else points(price)
 
 

@@ -5,7 +5,6 @@ orders and trades gather in batches. conflate() then says how things stand, once
 has changed. The engine may be ahead of digest(), but never of conflate().
 """
 
-from time import monotonic
 from typing import Final
 
 from exchange.engine import Engine
@@ -15,6 +14,7 @@ from exchange.model.plain import plain
 from exchange.model.prices import points
 from exchange.model.timeline import headline
 from gateway.mqtt import bodies
+from gateway.mqtt.book_snapshots import BookSnapshots
 from gateway.mqtt.orders import PublicBook
 from gateway.mqtt.outbox import Body, Outbox
 from gateway.mqtt.retained_state import RetainedState
@@ -23,8 +23,6 @@ from gateway.public_orders import requeues
 EXCHANGE: Final = "exchange"  # in place of a symbol, for what concerns them all
 DEPTH: Final = 10
 BATCH: Final = 1_000  # entries in one message of a stream, at most
-BOOK_SECONDS: Final = 1.0  # between snapshots of one book, and that again for each 10,000 orders
-BOOK_ORDERS: Final = 100_000  # a larger book has no snapshot
 
 _PRE_OPEN: Final = ("pre_open", "no_cancel")
 _NO_LOCK: Final = {"lock": None, "observation_until": None}
@@ -40,7 +38,6 @@ class Listing:
         self.trades: list[Body] = []
         self.indicative: ev.IndicativePrice | None = None
         self.live = False
-        self.book_due = 0.0
 
 
 class Feed:
@@ -54,7 +51,7 @@ class Feed:
         # What conflate() has to look at.
         self._moved: dict[str, Listing] = {}
         self._counted: dict[str, Listing] = {}
-        self._stale_books: dict[str, Listing] = {}
+        self._books = BookSnapshots(outbox)
         self._indexes: dict[str, int] = dict(engine.index)
         self._relist = True
         old_topics = outbox.begin()
@@ -65,7 +62,7 @@ class Feed:
 
     @property
     def owes_books(self) -> bool:
-        return bool(self._stale_books)
+        return bool(self._books.stale)
 
     def digest(self, steps: list[ev.Step]) -> None:
         # Orders show as each step leaves them, so one that trades on arrival never shows.
@@ -110,17 +107,15 @@ class Feed:
             book = engine.depth(symbol, DEPTH)
             outbox.retain(symbol, "top", now, bodies.top(book))
             outbox.retain(symbol, "depth", now, bodies.depth(book))
+            self._books.stale[symbol] = listing.book
         for symbol, listing in self._counted.items():
             self._cut(listing, now)
             seq = {"trades_seq": outbox.seq(symbol, "trades")}
             outbox.retain(symbol, "statistics", now, bodies.statistics(engine, symbol) | seq)
         for name, value in self._indexes.items():
             outbox.retain(name, "index", now, {"value": points(value)})
-        self._stale_books |= self._moved
         self._moved, self._counted, self._indexes = {}, {}, {}
-        wall = monotonic()
-        for listing in [each for each in self._stale_books.values() if each.book_due <= wall]:
-            self._snapshot_book(listing, wall)
+        self._books.publish(now)
 
     def _begin(self) -> None:
         engine, now, saved = self._engine, self._engine.now, self._memory.saved
@@ -151,9 +146,10 @@ class Feed:
         engine, outbox, now = self._engine, self._outbox, self._engine.now
         self._relist = False
         symbols = set(engine.used_symbols())
-        for table in (self._listings, self._moved, self._counted, self._stale_books):
+        for table in (self._listings, self._moved, self._counted):
             for symbol in table.keys() - symbols:
                 del table[symbol]
+        self._books.keep_only(symbols)
         for symbol in engine.used_symbols():
             self._counted[symbol] = self._listing(symbol, now)
             outbox.retain(symbol, "definition", now, bodies.definition(engine.instrument(symbol)))
@@ -310,13 +306,3 @@ class Feed:
                 batch = {channel: entries[start : start + BATCH]}
                 self._outbox.stream(listing.symbol, channel, time, batch)
             entries.clear()
-
-    def _snapshot_book(self, listing: Listing, wall: float) -> None:
-        shown = listing.book.shown
-        body = {
-            "orders_seq": self._outbox.seq(listing.symbol, "orders"),
-            "orders": list(shown.values()) if len(shown) <= BOOK_ORDERS else None,
-        }
-        self._outbox.retain(listing.symbol, "book", self._engine.now, body)
-        listing.book_due = wall + BOOK_SECONDS * max(1, min(len(shown), BOOK_ORDERS) / 10_000)
-        del self._stale_books[listing.symbol]

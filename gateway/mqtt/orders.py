@@ -1,24 +1,10 @@
 """The public, order-by-order view of one book: no owners, no stops, no hidden quantity."""
 
-from typing import Literal
-
-from msgspec import Struct
-
 from exchange.model.prices import points
 from exchange.model.terms import Side
-from gateway.mqtt.outbox import iso
+from gateway.mqtt.bodies import Change, optional_points
+from gateway.mqtt.iso_time import iso
 from gateway.public_orders import PublicOrders
-
-
-class Change(Struct, frozen=True, gc=False):
-    """An add joins the back of its price's queue, and a change keeps its place."""
-
-    action: Literal["add", "change", "delete"]
-    time: str
-    order_id: int
-    side: Side
-    price: int | float
-    quantity: int
 
 
 class PublicBook(PublicOrders[Change]):
@@ -45,7 +31,7 @@ class PublicBook(PublicOrders[Change]):
                 self.changes.append(new)
 
     def set_limits(self, time: int, lower: int | None, upper: int | None) -> None:
-        hidden, freed = self.move_limits(*(p if p is None else points(p) for p in (lower, upper)))
+        hidden, freed = self.move_limits(optional_points(lower), optional_points(upper))
         for each in hidden:
             self._delete(time, each)
         for each in freed:

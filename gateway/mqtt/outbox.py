@@ -2,12 +2,11 @@
 
 import time
 from collections import deque
-from functools import lru_cache
 from typing import Any, Final, NamedTuple
 
 from msgspec import json
 
-from exchange.model.times import MICROSECOND, SECOND, format_time
+from gateway.mqtt.iso_time import iso
 
 ROOT: Final = "limitdown"
 MAX_MESSAGES: Final = 50_000
@@ -133,17 +132,3 @@ class Outbox:
 
 def topic(symbol: str, channel: str) -> str:
     return f"{ROOT}/{symbol.translate(_NOT_IN_TOPICS)}/{channel}"
-
-
-@lru_cache(maxsize=16)
-def iso(when: int) -> str:
-    """format_time(), but quick enough to run for every order."""
-    second, rest = divmod(when, SECOND)
-    clock, offset = _second(second)
-    return f"{clock}.{rest // MICROSECOND:06d}{offset}" if rest >= MICROSECOND else clock + offset
-
-
-@lru_cache(maxsize=16)
-def _second(second: int) -> tuple[str, str]:
-    text = format_time(second * SECOND)
-    return text[:19], text[19:]

@@ -60,8 +60,30 @@ def parse_url(url: str) -> Endpoint:
     )
 
 
-def connect(endpoint: Endpoint, will: Message) -> aiomqtt.Client:
-    return aiomqtt.Client(
+class Client(aiomqtt.Client):
+    def send_now(self, outbox: Outbox) -> None:
+        """Sends a round that needs no acknowledgement, and leaves any other to send_waiting().
+
+        publish() takes five turns of the loop, and so delays an order in each. Without its two
+        callbacks, the paho client inside it writes at once.
+        """
+        paho, count = self._client, len(outbox.queue)
+        if not outbox.waiting or _wants_ack(outbox, count) or paho.want_write():
+            return
+        on_full, on_publish = paho.on_socket_register_write, paho.on_publish
+        paho.on_socket_register_write = paho.on_publish = None
+        try:
+            for each in outbox.take(count):
+                paho.publish(each.topic, each.payload, 0, each.retain)
+        finally:
+            paho.on_socket_register_write, paho.on_publish = on_full, on_publish
+        outbox.sent += count
+        if paho.want_write() and on_full and (full := paho.socket()):
+            on_full(paho, None, full)
+
+
+def connect(endpoint: Endpoint, will: Message) -> Client:
+    return Client(
         endpoint.host,
         endpoint.port,
         username=endpoint.username,
@@ -91,6 +113,10 @@ async def send_waiting(client: aiomqtt.Client, outbox: Outbox, until: float = ma
         # Started together they go out in order in one turn of the loop, however busy it is.
         calls = [client.publish(each.topic, each.payload, 0, each.retain) for each in most]
         sent = outbox.sent + len(most) + 1
-        qos = int(outbox.confirming or sent // _CHUNK > outbox.sent // _CHUNK)
+        qos = int(_wants_ack(outbox, len(most) + 1))
         await asyncio.gather(*calls, client.publish(last.topic, last.payload, qos, last.retain))
         outbox.sent = sent
+
+
+def _wants_ack(outbox: Outbox, count: int) -> bool:
+    return outbox.confirming or (outbox.sent + count) // _CHUNK > outbox.sent // _CHUNK

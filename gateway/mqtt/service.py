@@ -15,7 +15,8 @@ from exchange.runtime.sequencer import Sequencer
 from gateway.mqtt import publisher
 from gateway.mqtt.embedded import EmbeddedBroker
 from gateway.mqtt.feed import EXCHANGE, Feed
-from gateway.mqtt.outbox import ROOT, Message, Outbox, iso, topic
+from gateway.mqtt.iso_time import iso
+from gateway.mqtt.outbox import ROOT, Message, Outbox, topic
 from gateway.mqtt.read_back import ReadBack
 from gateway.mqtt.retained_state import RetainedState
 from gateway.ports import reachable
@@ -53,6 +54,7 @@ class MqttService:
         self._timer: asyncio.TimerHandle | None = None
         self._next_round = 0.0
         self._wake = asyncio.Event()
+        self._idle: publisher.Client | None = None  # while it has nothing under way
         self._stopping = False
         self._task: asyncio.Task[None] | None = None
         sequencer.register("mqtt", self)
@@ -170,6 +172,8 @@ class MqttService:
             if self._timer is not None:
                 self._timer.cancel()
             self._timer = None
+        if self._idle is not None:
+            self._idle.send_now(outbox)
         if outbox.waiting:
             self._wake.set()
         if not due or feed.owes_books:
@@ -224,7 +228,7 @@ class MqttService:
                 lost.cancel()
 
     async def _send_until(
-        self, lost: asyncio.Task[None], client: aiomqtt.Client, read_back: ReadBack
+        self, lost: asyncio.Task[None], client: publisher.Client, read_back: ReadBack
     ) -> None:
         outbox, checked, due = self._outbox, self._outbox.last_retained, 0.0
         while not lost.done() and (outbox.waiting or not self._stopping):
@@ -238,9 +242,13 @@ class MqttService:
                 await self._check_kept(client, read_back)
                 due = self._loop.time() + _READ_BACK
                 continue
-            with suppress(TimeoutError):
-                async with asyncio.timeout_at(due if unchecked else None):
-                    await self._wake.wait()
+            self._idle = client
+            try:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout_at(due if unchecked else None):
+                        await self._wake.wait()
+            finally:
+                self._idle = None
 
     async def _check_kept(self, client: aiomqtt.Client, read_back: ReadBack) -> None:
         """Finds out whether another's broker keeps our messages, and logs a change."""

@@ -12,7 +12,8 @@ from exchange.model.times import MILLISECOND, SECOND, format_time
 from exchange.simulation.simulation import Simulation
 from gateway.mqtt import outbox as outbox_module
 from gateway.mqtt.feed import Feed
-from gateway.mqtt.outbox import Outbox, iso
+from gateway.mqtt.iso_time import iso
+from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.retained_state import RetainedState
 from tests.exchange.runtime.markets import at, market, order
 
@@ -63,7 +64,7 @@ class FeedReader:
 
 @pytest.fixture(autouse=True)
 def books_at_once(monkeypatch):
-    monkeypatch.setattr("gateway.mqtt.feed.BOOK_SECONDS", 0)
+    monkeypatch.setattr("gateway.mqtt.book_snapshots.BOOK_SECONDS", 0)
 
 
 def test_every_future_spread_and_btic_starts_with_all_its_retained_topics():

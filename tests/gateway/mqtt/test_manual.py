@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from exchange.model import commands as cmd
-from gateway.mqtt import broker, feed, outbox
+from gateway.mqtt import book_snapshots, broker, outbox
 from tests.exchange.runtime.markets import market, order
 from tests.gateway.mqtt.test_feed import FeedReader
 from tests.support.needs import ROOT
@@ -113,18 +113,18 @@ def test_the_example_has_the_fields_of_its_channel_and_depth_has_ten_levels(week
 
 
 def test_a_batch_has_at_most_a_thousand_entries_and_a_book_waits_its_second(monkeypatch):
-    monkeypatch.setattr(feed, "monotonic", lambda: 0.0)
+    monkeypatch.setattr(book_snapshots, "monotonic", lambda: 0.0)
     reader = FeedReader(market())
     reader.do(*[order("buy", 1, 25000) for _ in range(1001)])
     assert [len(each["orders"]) for each in reader.on("YMH0/orders")] == [1000, 1]
     for seconds, count in [(0.99, 0), (1.0, 1001)]:
-        monkeypatch.setattr(feed, "monotonic", lambda seconds=seconds: seconds)
+        monkeypatch.setattr(book_snapshots, "monotonic", lambda seconds=seconds: seconds)
         assert len(reader.on("YMH0/book")[-1]["orders"]) == count
 
 
 def test_a_book_over_the_bound_has_no_orders(monkeypatch):
-    monkeypatch.setattr(feed, "BOOK_ORDERS", 1)
-    monkeypatch.setattr(feed, "BOOK_SECONDS", 0)
+    monkeypatch.setattr(book_snapshots, "BOOK_ORDERS", 1)
+    monkeypatch.setattr(book_snapshots, "BOOK_SECONDS", 0)
     reader = FeedReader(market())
     reader.do(order("buy", 1, 25000), order("buy", 1, 25000))
     assert reader.on("YMH0/book")[-1]["orders"] is None
@@ -144,6 +144,6 @@ def test_the_bounds_are_those_of_the_code():
         f"{broker.MAX_CONNECTIONS} connections; packets of {broker.MAX_PACKET_BYTES >> 20} MiB",
         f"a subscriber {broker.MAX_UNREAD_BYTES >> 20} MiB behind",
         f"Up to {outbox.MAX_MESSAGES:,} messages or {outbox.MAX_BYTES >> 20} MiB",
-        f"above {feed.BOOK_ORDERS:,} its",
+        f"above {book_snapshots.BOOK_ORDERS:,} its",
     ]:
         assert figure in text
