@@ -1,5 +1,6 @@
 """Whose accounts are whose, who is of which firm, and who gets copies, across both wires."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.orders.clients import session_name
@@ -19,6 +20,7 @@ class Access:
         self.has_copies = False
         self._grants: dict[str, Grant] = {}  # by client
         self._holders: dict[str, set[str]] = {}  # of each configured account
+        self._well_named: str | None = None  # the last one checked, which most orders repeat
 
     def grant(self, client: str, grant: Grant) -> None:
         self.withdraw(client)
@@ -46,7 +48,11 @@ class Access:
         holders = self._holders.get(account)
         if holders is not None and client not in holders:
             return "is configured for another session"
-        return None if account == client else name_fault(account)
+        if account != client and account != self._well_named:
+            if fault := name_fault(account):
+                return fault
+            self._well_named = account
+        return None
 
     def firm(self, client: str, claimed: str = "") -> str:
         """The name under which the session shares self-match IDs and party details.
@@ -55,8 +61,8 @@ class Access:
         """
         grant = self._grants.get(client)
         if grant is not None:
-            return f"fix:{grant.firm!r}"  # as resting orders have it stored
-        return f"open:{claimed!r}" if claimed else "fix:"
+            return _quoted("fix", grant.firm)  # as resting orders have it stored
+        return _quoted("open", claimed) if claimed else "fix:"
 
     def self_match_id(self, client: str, given: str, claimed_firm: str = "") -> str:
         """A shared ID cancels the other order, so each firm's IDs are kept apart."""
@@ -70,3 +76,8 @@ class Access:
         return grant is not None and (
             "*" in grant.drop_copy or session_name(client) in grant.drop_copy
         )
+
+
+@lru_cache(maxsize=1024)
+def _quoted(kind: str, firm: str) -> str:
+    return f"{kind}:{firm!r}"

@@ -3,12 +3,10 @@
 from typing import Final
 
 from gateway.ilink.frames import BLOCK
-from gateway.ilink.layouts import FRAME, FRAME_MARK
+from gateway.ilink.layouts import FRAME_MARK
 from gateway.ilink.session.codes import TerminateError, Termination
 
 LONGEST_FRAME: Final = 8192  # party details with 255 entries take under 6,300 bytes
-
-_read_start: Final = FRAME.unpack_from
 
 
 class Framer:
@@ -23,10 +21,8 @@ class Framer:
         """Nothing marks the start of the frame after a bad one, so that ends the stream."""
         data, at = self._data, self._at
         if len(data) - at >= 4:
-            length: int
-            mark: int
-            length, mark = _read_start(data, at)
-            if mark != FRAME_MARK:
+            length = _u16(data, at)
+            if _u16(data, at + 2) != FRAME_MARK:
                 text = "a frame needs 0xCAFE after its length"
                 if data.startswith(b"8=FIX", at):
                     text = "this port speaks iLink 3, and not FIX"
@@ -43,8 +39,12 @@ class Framer:
     def is_unended(self) -> bool:
         """Whether what is left is the start of a frame, and no more."""
         left = len(self._data) - self._at
-        return left > 0 and (left < 4 or _read_start(self._data, self._at)[0] > left)
+        return left > 0 and (left < 4 or _u16(self._data, self._at) > left)
 
     def rest(self) -> bytes:
         """The start of what could not be taken."""
         return self._data[self._at : self._at + BLOCK]
+
+
+def _u16(data: bytes, at: int) -> int:
+    return data[at] + 256 * data[at + 1]

@@ -11,7 +11,9 @@ import pytest
 from exchange.model.commands import Halt, RegulatoryHalt, Resume
 from exchange.model.errors import UserError
 from exchange.runtime.sequencer import Sequencer
-from gateway.mqtt.publisher import Endpoint, parse_url
+from gateway.mqtt.embedded import EmbeddedBroker
+from gateway.mqtt.outbox import Message, Outbox
+from gateway.mqtt.publisher import Endpoint, connect, parse_url
 from gateway.mqtt.service import MqttService
 from gateway.settings.server import Settings
 from tests.exchange.runtime.markets import at, market, order
@@ -68,6 +70,27 @@ async def test_a_flood_of_orders_and_halts_reaches_a_subscriber_whole(broker):
         assert [each["id"] for m in batches for each in m["trades"]] == list(range(1, 3001))
         assert [m["seq"] for m in batches] == list(range(1, len(batches) + 1))
         assert len(reader.received) < 200 and service.dropped == 0
+
+
+async def test_a_round_too_large_for_the_socket_goes_on_when_the_broker_reads_again():
+    broker, outbox = EmbeddedBroker("127.0.0.1", 0), Outbox()
+    try:
+        await broker.ready()
+        endpoint = Endpoint("127.0.0.1", broker.port, "exchange", broker.password)
+        with Subscriber(broker.port) as reader:
+            async with connect(endpoint, Message("limitdown/will", b"", False)) as client:
+                outbox.open()
+                outbox.confirming = False
+                embedded_process().suspend()
+                for size in (10, 12_000_000, 10):
+                    outbox.stream("YMH0", "orders", 0, {"text": "x" * size})
+                client.send_now(outbox)
+                assert not outbox.waiting
+                embedded_process().resume()
+                await blocking(reader.wait, "YMH0/orders", seq=3)
+        assert [len(each["text"]) for each in reader.on("YMH0/orders")] == [10, 12_000_000, 10]
+    finally:
+        broker.close()
 
 
 async def test_quotes_keep_coming_while_the_clock_runs_flat_out():
