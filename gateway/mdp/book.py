@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from exchange.model.terms import Side
 from gateway.mdp.levels import Levels
-from gateway.mdp.listings import Listing
+from gateway.mdp.listings import EXPIRED, Listing
 from gateway.mdp.messages import CHANGE, DELETE, NEW, NO_PRICE
 from gateway.mdp.statistics import Statistics
 from gateway.public_orders import PublicOrders
@@ -33,11 +33,16 @@ class Book:
             "sell": Levels("sell", listing.depth),
         }
         self.statistics = Statistics()
-        self.limits = self.published_limits = NO_LIMITS  # high, low and band, as on the wire
+        self.published_limits = self._limits = NO_LIMITS
         self.rpt_seq = 0
         self.updated_at = listing.updated_at
-        self.untold: dict[int, int] = {}  # priorities of the orders that a reset has yet to put
+        self.untold: dict[int, PublicOrder] = {}  # the orders that a reset has yet to put
         self._before: dict[int, PublicOrder | None] = {}  # as published, of the orders touched
+
+    @property
+    def limits(self) -> tuple[int, int, int]:
+        """High, low and band, as on the wire."""
+        return NO_LIMITS if self.listing.status == EXPIRED else self._limits
 
     def next_seq(self) -> int:
         self.rpt_seq = self.rpt_seq % (2**32 - 1) + 1
@@ -48,9 +53,8 @@ class Book:
 
     def put(self, order_id: int, side: Side, price: int, shown: int, priority: int) -> None:
         """Take an order as it stands. It shows 0 once it is gone; priority 0 keeps its place."""
-        if self.untold:
-            earlier = self.untold.pop(order_id, 0)
-            priority = priority or earlier
+        if self.untold and (earlier := self.untold.pop(order_id, None)):
+            priority = priority or earlier.priority
         if order_id not in self._before:
             self._before[order_id] = self.orders.shown.get(order_id)
         elif priority:  # so that orders are published in the order in which they queued
@@ -63,8 +67,15 @@ class Book:
         if shown:
             self.orders.add(PublicOrder(order_id, side, price, shown, priority))
 
+    def give_up_orders(self) -> dict[int, PublicOrder]:
+        """All of them, for the book that takes this one's place."""
+        *rest, most = sorted((self.orders.shown, self.orders.parked, self.untold), key=len)
+        for each in rest:
+            most |= each
+        return most
+
     def set_limits(self, lower: int | None, upper: int | None) -> None:
-        self.limits = self.on_wire(upper), self.on_wire(lower), self.limits[2]
+        self._limits = self.on_wire(upper), self.on_wire(lower), self._limits[2]
         hidden, freed = self.orders.move_limits(lower, upper)
         for order in hidden:
             self._before.setdefault(order.order_id, order)
@@ -72,7 +83,7 @@ class Book:
             self._before.setdefault(order.order_id, None)
 
     def set_band(self, band: int) -> None:
-        self.limits = *self.limits[:2], self.on_wire(band or None)
+        self._limits = *self._limits[:2], self.on_wire(band or None)
 
     def order_changes(self) -> list[tuple[int, PublicOrder]]:
         """The net changes, each with its action. This also moves the levels.

@@ -29,6 +29,8 @@ class Channel:
     def reset(self, engine: Engine, same_run: bool) -> None:
         """Readers empty their books. The caller then gives every status and book again."""
         self.incremental.close()
+        # Some readers take a reset to start the numbers again, and would replay the old books.
+        self.incremental.history.clear()
         self.incremental.add([channel_reset(engine.now, self.number)])
         self.books, self.event, self._statuses = {}, Event(), Statuses()
         self.restatement = Restatement()
@@ -78,6 +80,8 @@ class Channel:
             self._opening |= status == OPEN and listing.told not in (None, OPEN)
             listing.status = status
         self._statuses.changed = True
+        if status == EXPIRED:  # which ends their limits
+            self.event.limits |= {s: b for s, b in self.books.items() if b.listing in listings}
         if self._session_ended and status not in (CLOSED, EXPIRED):
             self._start_session()
 

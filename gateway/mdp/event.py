@@ -165,10 +165,8 @@ class Event:
             daily.entry(*each, book.next_seq(), action, kind.entry_type, day, kind.settlement_type)
             for book, each, action, kind, day in later
         ]
-        found = (
-            session.write(time, 0 if of_day else LAST_STATISTIC, of_session) if of_session else []
-        )
-        return found + (daily.write(time, LAST_STATISTIC, of_day) if of_day else [])
+        found = session.write(time, LAST_STATISTIC, of_session) if of_session else []
+        return found + (daily.write(time, 0, of_day) if of_day else [])  # CME leaves these unmarked
 
 
 def _taken(table: dict[str, Book], time: int) -> list[Book]:

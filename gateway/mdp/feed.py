@@ -1,15 +1,16 @@
 """Turns the engine's steps into the incremental packets of both channels. It does no I/O."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import count
 from typing import cast
 
+from exchange.book.ladder import Ladder
 from exchange.engine import Engine
 from exchange.model import events as ev
 from exchange.model.times import to_datetime
 from gateway.globex import FUTURES_CHANNEL, OPTIONS_CHANNEL, SEGMENTS, TradeEntries, wire_date
-from gateway.mdp.book import Book
+from gateway.mdp.book import Book, PublicOrder
 from gateway.mdp.channel import Channel
 from gateway.mdp.faults import FeedFault
 from gateway.mdp.listings import EXPIRED, status_of
@@ -94,7 +95,7 @@ class Feed:
                 self._reset(channel, same_run=True)
 
     def _reset(self, channel: Channel, same_run: bool) -> None:
-        engine = self._engine
+        engine, before = self._engine, channel.books if same_run else {}
         channel.reset(engine, same_run)
         self._take_statuses(channel)
         for symbol in engine.used_symbols():
@@ -102,8 +103,10 @@ class Feed:
             if market.is_option != (channel is self._options):
                 continue
             book = channel.event.quotes[symbol] = self._book(symbol)
-            for side in (market.book.bids, market.book.asks):
-                channel.restatement.add(book, side.orders(), self._priorities)
+            sides = market.book.bids, market.book.asks
+            book.untold = before[symbol].give_up_orders() if symbol in before else self._read(sides)
+            for side in sides:
+                channel.restatement.add(book, side)
             book.statistics.recount(market.tape)
             if book.statistics.volume:
                 channel.event.volumes[symbol] = book
@@ -113,6 +116,14 @@ class Feed:
             for fixing in sorted(engine.overview().fixings, key=lambda each: each.time):
                 self._follow(fixing)
         self._restate(channel)
+
+    def _read(self, sides: Iterable[Ladder]) -> dict[int, PublicOrder]:
+        """The engine's orders, with new priorities."""
+        return {
+            each.id: PublicOrder(each.id, each.side, each.price, each.shown, next(self._priorities))
+            for side in sides
+            for each in side.orders()
+        }
 
     def _restate(self, channel: Channel) -> None:
         for book in channel.restatement.advance(self._orders_at_once):

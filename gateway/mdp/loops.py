@@ -56,16 +56,29 @@ def _by_order() -> _Snapshot:
     )
 
 
-def _price_snapshots(channel: Channel) -> Iterator[bytes]:
+def _books(channel: Channel) -> list[Book]:
+    """With the first option's, used or not: a reader cannot get in step from an empty loop."""
     books = list(channel.books.values())
+    listing = next(iter(channel.listings.values()), None)
+    if listing is not None and (first := listing.members[0]).symbol not in channel.books:
+        books.insert(0, Book(first.symbol, first.id, listing))
+    return books
+
+
+def _price_snapshots(channel: Channel) -> Iterator[bytes]:
+    books = _books(channel)
     for book in books:
-        # fmt: off
-        yield _by_price().write(
-            _price_entries(book), channel.incremental.close(), len(books), book.id, book.rpt_seq,
-            book.updated_at, book.listing.updated_at, channel.trade_date, book.listing.status.code,
-            *book.limits,
-        )
-        # fmt: on
+        yield _price_snapshot(channel, book, len(books))
+
+
+def _price_snapshot(channel: Channel, book: Book, total: int) -> bytes:
+    # fmt: off
+    return _by_price().write(
+        _price_entries(book), channel.incremental.close(), total, book.id, book.rpt_seq,
+        book.updated_at, book.listing.updated_at, channel.trade_date, book.listing.status.code,
+        *book.limits,
+    )
+    # fmt: on
 
 
 def _price_entries(book: Book) -> list[bytes]:
@@ -87,11 +100,13 @@ def _price_entries(book: Book) -> list[bytes]:
 
 
 def _order_snapshots(channel: Channel) -> Iterator[bytes]:
-    books, snapshot = list(channel.books.values()), _by_order()
+    """Each book's snapshot by price is here too, as of the same packet."""
+    books, snapshot = _books(channel), _by_order()
     for book in books:
         # Orders are immutable, so this list stays as of that packet however long the chunks take.
         orders = list(book.orders.shown.values())
         head = channel.incremental.close(), len(books), book.id, book.updated_at
+        yield _price_snapshot(channel, book, len(books))
         starts = range(0, len(orders) or 1, _ORDERS_A_CHUNK)
         for chunk, start in enumerate(starts, 1):
             entries = [

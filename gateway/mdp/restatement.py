@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Final
 
+from exchange.book.ladder import Ladder
 from exchange.book.order import Order
 from gateway.mdp.book import Book
 
@@ -20,11 +21,12 @@ class Restatement:
     def __init__(self) -> None:
         self.sides: deque[tuple[Book, Iterator[Order]]] = deque()
 
-    def add(self, book: Book, orders: list[Order], priorities: Iterator[int]) -> None:
-        """One side's orders, in priority."""
-        if orders:
-            book.untold.update(zip([each.id for each in orders], priorities, strict=False))
-            self.sides.append((book, iter(orders)))
+    def add(self, book: Book, ladder: Ladder) -> None:
+        """One side. Each of its levels is read when its turn comes."""
+        if ladder.levels:
+            levels = map(ladder.levels.get, sorted(ladder.levels, reverse=ladder.sign > 0))
+            orders = (order for level in levels if level is not None for order in level.orders())
+            self.sides.append((book, orders))
 
     def advance(self, count: int) -> Iterator[Book]:
         """Puts about so many orders into their books, and gives each book as it does."""

@@ -41,12 +41,12 @@ def assert_agree(channels, engine, statistics=True):
         prices = {name: figure[0] for name, figure in by_price.statistics.items()}
         assert prices["6"] == wire(view.settlement_price), symbol
         assert prices.get("indicative") == wire(view.indicative_price), symbol
-        if view.state != "expired":
-            assert by_price.limits[:2] == (wire(view.lower_limit), wire(view.upper_limit)), symbol
+        assert by_price.limits[:2] == (wire(view.lower_limit), wire(view.upper_limit)), symbol
         if statistics and view.state not in ("closed", "expired"):
             session = map(wire, (view.open_price, view.high_price, view.low_price))
             assert [*map(prices.get, "478"), by_price.volume] == [*session, view.volume], symbol
-    assert all(id_ in used for channel in channels.values() for id_ in channel.books)
+    for channel in channels.values():
+        assert all(id_ in used or not book.by_price.rpt_seq for id_, book in channel.books.items())
     return count
 
 

@@ -1,18 +1,24 @@
 """`run --pcap`, read by dpkt and sbedecoder. `make mdp-day` does so for a whole day."""
 
+import gzip
 import os
 from collections import Counter
 from itertools import chain
 
 import dpkt
 import pytest
+from mdp.orderbook import PacketProcessor
+from mdp.secdef import SecDef
 from sbedecoder import MDPMessageFactory, MDPSchema, SBEParser
 
+from exchange.engine import Engine
 from exchange.model import events as ev
 from exchange.model.times import SECOND, parse_time
 from exchange.simulation.scenario import load_scenario
 from exchange.simulation.simulation import Simulation
+from gateway.globex import security_of
 from gateway.mdp.capture import capturing
+from gateway.mdp.client_config import client_files
 from gateway.settings.mdp import MdpSettings
 from tests.support import mdp_schema
 from tests.support.mdp import assert_agree
@@ -78,6 +84,15 @@ def ours(message):
     return found
 
 
+def their_book_builder(scenario, path):
+    """sbedecoder's own, which takes each book's depth from our secdef.dat."""
+    files = client_files(Engine(scenario.setup), MdpSettings("127.0.0.1:14342"), "127.0.0.1")
+    path.write_bytes(gzip.compress(files["secdef.dat"], 1))
+    definitions = SecDef()
+    definitions.load(path)
+    return PacketProcessor(None, definitions)
+
+
 @pytest.mark.timeout(3600 if WHOLE_DAY else 240)
 def test_sbedecoder_reads_9_march_and_a_reader_ends_with_the_engines_books(tmp_path):
     scenario = load_scenario("2020-03-09")
@@ -86,6 +101,7 @@ def test_sbedecoder_reads_9_march_and_a_reader_ends_with_the_engines_books(tmp_p
     schema = MDPSchema()
     schema.parse(str(shared(mdp_schema.SCHEMA)))
     parser, templates = SBEParser(MDPMessageFactory(schema)), Counter()
+    builder = their_book_builder(scenario, tmp_path / "secdef.dat.gz")
     channels, last_time, last_a = {342: Channel(10), 343: Channel(3)}, 0, None
     for time, (channel, feed, copy), packet in frames(tmp_path / "day.pcap"):
         assert last_time <= time == int.from_bytes(packet[4:12], "little")
@@ -99,8 +115,17 @@ def test_sbedecoder_reads_9_march_and_a_reader_ends_with_the_engines_books(tmp_p
             for message, expected in zip(parser.parse(packet, 12), messages, strict=True):
                 assert theirs(message) == ours(expected)
                 templates[message.message_id] += 1
+                if message.message_id == 46:  # it knows this one by its older number
+                    builder.handle_incremental_refresh_book(0, 0, 0, message)
     assert templates.keys() == {4, 12, 30, 37, *range(46, 57)}
     orders = assert_agree(channels, engine)
+    assert engine.security_id("YMH0") in builder.base_orderbooks
+    for book in filter(None, builder.base_orderbooks.values()):
+        depth = engine.depth(book.description, book.levels)
+        scale = security_of(engine.instrument(book.description)).scale / 10**9
+        for built, levels in ((book.bids, depth.bids), (book.offers, depth.asks)):
+            found = [(round(e.price / scale), e.size, e.num_orders) for e in built if e.size]
+            assert found == [(each.price, each.quantity, each.orders) for each in levels]
     public = channels[342].trades + channels[343].trades
     assert sum(each.quantity for each in public) == sum(each.quantity for each in trades) > 0
     assert channels[342].confirmed > 100 and not channels[342].restored

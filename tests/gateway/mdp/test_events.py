@@ -8,8 +8,10 @@ import pytest
 from exchange.model import events as ev
 from exchange.model.commands import MassCancel
 from gateway.mdp.faults import FeedFault
+from gateway.mdp.loops import one_pass
 from tests.support.market import accepted, only
 from tests.support.mdp import FedMarket
+from tests.support.mdp_schema import decode
 
 N = 10**9
 LEVEL = "MDUpdateAction", "MDEntryType", "MDPriceLevel", "MDEntryPx", "MDEntrySize"
@@ -188,10 +190,12 @@ def test_an_expiry_its_fixing_and_the_listings_that_follow():
     market.at("08:30")
     expired = {m["SecurityID"] for m in market.sent(30) if m["HaltReason"] == 4}
     assert {market.engine.security_id(each) for each in ("YMH0", "OYMH0 C23500")} <= expired
+    assert market.entries(50, "LowLimitPrice", "HighLimitPrice", symbol="YMH0") == [(None, None)]
     [fixing] = only(market.at("15:00"), ev.FixingPriceSet)
     assert ("W", fixing.price * N // 100) in market.entries(
         49, "MDEntryType", "MDEntryPx", symbol="YMM0"
     )
+    assert {each["MatchEventIndicator"] for each in market.sent(49)} <= {0, 0x80}
     market.at("16:00")
     added = {m["Symbol"]: m["SecurityUpdateAction"] for m in market.sent(54) + market.sent(56)}
     assert added["YMH1"] == added["YMZ0-YMH1"] == "A"
@@ -223,6 +227,33 @@ def test_a_reset_gives_the_books_again_from_rpt_seq_1():
     assert (market.futures.resets, market.options.resets, market.joined.check()) == (2, 1, 1)
 
 
+def test_the_loop_by_order_alone_gives_both_books_as_of_one_packet_each():
+    market = FedMarket()
+    for place in range(100):
+        market.buy(1, 24990 - place % 12)
+    sent = []
+    for packet in one_pass(market.joined.feed.channels[342], "order_snapshot", lambda: 0):
+        sent += decode(packet)[2]
+        market.buy(1, 24991)
+    as_of = {(m["SecurityID"], m["LastMsgSeqNumProcessed"]) for m in sent}
+    assert len(as_of) == sent[0]["TotNumReports"] and len({number for _, number in as_of}) > 1
+    own = [m for m in sent if m["SecurityID"] == market.engine.security_id("YMH0")]
+    assert [m["template"] for m in own] == [52, 53, 53, 53]
+
+
+@pytest.mark.parametrize("loop", ["snapshot", "order_snapshot"])
+def test_a_reader_can_get_in_step_with_options_that_nobody_has_used(loop):
+    market = FedMarket(options=True)
+
+    def books():
+        packets = one_pass(market.joined.feed.channels[343], loop, lambda: 0)
+        return {(m["SecurityID"], m["TotNumReports"]) for p in packets for m in decode(p)[2]}
+
+    [(first, total)] = books()
+    market.buy(1, 5, "OYMH0 C27000")
+    assert total == 1 and books() == {(first, 2), (market.options.id_of("OYMH0 C27000"), 2)}
+
+
 def test_orders_change_while_a_reset_of_a_large_book_goes_out_in_parts():
     market, chance = FedMarket(feed={"orders_at_once": 100}), random.Random(1)
     feed, count = market.joined.feed, 800
@@ -235,6 +266,7 @@ def test_orders_change_while_a_reset_of_a_large_book_goes_out_in_parts():
     assert len(book.by_order.orders) == 100
     assert [book.by_price.levels[side][0][0] for side in "01"] == [24999 * N, 25001 * N]
     market.operate("limits", symbol="YMH0", lower=24995, upper=25006)
+    feed.inject(FeedFault("reset"))  # with some orders parked, and some not yet sent
     while feed.is_restating:
         market.sell(61, 24995, time_in_force="fak")
         smaller, moved, gone = chance.sample(market.engine.orders(), 3)

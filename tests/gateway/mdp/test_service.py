@@ -121,6 +121,7 @@ def test_a_load_and_a_rewind_reset_the_channels(small):
         before = futures.resets
         exchange.call(sequencer.load, sequencer.scenario, saved)
         assert (agree(handler, exchange), futures.resets) == (1, before + 1)
+        assert "no longer kept" in replay(exchange.replay_port, 342, 1, 2)[1]
         exchange.load('start = 2021-01-05T09:00:00\ncrowd = "none"\ncontrols.options = false')
         assert (agree(handler, exchange), futures.resets) == (0, before + 2)
         symbols = {each["Symbol"] for each in futures.definitions.values()}
