@@ -13,7 +13,7 @@ from exchange.model.errors import UserError
 from exchange.runtime.slices import Slices
 from gateway.settings.web import WebSettings
 from gateway.web.access import Access
-from gateway.web.listener import _bind
+from gateway.web.listener import Listener
 from gateway.web.middleware import Middleware, RateLimiter
 from tests.support.server import PATIENCE, wait_for
 from tests.support.web import Exchange
@@ -218,6 +218,6 @@ def test_a_flooder_is_slowed_but_still_answered():
         assert guard.slowed == slowed
 
 
-def test_a_port_in_use_names_the_flag(running):
+async def test_a_port_in_use_names_the_flag(running):
     with pytest.raises(UserError, match=rf"port {running.port} is in use.*--http-port"):
-        _bind("127.0.0.1", running.port)
+        await Listener(Response(), WebSettings()).start("127.0.0.1", running.port)
