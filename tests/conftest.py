@@ -1,6 +1,20 @@
+import gc
+
 import pytest
 
 from tests.support.seeded import without_source_constants
+
+# With Python's own thresholds, collections take a tenth of a worker's time.
+gc.set_threshold(100_000, 10, 10)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Hypothesis would parse all the source for its constants, which no test draws."""
+    with without_source_constants():
+        collected = yield
+    gc.freeze()  # modules and tests last to the end
+    return collected
 
 
 @pytest.fixture(autouse=True, scope="session")

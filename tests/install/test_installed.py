@@ -48,7 +48,7 @@ def python(folder, *arguments):
 
 
 def test_it_serves_a_trading_market_from_anywhere(tmp_path):
-    with server.Served("--speed", "0", cwd=tmp_path) as served:
+    with server.Served("--speed", "0", fresh=True, cwd=tmp_path) as served:
         assert served.http.get("/api/health").status_code == 200
         assert "<title>" in served.http.get("/").text
         (primary,) = [

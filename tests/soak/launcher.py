@@ -10,7 +10,6 @@ import os
 import signal
 import subprocess
 import sys
-import traceback
 
 import httpx
 import psutil
@@ -83,15 +82,8 @@ def serve_each_line():
     while line := sys.stdin.readline():
         if (child := os.fork()) == 0:
             print(json.dumps({"pid": os.getpid()}), flush=True)
-            sys.argv, code = ["limitdown", *json.loads(line)], 1
-            try:
-                main()
-            except SystemExit as stop:
-                code = stop.code or 0
-            except BaseException:
-                traceback.print_exc()
-            finally:
-                os._exit(code)
+            sys.argv = ["limitdown", *json.loads(line)]
+            return main()
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         print(json.dumps({"exit": status}), flush=True)
 

@@ -16,6 +16,8 @@ import time
 
 import httpx
 
+from tests.support.forks import SERVERS, Forked
+
 PATIENCE = 60  # seconds; generous, for a loaded machine
 LIMITDOWN = [sys.executable, "-m", "limitdown"]
 
@@ -35,28 +37,40 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def limitdown(*arguments, **options):
+def launch(words, fresh=False, **options):
+    """As a fork of a process that has done the imports or, if `fresh`, in a new interpreter."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.Popen([*LIMITDOWN, *words], **options) if fresh else Forked(words, **options)
+
+
+def limitdown(*arguments, fresh=False, **options):
     """Run a command to its end."""
-    command = [*LIMITDOWN, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=3 * PATIENCE, **options)
+    words = [*map(str, arguments)]
+    with launch(words, fresh=fresh or words[0] not in SERVERS, **options) as process:
+        try:
+            output = process.communicate(timeout=3 * PATIENCE)
+        finally:
+            process.kill()
+    return subprocess.CompletedProcess(words, process.returncode, *output)
 
 
 class Served:
     """Has `fix_port`, `http_port`, `mqtt_port`, `url`, `token`, `http` (with the token) and `log`.
 
-    Pass "--no-mqtt" where no broker is needed: it starts faster.
+    Pass "--no-mqtt" where no broker is needed: it starts faster. Its process is `pid`.
     """
 
     subcommand = ("serve",)
     has_mqtt = True
 
-    def __init__(self, *arguments, **popen_options):
+    def __init__(self, *arguments, fresh=False, **popen_options):
         self.arguments = [str(each) for each in arguments]
         self._popen_options = popen_options
         # Many servers start in one run; without bytecode each would compile the source again.
         popen_options["env"] = popen_options.get("env", os.environ) | {
             "PYTHONDONTWRITEBYTECODE": ""
         }
+        self._fresh = fresh
         self._lines = []
         self.process = None
 
@@ -66,13 +80,9 @@ class Served:
         if self.has_mqtt and "--mqtt-url" not in self.arguments:
             ports.append("--mqtt-port")
         free = [word for flag in ports if flag not in self.arguments for word in (flag, "0")]
-        self.process = subprocess.Popen(
-            [*LIMITDOWN, *self.subcommand, "--json", *free, *self.arguments],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-            **self._popen_options,
-        )
+        words = [*self.subcommand, "--json", *free, *self.arguments]
+        self.process = launch(words, self._fresh, **self._popen_options)
+        self.pid = self.process.pid if self._fresh else self.process.program_pid
         self._reader = threading.Thread(target=self._keep_log, args=[self.process], daemon=True)
         self._reader.start()
         with self.process.stdout:

@@ -8,8 +8,9 @@ HALT, READY, PRE_OPEN = "2", "17", "21"  # SecurityTradingStatus
 
 
 def test_from_locked_limit_to_the_reopening_after_level_1(tmp_path):
+    flags = "--scenario", "2020-03-09", "--speed", 0, "--data-dir", tmp_path
     with (
-        Served("--scenario", "2020-03-09", "--speed", 0, "--data-dir", tmp_path) as served,
+        Served(*flags, fresh=True) as served,
         Subscriber(served.mqtt_port, "limitdown/YMH0/#") as feed,
         QuickFixClient(served.fix_port) as client,
     ):

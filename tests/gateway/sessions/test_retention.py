@@ -195,7 +195,7 @@ def test_with_no_data_directory_old_messages_give_way_and_blocks_are_used_again(
 
 def test_a_kill_with_no_data_directory_leaves_nothing_behind(tmp_path):
     with Served(
-        "--scenario=2020-03-09", "--speed=0", env=os.environ | {"TMPDIR": str(tmp_path)}
+        "--scenario=2020-03-09", "--speed=0", fresh=True, env=os.environ | {"TMPDIR": str(tmp_path)}
     ) as served:
         client = FixTrader("A").connect(served.fix_port)
         for number in range(300):

@@ -6,8 +6,8 @@ import subprocess
 import sys
 
 from tests.limitdown.certification.example import FOLDER
+from tests.support.forks import Forked
 from tests.support.needs import ROOT
-from tests.support.server import LIMITDOWN
 
 EXAMPLE = shlex.join([sys.executable, str(FOLDER)])
 PATIENCE = 220
@@ -18,11 +18,11 @@ class Certification:
 
     def __init__(self, folder, *arguments, client=None, stdin=subprocess.DEVNULL):
         self.folder = folder
-        command = [*LIMITDOWN, "certify", "--out", folder, "--fix-port", 0, "--http-port", 0]
+        command = ["certify", "--out", folder, "--fix-port", 0, "--http-port", 0]
         command += ["--quiet-period", 0.1, "--date", "2026-03-01", *arguments]
         command += [] if client is None else ["--client-cmd", client]
-        self.process = subprocess.Popen(
-            list(map(str, command)),
+        self.process = Forked(
+            command,
             cwd=ROOT,
             stdin=stdin,
             stdout=subprocess.PIPE,

@@ -95,7 +95,7 @@ def test_the_broker_ends_with_the_exchange(number, code):
         with Subscriber(served.mqtt_port, "limitdown/exchange/session") as reader:
             symbol = reader.wait("exchange/session", online=True)["primary"]["YM"]
         assert served.get(f"/api/instruments/{symbol}")["state"] == "open"  # whatever today is
-        (broker,) = psutil.Process(served.process.pid).children()
+        (broker,) = psutil.Process(served.pid).children()
         served.process.send_signal(number)
         assert served.process.wait(PATIENCE) == code
         wait_for(lambda: gone(broker), "the broker to end")
@@ -179,7 +179,7 @@ def test_a_full_disk_stops_order_entry_until_there_is_room_again(tmp_path):
 
     def fill_disk():
         size = max(data.glob("journal/*.log")).stat().st_size
-        resource.prlimit(served.process.pid, resource.RLIMIT_FSIZE, (size + 20, roomy[1]))
+        resource.prlimit(served.pid, resource.RLIMIT_FSIZE, (size + 20, roomy[1]))
 
     def health():
         return served.http.get("/api/health").status_code
@@ -200,7 +200,7 @@ def test_a_full_disk_stops_order_entry_until_there_is_room_again(tmp_path):
             trader.read_until(lambda: trader.reports)
         trader.socket.settimeout(PATIENCE)
 
-        resource.prlimit(served.process.pid, resource.RLIMIT_FSIZE, roomy)
+        resource.prlimit(served.pid, resource.RLIMIT_FSIZE, roomy)
         trader.settle()
         assert [(each[11], each[150]) for each in trader.reports] == [("held", "0")]
         assert health() == 200

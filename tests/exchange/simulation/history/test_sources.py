@@ -209,7 +209,7 @@ def test_a_server_follows_bars_and_restarts_without_the_file(saved, tmp_path):
     with Served(*flags) as served:
         served.advance_to("2020-02-18T09:01:00")
         assert served.get("/api/market")["index"]["DJIA"] == 29010
-        loaded = psutil.Process(served.process.pid).memory_maps()
+        loaded = psutil.Process(served.pid).memory_maps()
         assert not any("pandas" in each.path or "pyarrow" in each.path for each in loaded)
         served.stop()
         wait_for(lambda: "WARNING: bars.csv" in served.log, "the warning")
