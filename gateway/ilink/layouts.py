@@ -1,6 +1,6 @@
 """iLink 3's schema, and the frame around each message."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from struct import Struct
 from typing import Any, Final
 
@@ -26,10 +26,3 @@ def decode_frame(frame: Buffer) -> Message:
     if len(frame) < FRAME.size or FRAME.unpack_from(frame) != (len(frame), FRAME_MARK):
         raise SbeError("frame", "a frame must start with its length and 0xCAFE")
     return ILINK.decode(frame, FRAME.size)
-
-
-def frame_writer(template: int, version: int, names: str, **fixed: Any) -> Callable[..., bytes]:
-    """Writes a whole frame, with empty groups, in one struct call. See Block.writer."""
-    layout = ILINK.layout(template, version)
-    frame, start = framed(layout.encode({})), FRAME.size + len(layout.header)
-    return layout.block.writer(names, frame[:start], frame[start + layout.block.length :], **fixed)

@@ -19,6 +19,8 @@ def business_reject(
     template = START.unpack_from(frame)[3]
     request, given = REQUESTS[template], _readable(frame, template)
     values = {name: given.get(name) for name in _CARRIED}
+    if values["SenderID"]:
+        values["SenderID"] = values["SenderID"].encode("latin-1").upper()
     named = [given[name] for name in (*_IDENTIFIERS, "PartyDetailsListReqID") if name in given]
     if given.get("ManualOrderIndicator") in (0, 1):
         values["ManualOrderIndicator"] = given["ManualOrderIndicator"]

@@ -106,6 +106,7 @@ async def test_a_damaged_file_is_named_and_left_alone(tmp_path):
         assert path.read_bytes() == damaged
 
 
+@pytest.mark.timeout(240 + 30 * KILLS)
 async def test_a_loaded_exchange_is_killed(tmp_path):
     """Every order is acknowledged once and filled once. `make ilink-soak` kills it 50 times."""
     config = tmp_path / "settings.toml"

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.ilink.layouts import ILINK, decode_frame, encode_frame, frame_writer, framed
+from gateway.ilink.layouts import ILINK, decode_frame, encode_frame, framed
 from gateway.mdp.layouts import MDP, decode_packet
 from gateway.sbe.block import SbeError
 from tests.support.needs import shared
@@ -108,11 +108,11 @@ def test_faults_name_missing_fields_and_unknown_enums():
 
 @pytest.mark.parametrize("version", [8, 9])
 def test_the_flat_writer_and_reader_agree_with_the_general_codec(version):
-    write = frame_writer(525, version, "ClOrdID SeqNum UUID LastPx", Location="US,IL")
-    frame = write(b"A1", 4, 99, -25)
+    block = ILINK.layout(525, version).block
+    data = block.writer("ClOrdID SeqNum UUID LastPx", Location="US,IL")(b"A1", 4, 99, -25)
     values = {"ClOrdID": "A1", "SeqNum": 4, "UUID": 99, "LastPx": -25, "Location": "US,IL"}
-    assert frame == encode_frame(525, values, version)
-    assert ILINK.layout(525, version).block.reader("UUID LastPx")(frame, 12) == (99, -25)
+    assert data == block.encode(values)
+    assert block.reader("UUID LastPx")(data, 0) == (99, -25)
 
 
 def test_damaged_bytes_raise_nothing_but_an_sbe_error():

@@ -245,8 +245,8 @@ async def test_a_reject_names_only_values_that_are_taken():
             ({"Side": 7}, "Side (54) must be one of 1, 2"),
             ({"TimeInForce": 2}, "TimeInForce (59) must be one of 0, 1, 3, 4, 6"),
         ]:
-            trader.send_order(**values)
-            await trader.expect(521, BusinessRejectReason=115, Text=text)
+            trader.send_order(SenderID="me", **values)
+            await trader.expect(521, BusinessRejectReason=115, Text=text, SenderID="ME")
 
 
 async def test_orders_and_changes_are_rejected_with_cmes_codes():
