@@ -101,5 +101,16 @@ class Ladder:
         levels = [self.at(place) for place in places]
         return [order for level in levels for order in level.orders()]
 
+    def orders_of(self, account: str) -> list[Order]:
+        """As orders(), of one account."""
+        found = []
+        for place in range(self.ranks.size - 1, -1, -1):
+            order = self.at(place).first
+            while order is not None:
+                if order.account == account:
+                    found.append(order)
+                order = order.behind
+        return found
+
     def _within_limits(self, place: int) -> Level | None:
         return None if place < 0 or self.ranks.at(place) < self.lowest_rank else self.at(place)

@@ -1,6 +1,6 @@
 """Closing a position in whatever state the market is, without giving up a place in a queue."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from itertools import accumulate, chain
 from operator import attrgetter
@@ -88,9 +88,6 @@ class Flatten:
         self._read_position()
         if check_state(self._market, "cancel") is not None:
             return
-        orders = list(chain(*self._sort_out(orders)))
-        await self._pause()
-        self._read_position()
         needed, surplus = abs(self._held), defaultdict(list)
         for order in orders:
             if order.side == self._side and needed > 0:
@@ -115,10 +112,10 @@ class Flatten:
             return await self._cancel(self._orders())
         may_cancel = check_state(self._market, "cancel") is None
         may_change = check_state(self._market, "replace") is None
-        resting, waiting, opposite = self._sort_out(self._orders())
+        resting, waiting, opposite = self._sort_out()
         if may_cancel and opposite:
             await self._cancel(opposite)
-            resting, waiting, _ = self._sort_out(self._orders())
+            resting, waiting, _ = self._sort_out()
         waiting.sort(key=_distance)
         exits = resting + waiting
         if not may_change:
@@ -188,26 +185,23 @@ class Flatten:
             price = market.tape.trades[-1].price if market.tape.trades else market.settlement
         return market.book.held_to_limits(max(market.grid.nearest(price), market.grid.lowest))
 
-    def _sort_out(self, orders: list[Order]) -> tuple[list[Order], list[Order], list[Order]]:
-        """The exits that can trade, the exits that are stops or parked, and the other side."""
-        side, book = self._side, self._market.book
-        lower, upper = book.lower, book.upper
-        resting: list[Order] = []
-        waiting: list[Order] = []
-        opposite: list[Order] = []
-        for order in orders:
-            if order.side != side:
-                opposite.append(order)
-            elif order.waiting or not lower <= order.price <= upper:
-                waiting.append(order)
-            else:
-                resting.append(order)
-        return resting, waiting, opposite
+    def _sort_out(self) -> tuple[list[Order], list[Order], list[Order]]:
+        """The account's exits that can trade, those that are parked or stops, and the other side.
+
+        It looks at each order of the book once, which for a large one is a slice's work.
+        """
+        book = self._market.book
+        ladders = [book.bids, book.buy_stops, book.asks, book.sell_stops]
+        if self._side == "sell":
+            ladders = ladders[2:] + ladders[:2]
+        exits, stops, *opposite = (each.orders_of(self._account) for each in ladders)
+        nearest, furthest = sorted([-self._sign * book.lower, -self._sign * book.upper])
+        start = bisect_left(exits, nearest, key=_distance)
+        end = bisect_right(exits, furthest, key=_distance)
+        return exits[start:end], exits[:start] + exits[end:] + stops, list(chain(*opposite))
 
     def _orders(self) -> list[Order]:
-        """The account's, in the book's order."""
-        account = self._account
-        return [each for each in self._market.book.orders() if each.account == account]
+        return list(chain(*self._sort_out()))
 
     async def _move(self, order: Order, lots: int, price: int | None) -> None:
         command = cmd.ReplaceOrder(
@@ -247,6 +241,7 @@ class Flatten:
         engine, live = self._engine, self._orders()
         position = engine.position(self._account, self._symbol)
         held = f"{'long' if position > 0 else 'short'} {abs(position)}" if position else "flat"
+        await pause_after(self._sequencer, live)
         live.sort(key=attrgetter("id"))
         await pause_after(self._sequencer, live)
         ahead, kept = quantities_ahead(live), set(self._kept)

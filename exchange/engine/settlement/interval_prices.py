@@ -26,15 +26,27 @@ class Sample(NamedTuple):
     text: str
 
 
-def sample(core: EngineCore, market: Market, interval: Interval) -> Sample:
-    """A future's price by the first tier that gives one."""
+def sample(
+    core: EngineCore, market: Market, interval: Interval, known: dict[str, Sample] | None = None
+) -> Sample:
+    """A future's price by the first tier that gives one. `known` keeps this interval's."""
+    known = {} if known is None else known
+    if market.symbol not in known:
+        known[market.symbol] = _by_tiers(core, market, interval, known)
+    return known[market.symbol]
+
+
+def _by_tiers(
+    core: EngineCore, market: Market, interval: Interval, known: dict[str, Sample]
+) -> Sample:
     seen = interval.markets[market.symbol]
     found = _average(seen, seen.volume, seen.value, interval.start, interval.end)
     if found is not None:
         return found
     primary = core.markets[interval.primaries[market.instrument.family]]
     if market is not primary:
-        lead, spread = sample(core, primary, interval), spread_or_carry(core, market, interval)
+        lead = sample(core, primary, interval, known)
+        spread = spread_or_carry(core, market, interval)
         text = f"that of {primary.symbol} plus the spread {format_price(spread)}"
         value = lead.value + spread * lead.divisor
         return _held(market, seen, Sample(value, lead.divisor, 3, interval.start, 0, text))

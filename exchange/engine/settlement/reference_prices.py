@@ -3,7 +3,7 @@
 from exchange.engine.core import EngineCore
 from exchange.engine.limits import trading_status
 from exchange.engine.market import Market
-from exchange.engine.settlement.interval_prices import sample, spread_or_carry
+from exchange.engine.settlement.interval_prices import Sample, sample, spread_or_carry
 from exchange.engine.settlement.intervals import figures_of
 from exchange.engine.state import Interval
 from exchange.model.events import ReferencePriceSet
@@ -15,13 +15,14 @@ from exchange.rules.futures import leader_of
 def set_reference_prices(core: EngineCore, interval: Interval, again: bool = False) -> list[str]:
     """Set each Reference Price and basis. Done again, it announces and returns the changes."""
     prices, changes = figures_of(core, interval).reference, []
+    known: dict[str, Sample] = {}
     for market in core.futures():
         leader = core.markets[leader_of(market.instrument)]
         if leader.symbol not in interval.markets:
             continue  # listed since
-        price, tier, text = _reference_price(core, leader, interval)
+        price, tier, text = _reference_price(core, leader, interval, known)
         old, prices[market.symbol] = prices.get(market.symbol, 0), price
-        core.state.basis[market.symbol] = _basis(core, leader, interval)
+        core.state.basis[market.symbol] = _basis(core, leader, interval, known)
         if core.rulebook.limits.basis != "daily" or (again and price == old):
             continue
         restated = f", restated from {format_price(old)}" if again else ""
@@ -37,21 +38,23 @@ def set_reference_prices(core: EngineCore, interval: Interval, again: bool = Fal
     return changes
 
 
-def _reference_price(core: EngineCore, market: Market, interval: Interval) -> tuple[int, int, str]:
+def _reference_price(
+    core: EngineCore, market: Market, interval: Interval, known: dict[str, Sample]
+) -> tuple[int, int, str]:
     """The rounded price, its tier, and how it was found."""
     step = market.instrument.tick
     if core.rulebook.limits.basis == "daily":
         step = trading_status.limit_table(core, market.instrument, core.state.prior).step
-    found = sample(core, market, interval)
+    found = sample(core, market, interval, known)
     return max(step, round_down(found.value, step, found.divisor)), found.tier, found.text
 
 
-def _basis(core: EngineCore, market: Market, interval: Interval) -> int:
+def _basis(core: EngineCore, market: Market, interval: Interval, known: dict[str, Sample]) -> int:
     seen = interval.markets[market.symbol]
-    price, tier, _ = _reference_price(core, market, interval)
+    price, tier, _ = _reference_price(core, market, interval, known)
     if tier < 3 and seen.gives_basis:
         return price - interval.index[market.index]
     primary = core.markets[interval.primaries[market.instrument.family]]
     if market is primary:
         return seen.basis
-    return _basis(core, primary, interval) + spread_or_carry(core, market, interval)
+    return _basis(core, primary, interval, known) + spread_or_carry(core, market, interval)
