@@ -73,6 +73,7 @@ fuzz: $(VENV)/installed-test
 
 drill-soak: $(VENV)/installed-test
 	DRILL_SEEDS=10 PYTHONPATH=$(CURDIR) $(BIN)/pytest --numprocesses $(WORKERS) tests/limitdown/training/test_gaming.py
+	STORY_SEEDS=3 PYTHONPATH=$(CURDIR) $(BIN)/pytest --numprocesses $(WORKERS) tests/exchange/simulation/test_stories.py
 
 # The replay's peers need older libraries than constraints.txt has, so they get an environment of
 # their own, with only themselves and the readers pinned.

@@ -36,13 +36,15 @@ def test_the_readme_lists_every_page_and_the_manual_every_command():
 
 def test_the_examples_of_limits_and_listings():
     text = (ROOT / "docs/commands.md").read_text()
-    runs = [limitdown(*shlex.split(line)) for line in re.findall(r"(?m)^limitdown (.*)", text)]
+    lines = re.findall(r"(?m)^limitdown (.*)", text)
+    runs = [limitdown(*shlex.split(line), fresh=True) for line in lines]
     assert [run.returncode for run in runs] == [0, 0, 0]
     assert f"```json\n{runs[0].stdout}```" in text
 
 
 def test_the_readmes_backtest(tmp_path):
     (line,) = re.findall(r"`limitdown (run .*?)`", PAGES[0].read_text())
-    run = limitdown(*shlex.split(line.replace("examples/", f"{ROOT}/examples/")), cwd=tmp_path)
+    words = shlex.split(line.replace("examples/", f"{ROOT}/examples/"))
+    run = limitdown(*words, fresh=True, cwd=tmp_path)
     assert run.returncode == 0 and "08:34:13" in run.stdout
     assert (tmp_path / "results" / "report.html").exists()

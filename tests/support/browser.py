@@ -21,6 +21,21 @@ from tests.support.needs import program
 PATIENCE_MS = 60_000  # generous, for a loaded machine
 LAPTOP = {"width": 1366, "height": 650}  # what a browser leaves of a 1366 x 768 screen
 
+_NO_PLOTLY = "window.Plotly = { react() {}, newPlot() {} };"
+
+# The first five draw Chromium's own windows in advance, for a third of its CPU time. This list
+# takes the place of Playwright's, so the rest are those of its own that keep Chromium off the
+# network or that its waits rest on.
+_UNUSED = (
+    "WebUIOmniboxPopup WebUIOmniboxAimPopup PreloadTopChromeWebUI InitialWebUI "
+    "SpareRendererForSitePerProcess "
+    "AimEnabled HttpsFirstBalancedModeAutoEnable HttpsUpgrades LensOverlay MediaRouter "
+    "NetworkTimeServiceQuerying OptimizationHints PreconnectToSearch PaintHolding "
+    "AvoidCorsURLLoaderRestartOnRedirect AvoidUnnecessaryBeforeUnloadCheckSync "
+    "DestroyProfileOnBrowserClose ThirdPartyStoragePartitioning"
+)
+_FLAGS = ["--disable-gpu", f"--disable-features={','.join(_UNUSED.split())}"]
+
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -32,7 +47,7 @@ class Browser:
     def page(self, url, token=None, *, viewport=LAPTOP, tolerate=(), plotly=True):
         """A fresh profile. `tolerate` lists parts of the errors that the test causes on purpose.
 
-        Plotly takes seconds to load; without it the console is whole but for the chart.
+        Plotly takes seconds to load; without it the console is whole but for its charts.
         """
         problems = []
 
@@ -52,7 +67,7 @@ class Browser:
             page.on("pageerror", lambda error: problems.append(error.stack or error.message))
             page.on("request", requested)
             if not plotly:
-                page.route("**/plotly.min.js", lambda route: route.fulfill(body=""))
+                page.route("**/plotly.min.js", lambda route: route.fulfill(body=_NO_PLOTLY))
             page.goto(f"{url.rstrip('/')}/#token={token}" if token else url)
             yield page
         unexpected = [each for each in problems if not any(part in each for part in tolerate)]
@@ -63,7 +78,7 @@ class Browser:
 def launch():
     executable = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu"])
+        chromium = playwright.chromium.launch(executable_path=executable, args=_FLAGS)
         try:
             yield Browser(chromium)
         finally:

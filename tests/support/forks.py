@@ -15,8 +15,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-SERVERS = ("serve", "certify", "drill", "course")  # the commands whose imports are done
-
 _ROOT = Path(__file__).resolve().parents[2]  # `needs` has it too, but would bring in pytest
 
 # It hands over what Popen gave it, and then ends as the fork did.
@@ -74,9 +72,9 @@ def _load():
 
     from exchange.simulation.scenario import load_scenario
     from gateway import server  # noqa: F401
-    from limitdown.cli.main import build
+    from limitdown.cli.main import COMMANDS, build
 
-    for command in SERVERS:
+    for command in COMMANDS:
         build([command])
     load_scenario("2020-03-09")  # for the rulebooks and the holidays
     gc.freeze()
@@ -119,9 +117,25 @@ def _become_program(line):
     sys.argv = ["limitdown", *arguments]
 
 
-if __name__ == "__main__":
+def _serve():
+    def leave():
+        """Last of all. To free the modules would copy every page that is shared."""
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(code)
+
+    code = 1
+    atexit.register(leave)
     from limitdown.cli.main import main
 
     _load()
     _become_program(_next_line())
-    main()
+    try:
+        sys.exit(main())
+    except SystemExit as stop:
+        code = stop.code or 0
+
+
+if __name__ == "__main__":
+    _serve()

@@ -16,7 +16,7 @@ import time
 
 import httpx
 
-from tests.support.forks import SERVERS, Forked
+from tests.support.forks import Forked
 
 PATIENCE = 60  # seconds; generous, for a loaded machine
 LIMITDOWN = [sys.executable, "-m", "limitdown"]
@@ -46,7 +46,7 @@ def launch(words, fresh=False, **options):
 def limitdown(*arguments, fresh=False, **options):
     """Run a command to its end."""
     words = [*map(str, arguments)]
-    with launch(words, fresh=fresh or words[0] not in SERVERS, **options) as process:
+    with launch(words, fresh, **options) as process:
         try:
             output = process.communicate(timeout=3 * PATIENCE)
         finally:

@@ -1,14 +1,13 @@
 """A user's own rulebook, and the commands that read rulebooks."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 
 from exchange.model.errors import UserError
 from exchange.rules.files import locate, parse_toml
 from exchange.rules.rulebook import load_rulebook
+from tests.support import server
 from tests.support.market import Market
 
 TEXT = locate("rulebooks", "2019").read_text()
@@ -65,8 +64,7 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, encoding):
 
 
 def limitdown(line):
-    command = [sys.executable, "-m", "limitdown", *line.split()]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+    return server.limitdown(*line.split())
 
 
 def test_the_limits_command():

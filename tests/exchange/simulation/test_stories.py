@@ -1,6 +1,10 @@
-"""Each shipped scenario tells its story whatever the seed. The thin crowd keeps these quick."""
+"""Each shipped scenario tells its story whatever the seed. The thin crowd keeps these quick.
+
+`make drill-soak` sets STORY_SEEDS.
+"""
 
 import csv
+import os
 
 import pytest
 
@@ -14,7 +18,7 @@ from tests.support.needs import shared
 NAMES = files.shipped("scenarios")
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=range(1, 1 + int(os.environ.get("STORY_SEEDS", 1))))
 def story(request):
     plays = []
 

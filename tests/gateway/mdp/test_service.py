@@ -59,7 +59,7 @@ def small(tmp_path):
     return load_scenario(tmp_path / "small.toml")
 
 
-@pytest.mark.parametrize("seed", range(1, 9 if WHOLE_DAY else 4))
+@pytest.mark.parametrize("seed", range(1, 9 if WHOLE_DAY else 3))
 def test_a_late_handler_that_loses_2_percent_ends_with_the_engines_books(seed):
     """An odd seed's handler has replay, and an even one's only the snapshots."""
     scenario, by_replay = load_scenario("2020-03-09", seed=seed), seed % 2

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import subprocess
 from contextlib import ExitStack
 from itertools import count
 
@@ -15,7 +14,7 @@ from limitdown.cli.certify import command
 from tests.limitdown.certification.runs import Certification
 from tests.support.browser import browser, expect  # noqa: F401
 from tests.support.fix import QuickFixClient
-from tests.support.server import LIMITDOWN
+from tests.support.server import limitdown
 
 IDS = count(1)
 
@@ -24,7 +23,7 @@ def connect(run, folder):
     """With the settings that the guide's command writes."""
     port = int(run.read_until("FIX").split()[0].rpartition(":")[2])
     flags = ["--out", str(folder), "--fix-port", str(port), "--force"]
-    subprocess.run([*LIMITDOWN, "fix-config", *flags], check=True, capture_output=True)
+    limitdown("fix-config", *flags).check_returncode()
     return QuickFixClient(port, config=folder / "client.cfg", reset=False)
 
 

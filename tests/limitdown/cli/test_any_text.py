@@ -12,9 +12,8 @@ def run(tmp_path, *flags, **variables):
     scenario = f'title = "{TITLE}"\nstart = 2020-03-09T09:00:00\nend = 2020-03-09T09:00:01\n'
     (tmp_path / f"{TITLE}.toml").write_text(scenario, encoding="utf-8")
     encoding = variables.get("PYTHONIOENCODING", "utf-8")
-    done = limitdown(
-        "run", tmp_path / f"{TITLE}.toml", *flags, env=os.environ | variables, encoding=encoding
-    )
+    options = {"fresh": True, "env": os.environ | variables, "encoding": encoding}
+    done = limitdown("run", tmp_path / f"{TITLE}.toml", *flags, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -69,7 +69,7 @@ def test_a_trainee_fails_rewinds_passes_and_saves_the_debrief(server, browser, t
 
 def test_an_instructor_teaches_a_class_and_then_practises(server, browser):  # noqa: F811
     server.http.delete("/api/drill")
-    with browser.page(server.url, server.token) as instructor:
+    with browser.page(server.url, server.token, plotly=False) as instructor:
         instructor.on("dialog", lambda dialog: dialog.accept())
         instructor.click("nav [data-view=operator]")
         instructor.get_by_role("tab", name="Drills").click()
@@ -78,7 +78,7 @@ def test_an_instructor_teaches_a_class_and_then_practises(server, browser):  # n
         other = {"code": link.split("=")[1], "name": "Absent"}
         server.post("/api/drill/trainees", other)
 
-        with browser.page(link) as trainee:
+        with browser.page(link, plotly=False) as trainee:
             trainee.fill("#name", "absent")
             trainee.keyboard.press("Enter")
             expect(trainee.locator("#problem")).to_contain_text("has joined already")

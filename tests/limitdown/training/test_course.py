@@ -71,7 +71,9 @@ def test_a_new_trainee_takes_a_drill_and_the_exam_through_a_kill(browser, tmp_pa
     flags = "--records", tmp_path / "records.sqlite", "--http-port", free_port(), "--name", NAME
     with (
         ServedCourse(path, *flags) as server,
-        browser.page(server.facts["page"], tolerate=("ERR_CONNECTION", "WebSocket")) as page,
+        browser.page(
+            server.facts["page"], tolerate=("ERR_CONNECTION", "WebSocket"), plotly=False
+        ) as page,
     ):
         link = server.facts["page"]
         expect(page.locator("#course-count")).to_have_text("0 of 2 passed.")
