@@ -28,10 +28,7 @@ class Book:
         self.channel = listing.security.channel
         self.scale = listing.security.scale
         self.orders = PublicOrders[PublicOrder]()
-        self.sides = {
-            "buy": Levels("buy", listing.depth),
-            "sell": Levels("sell", listing.depth),
-        }
+        self.sides = _sides(listing.depth)
         self.statistics = Statistics()
         self.published_limits = self._limits = NO_LIMITS
         self.rpt_seq = 0
@@ -67,12 +64,15 @@ class Book:
         if shown:
             self.orders.add(PublicOrder(order_id, side, price, shown, priority))
 
-    def give_up_orders(self) -> dict[int, PublicOrder]:
-        """All of them, for the book that takes this one's place."""
-        *rest, most = sorted((self.orders.shown, self.orders.parked, self.untold), key=len)
+    def forget_published(self) -> None:
+        """Readers have nothing of it, as after a reset. Its orders wait in `untold`."""
+        *rest, self.untold = sorted((self.orders.shown, self.orders.parked, self.untold), key=len)
         for each in rest:
-            most |= each
-        return most
+            self.untold |= each
+        self.orders.shown, self.orders.parked = {}, {}
+        self.sides = _sides(self.listing.depth)
+        self.published_limits, self.rpt_seq = NO_LIMITS, 0
+        self.statistics.forget_published()
 
     def set_limits(self, lower: int | None, upper: int | None) -> None:
         self._limits = self.on_wire(upper), self.on_wire(lower), self._limits[2]
@@ -104,3 +104,7 @@ class Book:
                     found.append((DELETE, old))
         self._before = {}
         return found
+
+
+def _sides(depth: int) -> dict[str, Levels]:
+    return {"buy": Levels("buy", depth), "sell": Levels("sell", depth)}

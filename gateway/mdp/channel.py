@@ -19,29 +19,34 @@ class Channel:
         self.listings: dict[str, Listing] = {}  # by instrument or series
         self.books: dict[str, Book] = {}  # all but the options that nobody has used
         self.event = Event()
-        self.restatement = Restatement()
+        self.restatement = Restatement({})
         self.trade_date = 0
         self.resets = 0
         self._statuses = Statuses()
         self._opening = False  # within the event
         self._session_ended = False  # and statistics have not been reset since
 
-    def reset(self, engine: Engine, same_run: bool) -> None:
-        """Readers empty their books. The caller then gives every status and book again."""
+    def reset(self, time: int) -> None:
+        """Readers empty their books. Ours go to the restatement, and statuses to the next event."""
         self.incremental.close()
         # Some readers take a reset to start the numbers again, and would replay the old books.
         self.incremental.history.clear()
-        self.incremental.add([channel_reset(engine.now, self.number)])
+        self.incremental.add([channel_reset(time, self.number)])
+        self.restatement = Restatement(self.books | self.restatement.books)
         self.books, self.event, self._statuses = {}, Event(), Statuses()
-        self.restatement = Restatement()
-        self.trade_date = wire_date(engine.trade_date)
-        self._opening = self._session_ended = False
-        # The first listings are in the definition loop. A load's changes must be announced.
-        self.relist(engine, same_run, announce=self.resets > 0)
         self.resets += 1
         for listing in self.listings.values():
             listing.told, listing.apart = None, False
         self._statuses.changed = True
+
+    def start(self, engine: Engine) -> None:
+        """A reset for another market. The caller then gives every status and book."""
+        self.reset(engine.now)
+        self.restatement = Restatement({})
+        self.trade_date = wire_date(engine.trade_date)
+        self._opening = self._session_ended = False
+        # The first listings are in the definition loop. A load's changes must be announced.
+        self.relist(engine, same_run=False, announce=self.resets > 1)
 
     def relist(self, engine: Engine, same_run: bool = True, announce: bool = True) -> None:
         """Follow the engine's listings, and define what has come, gone or changed."""

@@ -1,11 +1,10 @@
 """Turns the engine's steps into the incremental packets of both channels. It does no I/O."""
 
 import sys
-from collections.abc import Callable, Iterable
-from itertools import count
+from collections.abc import Callable
+from itertools import count, islice
 from typing import cast
 
-from exchange.book.ladder import Ladder
 from exchange.engine import Engine
 from exchange.model import events as ev
 from exchange.model.times import to_datetime
@@ -20,12 +19,15 @@ from gateway.mdp.statistics import Figure, Name
 from gateway.public_orders import requeues
 
 _ORDER_EVENTS = frozenset(ev.OrderEvent.__subclasses__())
+_OF_MANY_BOOKS = (ev.StateChanged, ev.TradeDateChanged, ev.Notice, ev.StockMarketChanged)
+_ORDERS_A_BOOK = 5  # a book's limits and statistics cost as much to publish
 
 
 class Feed:
     """Give it each step as the engine makes it, since it also reads the engine.
 
-    A reset publishes about `orders_at_once` resting orders, and each restate() as many more.
+    A reset publishes about `orders_at_once` resting orders and a fifth as many books, and each
+    restate() as many more.
     """
 
     def __init__(
@@ -44,14 +46,23 @@ class Feed:
 
     @property
     def is_restating(self) -> bool:
-        return any(each.restatement.sides for each in self.channels.values())
+        return any(each.restatement for each in self.channels.values())
 
     def start(self, engine: Engine) -> None:
         """Reset both channels, and publish this market as it stands."""
         self._engine, self._time = engine, engine.now
         self._entries = TradeEntries(engine)
         for channel in self.channels.values():
-            self._reset(channel, same_run=False)
+            channel.start(engine)
+            self._take_statuses(channel)
+        for symbol in engine.used_symbols():
+            book = self._read_book(symbol)
+            self.channels[book.channel].restatement.books[symbol] = book
+            if (indicative := engine.market(symbol).indicative) is not None:
+                self._follow(indicative)
+        for fixing in sorted(engine.overview().fixings, key=lambda each: each.time):
+            self._follow(fixing)
+        self.restate()
 
     def restate(self) -> None:
         """Go on with a reset, in an event of its own. Call it between steps."""
@@ -92,43 +103,18 @@ class Feed:
         self._time = self._engine.now
         for channel in self.channels.values():
             if fault.channel in (None, channel.number):
-                self._reset(channel, same_run=True)
-
-    def _reset(self, channel: Channel, same_run: bool) -> None:
-        engine, before = self._engine, channel.books if same_run else {}
-        channel.reset(engine, same_run)
-        self._take_statuses(channel)
-        for symbol in engine.used_symbols():
-            market = engine.market(symbol)
-            if market.is_option != (channel is self._options):
-                continue
-            book = channel.event.quotes[symbol] = self._book(symbol)
-            sides = market.book.bids, market.book.asks
-            book.untold = before[symbol].give_up_orders() if symbol in before else self._read(sides)
-            for side in sides:
-                channel.restatement.add(book, side)
-            book.statistics.recount(market.tape)
-            if book.statistics.volume:
-                channel.event.volumes[symbol] = book
-            if market.indicative is not None:
-                self._follow(market.indicative)
-        if channel is self._futures:
-            for fixing in sorted(engine.overview().fixings, key=lambda each: each.time):
-                self._follow(fixing)
-        self._restate(channel)
-
-    def _read(self, sides: Iterable[Ladder]) -> dict[int, PublicOrder]:
-        """The engine's orders, with new priorities."""
-        return {
-            each.id: PublicOrder(each.id, each.side, each.price, each.shown, next(self._priorities))
-            for side in sides
-            for each in side.orders()
-        }
+                channel.reset(self._time)
+                self._restate(channel)
 
     def _restate(self, channel: Channel) -> None:
+        self._restate_books(channel, self._orders_at_once // _ORDERS_A_BOOK)
         for book in channel.restatement.advance(self._orders_at_once):
             channel.event.quotes[book.symbol] = book
         channel.finish(self._time)
+
+    def _restate_books(self, channel: Channel, most: int | None = None) -> None:
+        for symbol in list(islice(channel.restatement.books, most)):
+            self._book(symbol)
 
     def _take_statuses(self, channel: Channel) -> None:
         engine = self._engine
@@ -138,20 +124,44 @@ class Feed:
                 listing.status = status_of(market.state, market.reason)
 
     def _book(self, symbol: str) -> Book:
-        """It is made at first use, with its limits and its last settlement."""
+        """At its first use, or its first since a reset, all that it holds is published."""
         book = self._futures.books.get(symbol) or self._options.books.get(symbol)
         if book is not None:
             return book
-        engine = self._engine
-        market = engine.market(symbol)
-        instrument, channel = (
-            market.instrument,
-            self._options if market.is_option else self._futures,
-        )
-        listing = channel.listings[instrument.series or symbol]
-        book = channel.books[symbol] = Book(symbol, instrument.security_id, listing)
-        self._set_limits(book, market.limits)
-        self._set_figure(book, "settlement", Figure(market.settlement, day=self._settled_on()))
+        waiting = (each.restatement.books.pop(symbol, None) for each in self.channels.values())
+        book = next(filter(None, waiting), None) or self._new_book(symbol)
+        book.forget_published()
+        channel = self.channels[book.channel]
+        if book.untold and self._engine.is_listed(symbol):
+            sides = self._engine.market(symbol).book
+            channel.restatement.add(book, sides.bids)
+            channel.restatement.add(book, sides.asks)
+        event = channel.event
+        channel.books[symbol] = event.limits[symbol] = event.statistics[symbol] = book
+        if book.statistics.volume:
+            event.volumes[symbol] = book
+        return book
+
+    def _new_book(self, symbol: str) -> Book:
+        """With its limits and its last settlement."""
+        market = self._engine.market(symbol)
+        channel = self._options if market.is_option else self._futures
+        listing = channel.listings[market.instrument.series or symbol]
+        book = Book(symbol, market.instrument.security_id, listing)
+        if market.limits is not None:
+            book.set_limits(market.limits.lower, market.limits.upper)
+        book.set_band(market.band)
+        book.statistics.figures["settlement"] = Figure(market.settlement, day=self._settled_on())
+        return book
+
+    def _read_book(self, symbol: str) -> Book:
+        """With the engine's orders and statistics too."""
+        book, market = self._new_book(symbol), self._engine.market(symbol)
+        book.statistics.recount(market.tape)
+        book.untold = {
+            each.id: PublicOrder(each.id, each.side, each.price, each.shown, next(self._priorities))
+            for each in market.book.bids.orders() + market.book.asks.orders()
+        }
         return book
 
     def _settled_on(self) -> int:
@@ -166,6 +176,9 @@ class Feed:
         self.channels[book.channel].event.quotes[symbol] = book
 
     def _follow(self, event: ev.Event) -> None:
+        if isinstance(event, _OF_MANY_BOOKS):
+            for channel in self.channels.values():
+                self._restate_books(channel)
         match event:
             case ev.Trade():
                 self._trade(event, event.price, NEW)
@@ -249,8 +262,8 @@ class Feed:
                 channel.finish(self._time)
                 channel.relist(self._engine)
 
-    def _set_limits(self, book: Book, limits: ev.LimitsChanged | None) -> None:
-        book.set_limits(*((limits.lower, limits.upper) if limits else (None, None)))
+    def _set_limits(self, book: Book, limits: ev.LimitsChanged) -> None:
+        book.set_limits(limits.lower, limits.upper)
         if self._engine.is_listed(book.symbol):
             book.set_band(self._engine.market(book.symbol).band)
         event = self.channels[book.channel].event

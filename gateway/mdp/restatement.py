@@ -1,4 +1,4 @@
-"""The resting orders that a channel reset has yet to publish again."""
+"""The books and resting orders that a channel reset has yet to publish again."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -18,25 +18,29 @@ class Restatement:
     An order that changes meanwhile is published by that event, and is passed over here.
     """
 
-    def __init__(self) -> None:
-        self.sides: deque[tuple[Book, Iterator[Order]]] = deque()
+    def __init__(self, books: dict[str, Book]) -> None:
+        self.books = books  # of which readers have nothing yet
+        self._sides: deque[tuple[Book, Iterator[Order]]] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self.books or self._sides)
 
     def add(self, book: Book, ladder: Ladder) -> None:
         """One side. Each of its levels is read when its turn comes."""
         if ladder.levels:
             levels = map(ladder.levels.get, sorted(ladder.levels, reverse=ladder.sign > 0))
             orders = (order for level in levels if level is not None for order in level.orders())
-            self.sides.append((book, orders))
+            self._sides.append((book, orders))
 
     def advance(self, count: int) -> Iterator[Book]:
         """Puts about so many orders into their books, and gives each book as it does."""
-        while self.sides and count > 0:
-            book, rest = side = self.sides.popleft()
+        while self._sides and count > 0:
+            book, rest = side = self._sides.popleft()
             orders = list(islice(rest, _AT_A_TIME))
             for order in orders:
                 if order.id in book.untold:
                     book.put(order.id, order.side, order.price, order.shown, 0)
             if len(orders) == _AT_A_TIME:
-                self.sides.append(side)
+                self._sides.append(side)
             count -= len(orders)
             yield book

@@ -73,6 +73,9 @@ class Statistics:
             self.figures.pop(name, None)
             self._published.pop(name, None)
 
+    def forget_published(self) -> None:
+        self._published = {}
+
     def changes(self) -> Iterator[tuple[Kind, int, Figure]]:
         """Each with its action."""
         before, self._published = self._published, dict(self.figures)

@@ -281,6 +281,23 @@ def test_orders_change_while_a_reset_of_a_large_book_goes_out_in_parts():
     assert market.joined.check() == len(market.engine.orders()) > count / 2
 
 
+@pytest.mark.parametrize("until", ["09:00", "17:05"])
+def test_books_trade_and_close_while_a_reset_of_many_goes_out_in_parts(until):
+    market = FedMarket(options=True, feed={"orders_at_once": 25})
+    feed, symbols = market.joined.feed, market.engine.option_symbols("OYMH0")[:30]
+    for symbol in symbols:
+        market.buy(3, 5, symbol, time_in_force="gtc")
+        market.sell(1, 5, symbol)
+    feed.inject(FeedFault("reset"))
+    market.sell(1, 5, symbols[-1])
+    assert len(market.options.books) == 6
+    market.at(until)
+    while feed.is_restating:
+        feed.restate()
+    market.joined.read()
+    assert market.joined.check() == len(symbols)
+
+
 def test_definitions():
     market = FedMarket(bands=True, options=True)
 
