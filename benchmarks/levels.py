@@ -19,9 +19,8 @@ def seconds(longest_list: int, prices: int, seed: int) -> float:
     changes = [2 * draw.randrange(prices) + 1 for _ in range(CHANGES)]
     start = time.process_time()
     for rank in changes:
-        ranks.add(rank)
+        ranks.at(ranks.add(rank) - 1)  # its neighbour
         ranks.remove(rank)
-        ranks.at(ranks.place(rank) - 1)  # the next best
     return time.process_time() - start
 
 

@@ -1,10 +1,12 @@
 """The indicative opening price (Rule 573)."""
 
 from collections.abc import Callable
+from operator import attrgetter
 
 from exchange.book.book import Book
 from exchange.book.grid import Grid
-from exchange.book.order import Order
+from exchange.book.ladder import BOTTOM, TOP, Ladder
+from exchange.book.order import Level, Order
 
 
 class Opening:
@@ -17,6 +19,40 @@ class Opening:
         self.stops: list[Order] = []  # those that take part
 
 
+class Ties:
+    """The best prices so far, as they are tried from the lowest: most volume, then least surplus.
+
+    They lie side by side, since buyers only fall away as the price rises, and sellers only gather.
+    """
+
+    def __init__(self) -> None:
+        self.volume = -1
+        self.surplus = 0  # on either side
+        self.low = 0
+        self.high = 0
+        self.buyers_left_to = BOTTOM  # the highest at which the surplus is of buyers
+
+    def consider(self, low: int, high: int, buyers: int, sellers: int) -> None:
+        volume = min(buyers, sellers)
+        surplus = abs(buyers - sellers)
+        if volume > self.volume or (volume == self.volume and surplus < self.surplus):
+            self.volume, self.surplus, self.low = volume, surplus, low
+        if volume == self.volume and surplus == self.surplus:
+            self.high = high
+            if buyers > sellers:
+                self.buyers_left_to = high
+
+    def opening(self, anchor: int) -> Opening:
+        if self.buyers_left_to == self.high:
+            price = self.high
+        elif self.surplus > 0 and self.buyers_left_to < self.low:
+            price = self.low
+        else:
+            price = min(max(anchor, self.low), self.high)
+        surplus = self.surplus if price <= self.buyers_left_to else -self.surplus
+        return Opening(price, self.volume, surplus)
+
+
 def find_opening(
     book: Book, grid: Grid, anchor: int, stop_limit: Callable[[Order], int]
 ) -> Opening | None:
@@ -24,66 +60,68 @@ def find_opening(
 
     Stops that a price would trigger join the auction, and stay in it.
     """
-    best_bid = book.bids.best
-    best_ask = book.asks.best
-    if best_bid is None or best_ask is None or best_bid.price < best_ask.price:
+    # Nothing outside the crossed prices can trade, so the rest of the book is not read.
+    highest = book.bids.best_price
+    lowest = book.asks.best_price
+    if highest < lowest:
         return None
     stops: list[Order] = []
     joined: set[int] = set()
+    buy_stops: list[Level] = []  # each at its limit
+    sell_stops: list[Level] = []
     while True:
-        bids: dict[int, int] = {}
-        asks: dict[int, int] = {}
-        for stop in stops:
-            limit = stop_limit(stop)
-            if book.within_limits(limit):
-                _add(bids if stop.sign > 0 else asks, limit, stop.remaining)
-        # Nothing outside the crossed prices can trade, so the rest of the book is not read.
-        highest = max([best_bid.price, *bids])
-        lowest = min([best_ask.price, *asks])
-        for level in book.bids.through(lowest):
-            _add(bids, level.price, level.remaining)
-        for level in book.asks.through(highest):
-            _add(asks, level.price, level.remaining)
-        opening = _choose(bids, asks, grid, anchor)
+        bids = _best_first(book.bids, lowest, buy_stops)
+        asks = _best_first(book.asks, highest, sell_stops)
+        opening = _try_prices(bids, asks, grid).opening(grid.nearest(anchor))
         reached = book.stops_reached(opening.price, opening.price)
         fresh = [stop for stop in reached if stop.id not in joined]
         if not fresh:
             opening.stops = stops
             return opening
-        stops += fresh
-        joined.update([stop.id for stop in fresh])
+        for stop in fresh:
+            stops.append(stop)
+            joined.add(stop.id)
+            level = Level(stop_limit(stop))
+            level.remaining = stop.remaining
+            if not book.within_limits(level.price):
+                continue
+            if stop.sign > 0:
+                buy_stops.append(level)
+                highest = max(highest, level.price)
+            else:
+                sell_stops.append(level)
+                lowest = min(lowest, level.price)
 
 
-def _add(quantities: dict[int, int], price: int, quantity: int) -> None:
-    quantities[price] = quantities.get(price, 0) + quantity
+def _best_first(ladder: Ladder, price: int, stops: list[Level]) -> list[Level]:
+    """A side's levels through this price, with those of its stops."""
+    levels = ladder.through(price)
+    if stops:
+        levels += stops
+        levels.sort(key=attrgetter("price"), reverse=ladder.sign > 0)
+    return levels
 
 
-def _choose(bids: dict[int, int], asks: dict[int, int], grid: Grid, anchor: int) -> Opening:
-    # Between two order prices nothing changes, so each run of ticks is judged once.
-    runs: list[tuple[int, int, int, int]] = []  # low, high, buyers, sellers
-    buyers = sum(bids.values())
-    sellers = 0
-    prices = sorted({*bids, *asks})
-    for place, price in enumerate(prices):
-        sellers += asks.get(price, 0)
-        runs.append((price, price, buyers, sellers))
-        buyers -= bids.get(price, 0)
-        if place + 1 < len(prices):
-            low = grid.up(price + 1)
-            high = grid.down(prices[place + 1] - 1)
-            if low <= high:
-                runs.append((low, high, buyers, sellers))
-
-    volume = max([min(run[2], run[3]) for run in runs])
-    ties = [run for run in runs if min(run[2], run[3]) == volume]
-    surplus = min([abs(run[2] - run[3]) for run in ties])
-    ties = [run for run in ties if abs(run[2] - run[3]) == surplus]
-
-    if all(run[2] > run[3] for run in ties):
-        chosen = ties[-1][1]
-    elif all(run[2] < run[3] for run in ties):
-        chosen = ties[0][0]
-    else:
-        chosen = min(max(grid.nearest(anchor), ties[0][0]), ties[-1][1])
-    winner = next(run for run in ties if run[0] <= chosen <= run[1])
-    return Opening(chosen, volume, winner[2] - winner[3])
+def _try_prices(bids: list[Level], asks: list[Level], grid: Grid) -> Ties:
+    """Between two order prices nothing changes, so each run of ticks is judged once."""
+    ties = Ties()
+    buyers = sellers = 0
+    for level in bids:
+        buyers += level.remaining
+    bid, ask = len(bids) - 1, 0  # the places of the lowest that have not been tried
+    price = min(bids[bid].price, asks[ask].price)
+    while price < TOP:
+        while ask < len(asks) and asks[ask].price == price:
+            sellers += asks[ask].remaining
+            ask += 1
+        ties.consider(price, price, buyers, sellers)
+        while bid >= 0 and bids[bid].price == price:
+            buyers -= bids[bid].remaining
+            bid -= 1
+        low = grid.up(price + 1)
+        price = min(
+            bids[bid].price if bid >= 0 else TOP, asks[ask].price if ask < len(asks) else TOP
+        )
+        if low < price < TOP:
+            ties.consider(low, grid.down(price - 1), buyers, sellers)
+    return ties

@@ -57,8 +57,9 @@ class Book:
         return [order for ladder in ladders for order in ladder.orders()]
 
     def crosses(self, incoming: Order) -> bool:
-        best = self.opposite(incoming).best
-        return best is not None and incoming.sign * (incoming.price - best.price) >= 0
+        if incoming.sign > 0:
+            return incoming.price >= self.asks.best_price
+        return incoming.price <= self.bids.best_price
 
     def match(self, incoming: Order, low: int, high: int, listener: Listener) -> None:
         """Trade the incoming order for as long as it crosses at prices from low to high."""

@@ -12,7 +12,7 @@ class Grid:
         self.lowest = BOTTOM if signed else self.small_tick
 
     def holds(self, price: int) -> bool:
-        return self.down(price) == price
+        return price % (self.small_tick if price < self.tick else self.tick) == 0
 
     def down(self, price: int) -> int:
         return price - price % (self.small_tick if price < self.tick else self.tick)

@@ -30,6 +30,7 @@ class Ladder:
         self.lowest_rank = BOTTOM
         self.highest_rank = TOP
         self.best: Level | None = None
+        self.best_price: int = sign * BOTTOM  # with no best level, the worst that there is
 
     def level(self, price: int) -> Level | None:
         """As levels.get(), which is several times as slow."""
@@ -37,29 +38,16 @@ class Ladder:
             if not self.levels:
                 return None
             self._recent = [None for _ in range(_SLOTS)]
-        level = self._recent[price % _SLOTS]
+        slot = price % _SLOTS
+        level = self._recent[slot]
         if level is None or level.price != price or level.count == 0:
-            level = self._recent[price % _SLOTS] = self.levels.get(price)
-        return level
-
-    def at(self, place: int) -> Level:
-        """The level with this many worse ones below it."""
-        level = self.level(self.sign * self.ranks.at(place))
-        assert level is not None
+            level = self._recent[slot] = self.levels.get(price)
         return level
 
     def add(self, order: Order, price: int, at_front: bool = False) -> None:
         level = self.level(price)
         if level is None:
-            level = Level(price)
-            self.levels[price] = level
-            rank = self.sign * price
-            self.ranks.add(rank)
-            best = self.best
-            if self.lowest_rank <= rank <= self.highest_rank and (
-                best is None or rank > self.sign * best.price
-            ):
-                self.best = level
+            level = self._open(price)
         level.insert(order, at_front)
 
     def remove(self, order: Order) -> None:
@@ -67,25 +55,27 @@ class Ladder:
         assert level is not None
         level.remove(order)
         if level.count == 0:
-            del self.levels[level.price]
-            self.ranks.remove(self.sign * level.price)
-            if level is self.best:
-                self.best = self.after(level)
+            self._close(level)
 
     def set_limits(self, lower: int, upper: int) -> None:
         self.lowest_rank = lower if self.sign > 0 else -upper
         self.highest_rank = upper if self.sign > 0 else -lower
-        self.best = self._within_limits(self.ranks.place(self.highest_rank + 1) - 1)
-
-    def after(self, level: Level) -> Level | None:
-        """The next worse level within the limits."""
-        return self._within_limits(self.ranks.place(self.sign * level.price) - 1)
+        self._set_best(self._at(self.ranks.place(self.highest_rank + 1) - 1))
 
     def through(self, price: int) -> list[Level]:
         """The levels within the limits, from the best down to this price."""
-        start = self.ranks.place(max(self.sign * price, self.lowest_rank))
-        end = self.ranks.place(self.highest_rank + 1)
-        return [self.at(place) for place in range(end - 1, start - 1, -1)]
+        lowest = max(self.sign * price, self.lowest_rank)
+        found: list[Level] = []
+        level = self.best
+        while level is not None and self.sign * level.price >= lowest:
+            found.append(level)
+            level = level.worse
+        return found
+
+    def after(self, level: Level) -> Level | None:
+        """The next worse level within the limits."""
+        worse = level.worse
+        return None if worse is None or self.sign * worse.price < self.lowest_rank else worse
 
     def top(self, count: int) -> list[Level]:
         found: list[Level] = []
@@ -97,20 +87,62 @@ class Ladder:
 
     def orders(self) -> list[Order]:
         """Every order, within the limits or not, in priority."""
-        places = range(self.ranks.size - 1, -1, -1)
-        levels = [self.at(place) for place in places]
-        return [order for level in levels for order in level.orders()]
+        found: list[Order] = []
+        level = self._at(self.ranks.size - 1)
+        while level is not None:
+            found += level.orders()
+            level = level.worse
+        return found
 
     def orders_of(self, account: str) -> list[Order]:
         """As orders(), of one account."""
         found = []
-        for place in range(self.ranks.size - 1, -1, -1):
-            order = self.at(place).first
+        level = self._at(self.ranks.size - 1)
+        while level is not None:
+            order = level.first
             while order is not None:
                 if order.account == account:
                     found.append(order)
                 order = order.behind
+            level = level.worse
         return found
 
-    def _within_limits(self, place: int) -> Level | None:
-        return None if place < 0 or self.ranks.at(place) < self.lowest_rank else self.at(place)
+    def _at(self, place: int) -> Level | None:
+        """The level with this many worse ones below it."""
+        if not 0 <= place < self.ranks.size:
+            return None
+        return self.level(self.sign * self.ranks.at(place))
+
+    def _open(self, price: int) -> Level:
+        level = Level(price)
+        rank = self.sign * price
+        place = self.ranks.add(rank)
+        worse = self._at(place - 1)
+        _link(self._at(place + 1) if worse is None else worse.better, level)
+        _link(level, worse)
+        self.levels[price] = level
+        if max(self.sign * self.best_price + 1, self.lowest_rank) <= rank <= self.highest_rank:
+            self._set_best(level)
+        return level
+
+    def _close(self, level: Level) -> None:
+        del self.levels[level.price]
+        self.ranks.remove(self.sign * level.price)
+        if level is self.best:
+            self._set_best(level.worse)
+        _link(level.better, level.worse)
+        level.better = level.worse = None
+
+    def _set_best(self, level: Level | None) -> None:
+        """Given the highest level that is not above the limits."""
+        if level is None or self.sign * level.price < self.lowest_rank:
+            self.best, self.best_price = None, self.sign * BOTTOM
+        else:
+            self.best, self.best_price = level, level.price
+
+
+def _link(better: Level | None, worse: Level | None) -> None:
+    if better is not None:
+        better.worse = worse
+    if worse is not None:
+        worse.better = better

@@ -13,8 +13,26 @@ class Order:
     """One order, from its entry until it is filled, cancelled or expired."""
 
     def __init__(
-        self, owner: str, account: str, client_id: str, symbol: str, side: Side, quantity: int
+        self,
+        owner: str,
+        account: str,
+        client_id: str,
+        symbol: str,
+        side: Side,
+        quantity: int,
+        order_type: OrderType = "limit",
+        time_in_force: TimeInForce = "day",
+        expire_date: date | None = None,
+        display: int = 0,
+        self_match_id: str = "",
+        self_match: SelfMatch = "cancel_resting",
     ) -> None:
+        self.ahead: Order | None = None
+        self.behind: Order | None = None
+        self.older: Order | None = None  # of its owner's
+        self.newer: Order | None = None
+        self.level: Level | None = None
+        self.home: Owner | None = None
         self.id = 0
         self.key: Boxed = 0  # the same, for its events
         self.owner = owner
@@ -24,29 +42,21 @@ class Order:
         self.side: Side = side
         # Multiplying by the sign makes "better" mean "greater" on both sides.
         self.sign: i64 = 1 if side == "buy" else -1
-        self.order_type: OrderType = "limit"
-        self.time_in_force: TimeInForce = "day"
-        self.expire_date: date | None = None
+        self.order_type: OrderType = order_type
+        self.time_in_force: TimeInForce = time_in_force
+        self.expire_date = expire_date
         self.price = 0
         self.stop_price = 0
-        self.waiting = False  # a stop that has not been triggered
+        self.waiting = order_type in ("stop", "stop_limit")  # until it is triggered
+        # This holds for life, since no replace may make an order FAK or FOK.
+        self.is_immediate = time_in_force != "day" and time_in_force in ("fak", "fok")
         self.quantity = quantity
         self.filled = 0
         self.remaining = quantity
-        self.display = 0
+        self.display = display
         self.shown = 0
-        self.self_match_id = ""
-        self.self_match: SelfMatch = "cancel_resting"
-        self.level: Level | None = None
-        self.ahead: Order | None = None
-        self.behind: Order | None = None
-        self.home: Owner | None = None
-        self.older: Order | None = None  # of its owner's
-        self.newer: Order | None = None
-
-    def set_type(self, order_type: OrderType) -> None:
-        self.order_type = order_type
-        self.waiting = order_type == "stop" or order_type == "stop_limit"
+        self.self_match_id = self_match_id
+        self.self_match: SelfMatch = self_match
 
     def show(self) -> None:
         """Show as much as a fresh place in the queue would."""
@@ -56,10 +66,6 @@ class Order:
             self.shown = self.display
         else:
             self.shown = self.remaining
-
-    def is_immediate(self) -> bool:
-        duration = self.time_in_force
-        return duration != "day" and (duration == "fak" or duration == "fok")
 
     def is_good_till(self) -> bool:
         return self.time_in_force == "gtc" or self.time_in_force == "gtd"
@@ -75,13 +81,20 @@ class Level:
         self.count = 0
         self.first: Order | None = None
         self.last: Order | None = None
+        self.better: Level | None = None  # its neighbours on its side of the book
+        self.worse: Level | None = None
 
     def insert(self, order: Order, at_front: bool) -> None:
-        ahead = None if at_front else self.last
-        behind = self.first if at_front else None
         order.level = self
-        self._link(ahead, order)
-        self._link(order, behind)
+        last = self.last
+        if last is None:
+            self.first = self.last = order
+        elif at_front:
+            self._link(order, self.first)
+            self.first = order
+        else:
+            order.ahead = last
+            last.behind = self.last = order
         self.shown += order.shown
         self.remaining += order.remaining
         self.count += 1
@@ -135,11 +148,21 @@ class Owner:
         return found
 
     def append(self, order: Order) -> None:
-        self._insert(order, self.newest, None)
+        order.home = self
+        newest = self.newest
+        if newest is None:
+            self.oldest = order
+        else:
+            order.older = newest
+            newest.newer = order
+        self.newest = order
+        self.count += 1
 
     def replace(self, old: Order, new: Order) -> None:
-        self._insert(new, old, old.newer)
-        self.remove(old)
+        new.home = self
+        self._link(old.older, new)
+        self._link(new, old.newer)
+        old.home = old.older = old.newer = None
 
     def remove(self, order: Order) -> None:
         self._link(order.older, order.newer)
@@ -147,12 +170,6 @@ class Owner:
         order.older = None
         order.newer = None
         self.count -= 1
-
-    def _insert(self, order: Order, older: Order | None, newer: Order | None) -> None:
-        order.home = self
-        self._link(older, order)
-        self._link(order, newer)
-        self.count += 1
 
     def _link(self, older: Order | None, newer: Order | None) -> None:
         if older is None:

@@ -34,14 +34,17 @@ class Ranks:
             return self._search(rank)
         return int(self._many.bisect_left(rank))
 
-    def add(self, rank: int) -> None:
+    def add(self, rank: int) -> int:
+        """Gives its place."""
         self.size += 1
+        place = self.place(rank)
         if self._many is not None:
             self._many.add(rank)
-            return
-        self._few.insert(self._search(rank), rank)
-        if self.size > self._longest_list:
-            self._few, self._many = [], SortedList(self._few)
+        else:
+            self._few.insert(place, rank)
+            if self.size > self._longest_list:
+                self._few, self._many = [], SortedList(self._few)
+        return place
 
     def remove(self, rank: int) -> None:
         self.size -= 1

@@ -33,7 +33,7 @@ from exchange.model.commands import (
 )
 from exchange.model.errors import UserError
 from exchange.model.instruments import Instrument, Series
-from exchange.model.native import CANCEL_ORDER, NEW_ORDER, REPLACE_ORDER, Boxed
+from exchange.model.native import CANCEL_ORDER, NEW_ORDER, REPLACE_ORDER, Boxed, BoxedInt
 from exchange.model.views import AccountView, Depth, Holding, OrderView, Overview, Status
 from exchange.rules.options import all_strikes
 from exchange.rules.rulebook import Rulebook
@@ -63,7 +63,7 @@ class Engine:
             self._control.update()
             self.advance(setup.start)  # what came before the start is nobody's news
 
-    def process(self, time: int, command: Command) -> list[ev.Event]:
+    def process(self, time: BoxedInt, command: Command) -> list[ev.Event]:
         """Run the timers due up to and including this time, then the command."""
         core = self._core
         events = self.advance(time)
@@ -82,15 +82,16 @@ class Engine:
             self._control.react()
         return events
 
-    def advance(self, time: int) -> list[ev.Event]:
+    def advance(self, time: BoxedInt) -> list[ev.Event]:
         """Run the timers due up to and including this time. Time never goes back."""
         core = self._core
         events: list[ev.Event] = []
         core.events = events
-        if time >= core.next_timer:
-            self._control.run_timers(time)
-        if time > core.now:
-            core.set_time(time)
+        moment: int = time
+        if moment >= core.next_timer:
+            self._control.run_timers(moment)
+        if moment > core.now:
+            core.now, core.stamp = moment, time
         return events
 
     def checkpoint(self) -> bytes:

@@ -127,14 +127,14 @@ class Market:
 
     def note_top(self, now: int) -> None:
         """Catch up with the book's best bid and offer, keeping the old pair for Tier 2."""
-        best_bid = self.book.bids.best
-        best_ask = self.book.asks.best
-        bid = BOTTOM if best_bid is None else best_bid.price
-        ask = TOP if best_ask is None else best_ask.price
-        if bid != self.bid or ask != self.ask:
+        if self.top_has_moved():
             self.note_quote(now)
-            self.bid = bid
-            self.ask = ask
+            self.bid = self.book.bids.best_price
+            self.ask = self.book.asks.best_price
+
+    def top_has_moved(self) -> bool:
+        """Since note_top()."""
+        return self.book.bids.best_price != self.bid or self.book.asks.best_price != self.ask
 
     def has_narrow_quote(self) -> bool:
         """Whether the best bid and offer count toward Tier 2."""

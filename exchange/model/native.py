@@ -1,11 +1,11 @@
 """What exists only for mypyc, which compiles the modules of compiled.txt. None of it is a rule.
 
-Two habits of those modules are for its sake too. They ask `type(x) is` of a msgspec Struct, since
-a failing isinstance() goes through the metaclass. And they give a Struct its fields by position.
+Three habits of those modules are for its sake too. They ask `type(x) is` of a msgspec Struct, since
+a failing isinstance() goes through the metaclass. They give a Struct its fields by position. And a
+record that is often read and never stored is a plain class, whose fields they reach directly.
 """
 
 from collections.abc import Callable
-from datetime import date
 from math import erfc
 from typing import Any, Final, TypeAlias
 
@@ -21,11 +21,12 @@ from mypy_extensions import i64 as i64
 from mypy_extensions import mypyc_attr as mypyc_attr
 
 from exchange.model import commands, events
-from exchange.model.terms import OrderType, SelfMatch, Side, TimeInForce
 
 # An integer that stays a Python object. Compiled code unpacks a plain int, and makes a new object
 # of it for every event and dictionary key.
 Boxed: TypeAlias = Any
+# The same for an argument, which mypy still checks: compiled code leaves a union as an object.
+BoxedInt: TypeAlias = int | bool
 
 # A value from a user's strategy. Compiled code would answer one of the wrong type with a TypeError,
 # before our own check could say what is wrong with it.
@@ -44,9 +45,5 @@ STEP: Final = events.Step
 ERFC: Final = erfc
 
 # It looks each field of a Struct up by name. One call that reads them all, in the order of their
-# declaration, saves a fifth of a new order's time.
-_NewOrderFields = tuple[
-    str, str, str, str, Side, int, int | None, OrderType, TimeInForce,
-    int | None, date | None, int, int, str, SelfMatch,
-]  # fmt: skip
-new_order_fields: Final[Callable[[commands.NewOrder], _NewOrderFields]] = astuple
+# declaration, saves a fifth of a new order's time. Their types are checked where they are used.
+fields_of: Final[Callable[[commands.TraderCommand], tuple[Any, ...]]] = astuple

@@ -10,13 +10,9 @@ from exchange.engine.orders.checks import check_prices, check_state, check_terms
 from exchange.engine.orders.matcher import Matcher
 from exchange.engine.orders.position_limits import check_position
 from exchange.model.commands import CancelOrder, MassCancel, NewOrder, ReplaceOrder
-from exchange.model.events import (
-    CancelRejected,
-    MassCancelled,
-    OrderRejected,
-)
-from exchange.model.native import ORDER_ACCEPTED, ORDER_REPLACED, Boxed, new_order_fields
-from exchange.model.terms import CancelCause, Reason
+from exchange.model.events import CancelRejected, MassCancelled, OrderRejected
+from exchange.model.native import ORDER_ACCEPTED, ORDER_REPLACED, Boxed, fields_of
+from exchange.model.terms import CancelCause, Reason, TimeInForce
 
 
 class OrderEntry:
@@ -30,15 +26,12 @@ class OrderEntry:
         (
             name, account, client_id, symbol, side, quantity, price, order_type, time_in_force,
             stop_price, expire_date, minimum, display, self_match_id, self_match,
-        ) = new_order_fields(command)
+        ) = fields_of(command)
+        order = Order(
+            name, account, client_id, symbol, side, quantity, order_type, time_in_force,
+            expire_date, display, self_match_id, self_match,
+        )
         # fmt: on
-        order = Order(name, account, client_id, symbol, side, quantity)
-        order.set_type(order_type)
-        order.time_in_force = time_in_force
-        order.expire_date = expire_date
-        order.display = display
-        order.self_match_id = self_match_id
-        order.self_match = self_match
         owner = core.owner(name)
         market = core.market(symbol)
         unused = market is None
@@ -62,37 +55,38 @@ class OrderEntry:
 
         if unused:
             core.markets[market.symbol] = market
+        order.symbol = market.symbol  # one copy for all its orders, which compares quickly
         order.id = core.next_order_id
         core.next_order_id += 1
         order.show()
         core.working.add(order, owner)
         if order.client_id:
             owner.client_ids[order.client_id] = order.id
-        limit: Boxed = price if order_type == "limit" else order.price
+        limit: Boxed = price if order.order_type == "limit" else order.price
         # fmt: off
         core.events.append(ORDER_ACCEPTED(
-            core.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
-            order.side, limit, order.quantity, 0, order.remaining, order.shown,
-            order.order_type, order.time_in_force, stop_price, order.expire_date, order.display,
-            order.self_match_id, order.self_match,
+            core.stamp, order.key, name, account, client_id, symbol, side, limit, quantity, 0,
+            quantity, order.shown, order_type, time_in_force, stop_price, expire_date, display,
+            self_match_id, self_match,
         ))
         # fmt: on
-        self.matcher.enter(
-            market, order, order.quantity if order.time_in_force == "fok" else minimum
-        )
+        all_or_none = order.is_immediate and order.time_in_force == "fok"
+        self.matcher.enter(market, order, quantity if all_or_none else minimum)
         return None
 
     def cancel(self, command: CancelOrder) -> None:
-        client_id: str = command.client_id
-        order = self.core.find_order(command.order_id, command.owner)
+        client_id: str
+        name, order_id, client_id, _ = fields_of(command)
+        order = self.core.find_order(order_id, name)
         # Most cancels name a working order in an open market, and need no more checking.
         if order is not None and not client_id:
             market = self.core.market_of(order)
             if market.is_open:
                 self.matcher.cancel(market, order, "requested", "")
-                self.matcher.finish(market)
+                if market.top_has_moved():
+                    self.matcher.finish(market)
                 return
-        owner = self.core.owner(command.owner)
+        owner = self.core.owner(name)
         order = self._find(owner, command, client_id, "cancel")
         if order is not None:
             self._cancel(owner, order, "requested", client_id)
@@ -122,7 +116,7 @@ class OrderEntry:
         )
         kept_place = same_prices and new.remaining <= old.remaining and new.account == old.account
         refusal = check_terms(core, market, new, 0, command.display_quantity is None)
-        if refusal is None and new.is_immediate():
+        if refusal is None and new.is_immediate:
             refusal = refuse("bad_qualifier", "", "a working order cannot become FAK or FOK")
         if refusal is None and not (kept_place and new.time_in_force == old.time_in_force):
             refusal = check_prices(core, market, new, price, stop_price)
@@ -250,30 +244,36 @@ def amend_in_place(old: Order, new: Order) -> None:
 
 def _amended(old: Order, command: ReplaceOrder) -> Order:
     """The order that a replace asks for, with its prices still those of the old one."""
-    quantity: int | None = command.quantity
-    if quantity is None:
-        quantity = old.quantity
-    elif quantity > 0 and not command.deduct_fills:
-        quantity += old.filled
-    client_id = command.client_id or old.client_id
+    # fmt: off
+    (
+        _, _, client_id, _, quantity, _, _, order_type, time_in_force, expire_date, display,
+        account, deduct_fills,
+    ) = fields_of(command)
+    # fmt: on
+    total: int = old.quantity if quantity is None else quantity
+    if quantity is not None and total > 0 and not deduct_fills:
+        total += old.filled
+    duration: TimeInForce = time_in_force or old.time_in_force
     new = Order(
-        old.owner, command.account or old.account, client_id, old.symbol, old.side, quantity
+        old.owner,
+        account or old.account,
+        client_id or old.client_id,
+        old.symbol,
+        old.side,
+        total,
+        # Whatever rests in the book is a limit order by now, however it was entered.
+        order_type or (old.order_type if old.waiting else "limit"),
+        duration,
+        expire_date or (old.expire_date if duration == "gtd" else None),
+        old.display if display is None else display,
+        old.self_match_id,
+        old.self_match,
     )
     new.id = old.id
     new.filled = old.filled
-    new.remaining = quantity - old.filled if quantity > 0 else quantity
-    # Whatever rests in the book is a limit order by now, however it was entered.
-    new.set_type(command.order_type or (old.order_type if old.waiting else "limit"))
+    new.remaining = total - old.filled if total > 0 else total
     new.price = old.price
     new.stop_price = old.stop_price
-    new.time_in_force = command.time_in_force or old.time_in_force
-    new.expire_date = command.expire_date or (
-        old.expire_date if new.time_in_force == "gtd" else None
-    )
-    display: int | None = command.display_quantity
-    new.display = old.display if display is None else display
-    new.self_match_id = old.self_match_id
-    new.self_match = old.self_match
     return new
 
 

@@ -41,6 +41,8 @@ class Matcher(Listener):
                 market.book.rest(order)
         elif minimum == 0 and _only_rests(market, order):
             market.book.rest(order)
+            if not market.top_has_moved():
+                return
         else:
             self._match(market, order, minimum, False)
             self._run_stops(market)
@@ -162,16 +164,10 @@ class Matcher(Listener):
             None if opening else first.side, buy.key, sell.key, buy.account, sell.account,
             buy.owner, sell.owner, self.fair_value, legs,
         )
-        core.events.append(trade)
-        for order in (first, second):
-            core.events.append(ORDER_FILLED(
-                core.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
-                order.side, order.price, order.quantity, order.filled, order.remaining, order.shown,
-                trade_id, traded_at, quantity, order is first and not opening, legs,
-            ))
-            if order.remaining == 0:
-                core.working.remove(order)
         # fmt: on
+        core.events.append(trade)
+        self._fill(first, trade_id, traded_at, quantity, not opening, legs)
+        self._fill(second, trade_id, traded_at, quantity, False, legs)
         record_trade(core, market, trade, price, quantity)
         if not (market.is_future or market.is_option or market.is_spread):
             await_close(core, trade)
@@ -197,7 +193,7 @@ class Matcher(Listener):
         book.match(order, low, high, self)
         if order.remaining == 0:
             return
-        immediate = order.is_immediate()
+        immediate = order.is_immediate
         if market.dynamic is not None:
             through = order.price > high if order.sign > 0 else order.price < low
             if book.crosses(order) or (through and not immediate):
@@ -210,6 +206,25 @@ class Matcher(Listener):
             self.cancel(market, order, "unfilled", "")
         else:
             book.rest(order, at_front)
+
+    def _fill(
+        self,
+        order: Order,
+        trade_id: Boxed,
+        price: Boxed,
+        quantity: int,
+        aggressor: bool,
+        legs: tuple[Leg, ...],
+    ) -> None:
+        # fmt: off
+        self.core.events.append(ORDER_FILLED(
+            self.core.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
+            order.side, order.price, order.quantity, order.filled, order.remaining, order.shown,
+            trade_id, price, quantity, aggressor, legs,
+        ))
+        # fmt: on
+        if order.remaining == 0:
+            self.core.working.remove(order)
 
     def _run_stops(self, market: Market) -> None:
         if self.highest == BOTTOM:
@@ -257,4 +272,4 @@ class Matcher(Listener):
 
 def _only_rests(market: Market, order: Order) -> bool:
     """Whether an order, like most, can neither trade nor set off a halt, and may wait."""
-    return market.dynamic is None and not market.book.crosses(order) and not order.is_immediate()
+    return market.dynamic is None and not market.book.crosses(order) and not order.is_immediate

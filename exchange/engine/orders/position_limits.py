@@ -12,7 +12,7 @@ from exchange.model.terms import Reason, because
 
 def check_position(core: EngineCore, market: Market, name: str, quantity: int) -> Reason | None:
     """Refuses an order whose fill would take a position past its limit, or further past."""
-    special = bool(core.special_accounts) and name in core.special_accounts
+    special = len(core.special_accounts) > 0 and name in core.special_accounts
     if not special and _is_far_from_limit(core, name, market.position_limit - abs(quantity)):
         return None
     family = market.instrument.family

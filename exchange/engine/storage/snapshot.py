@@ -63,18 +63,15 @@ def load(setup: Setup, saved: Snapshot) -> EngineCore:
 
 def order_from(event: OrderAccepted | OrderReplaced) -> Order:
     order = Order(
-        event.owner, event.account, event.client_id, event.symbol, event.side, event.quantity
-    )
+        event.owner, event.account, event.client_id, event.symbol, event.side, event.quantity,
+        event.order_type, event.time_in_force, event.expire_date, event.display_quantity,
+    )  # fmt: skip
     order.id = event.order_id
-    order.order_type = event.order_type
-    order.time_in_force = event.time_in_force
-    order.expire_date = event.expire_date
     order.price = event.price
     order.waiting = event.stop_price is not None
     order.stop_price = event.stop_price or 0
     order.filled = event.filled
     order.remaining = event.remaining
-    order.display = event.display_quantity
     order.shown = event.shown
     if isinstance(event, OrderAccepted):
         order.self_match_id = event.self_match_id
