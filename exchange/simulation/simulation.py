@@ -96,12 +96,17 @@ class Simulation:
             self._crowd.hear_news()
         return self._process(command, context)
 
-    def advance_to(self, time: int) -> None:
-        """Play everything that is due up to and including this time. Time never goes back."""
+    def advance_to(self, time: int) -> int:
+        """Play everything that is due up to and including this time, and give `next_time`.
+
+        Time never goes back.
+        """
         time = max(time, self.engine.now)
         while (due := self.next_time) <= time:
             self._play(due, True)
-        self.engine.advance(time)
+        if time > self.engine.now:
+            self.engine.advance(time)
+        return due
 
     def skip_towards(self, time: int) -> None:
         """Go to the next timer or scripted event, or to this time if that is sooner.

@@ -68,12 +68,11 @@ class SimulatedConnection:
         simulation, trader, feed = self.simulation, self.trader, self.feed
         timers = trader.timers
         self._heed_trader(simulation.now)
+        market_due = simulation.next_time
         while True:
             if trader.stopped and self._request_due == NEVER:
                 return False
-            now = min(
-                min(simulation.next_time, timers.next), min(self._request_due, self._news_due)
-            )
+            now = min(min(market_due, timers.next), min(self._request_due, self._news_due))
             # A bar closes on an update from its end or later, which follows all of its trades.
             bar_due = self._published < self._bar_ends <= now and self._bar_ends < NEVER
             if bar_due:
@@ -84,11 +83,12 @@ class SimulatedConnection:
             if now > end:
                 simulation.advance_to(end)
                 return True
-            simulation.advance_to(now)
+            market_due = simulation.advance_to(now)
             if bar_due or feed.pending:
                 self._publish(now)
             if self._request_due <= now:
                 self._arrive(now)
+                market_due = simulation.next_time
             if self._news_due > now and timers.next > now:
                 continue
             while self._news_due <= now:
@@ -97,6 +97,7 @@ class SimulatedConnection:
                 trader.receive(now, news)
             trader.tick(now)
             self._heed_trader(now)
+            market_due = simulation.next_time
 
     def _heed_trader(self, now: int) -> None:
         """Send the strategy's requests and note what it waits for, after it may have run."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from operator import attrgetter
 from typing import Any, Final
 
-from exchange.book.ladder import Ladder
+from exchange.book.ladder import BOTTOM, TOP, Ladder
 from exchange.engine.engine import Engine
 from exchange.engine.market import Market
 from exchange.model import events as ev
@@ -14,7 +15,8 @@ from exchange.model.native import TRADE
 from exchange.model.times import SECOND
 from limitdown.backtest import own_updates
 from limitdown.backtest.own_moves import OwnMoves
-from limitdown.strategy.updates import Indexes, Item, Printed, Snapshot, Update
+from limitdown.strategy.snapshot import Snapshot
+from limitdown.strategy.updates import Indexes, Item, Printed, Update
 
 # An option is valued by a model, which is too slow to run at every tick of its future.
 OPTION_MARK_INTERVAL: Final = 5 * SECOND
@@ -29,14 +31,14 @@ class Watch:
         self.market = market
         self.symbol = market.symbol
         self.depth = depth
-        self.changed = False
+        self.changed = 0  # its place among those that have changed; 0 if it has not
         self.only_book = False  # of a change: it is to the orders in the book, and no more
         self.held = False  # such a change has not been told yet
         self.bid_prices: set[int] = set()  # where the strategy may have orders resting
         self.ask_prices: set[int] = set()
         self.mark = 0
         self.mark_due = 0
-        self.dynamic: tuple[int, int] | None = None  # the limits, at the same time as the mark
+        self.dynamic = BOTTOM, TOP  # the limits, at the same time as the mark
 
 
 class Feed:
@@ -49,7 +51,7 @@ class Feed:
         self.holding = False  # whether hold() has kept anything back
         self._held_at = 0
         self._watches: dict[str, Watch] = {}
-        self._changed: list[Watch] = []
+        self._changes = 0
         self._items: list[Item] = [own_updates.listing(engine), Indexes(dict(engine.index))]
         self._items.append(own_updates.volatility(engine))
         self._moves = OwnMoves(engine, owner, account)
@@ -114,18 +116,23 @@ class Feed:
             self._items.append(own_updates.statement(engine, self.account, self._moves.take()))
             self._items.extend(self._settled)
             self._settled = []
+        changed: list[Watch] = []
         for watch in self._watches.values():
             if not watch.changed and self._has_new_mark(watch):
                 self._touch(watch)
+            if watch.changed:
+                changed.append(watch)
+        if len(changed) > 1:
+            changed.sort(key=attrgetter("changed"))
         snapshots: list[Snapshot] = []
-        for watch in self._changed:
-            watch.changed = watch.held = False
+        for watch in changed:
+            watch.changed, watch.held = 0, False
             self._value(watch)
             snapshots.append(self._snapshot(watch))
         if self.holding:
             snapshots.extend(self._held_snapshots())
         news = Update(engine.now, snapshots, self._items)
-        self._changed, self._items, self.pending = [], [], False
+        self._items, self.pending = [], False
         return news
 
     def hold(self) -> bool:
@@ -135,17 +142,16 @@ class Feed:
         """
         if self._items or self._cleared:
             return False
-        for watch in self._changed:
-            if not (watch.only_book and watch.market.is_future):
-                return False
         for watch in self._watches.values():
+            if watch.changed and not (watch.only_book and watch.market.is_future):
+                return False
             if self._has_new_mark(watch):
                 return False
-        while self._changed:
-            watch = self._changed.pop()
-            watch.changed = False
-            watch.held = self.holding = True
-            watch.dynamic = _dynamic_limits(watch.market, self.engine.now)
+        for watch in self._watches.values():
+            if watch.changed:
+                watch.changed = 0
+                watch.held = self.holding = True
+                watch.dynamic = _dynamic_limits(watch.market, self.engine.now)
         self._held_at = self.engine.now
         self.pending = False
         return True
@@ -174,8 +180,9 @@ class Feed:
     def _touch(self, watch: Watch, only_book: bool = False) -> None:
         watch.only_book = only_book and (watch.only_book or not watch.changed)
         if not watch.changed:
-            watch.changed = self.pending = True
-            self._changed.append(watch)
+            self._changes += 1
+            watch.changed = self._changes
+            self.pending = True
 
     def _revalue(self, now: int) -> None:
         """Refresh the options' marks, which move with the index."""
@@ -237,7 +244,6 @@ class Feed:
     def _forget_unlisted(self) -> None:
         listed = self.engine.is_listed
         self._watches = {name: watch for name, watch in self._watches.items() if listed(name)}
-        self._changed = [watch for watch in self._changed if watch.symbol in self._watches]
 
     def _value(self, watch: Watch) -> None:
         """Work out what changes with time alone."""
@@ -272,9 +278,10 @@ class Feed:
             last = market.tape.today.last
         elif market.tape.trades:
             last = market.tape.trades[-1].price
+        dynamic = None if watch.dynamic[0] == BOTTOM else watch.dynamic
         # fmt: off
         return Snapshot(
-            watch.symbol, market.state, market.until, market.reason, lower, upper, watch.dynamic,
+            watch.symbol, market.state, market.until, market.reason, lower, upper, dynamic,
             indicative, _levels(book.bids, watch.depth), _levels(book.asks, watch.depth), last,
             watch.mark, ahead,
         )
@@ -297,23 +304,18 @@ class Feed:
                 prices.discard(price)
 
 
-def _dynamic_limits(market: Market, now: int) -> tuple[int, int] | None:
+def _dynamic_limits(market: Market, now: int) -> tuple[int, int]:
     limits = market.dynamic
-    return None if limits is None else (limits.lower(now), limits.upper(now))
+    return (BOTTOM, TOP) if limits is None else (limits.lower(now), limits.upper(now))
 
 
 def _levels(ladder: Ladder, depth: int) -> list[int]:
     """The best levels within the limits, flattened."""
     flat: list[int] = []
-    ranks = ladder.ranks
-    place = ranks.size - 1
-    while place >= 0 and ranks.at(place) > ladder.highest_rank:
-        place -= 1
-    last = max(place - depth, -1)
-    while place > last and ranks.at(place) >= ladder.lowest_rank:
-        level = ladder.at(place)
+    level = ladder.best
+    while level is not None and len(flat) < 3 * depth:
         flat.append(level.price)
         flat.append(level.shown)
         flat.append(level.count)
-        place -= 1
+        level = ladder.after(level)
     return flat

@@ -6,6 +6,7 @@ from exchange.model.commands import Exercise
 from exchange.model.instruments import Instrument
 from exchange.rules.options import option_symbol
 from limitdown.strategy import updates as n
+from limitdown.strategy.order_status import Status, Updated
 
 
 def listing(engine: Engine) -> n.Listing:
@@ -39,7 +40,7 @@ def volatility(engine: Engine) -> n.Item:
 
 
 def order_news(event: ev.OrderEvent) -> n.Item | None:
-    status: n.Status = "working"
+    status: Status = "working"
     stop_price, cause = None, ""
     if type(event) is ev.OrderCancelled:
         status, cause = "cancelled", event.cause
@@ -55,8 +56,10 @@ def order_news(event: ev.OrderEvent) -> n.Item | None:
         status = "expired"
     elif isinstance(event, ev.OrderRefilled):
         return None
-    terms = event.price, stop_price, event.quantity, event.remaining
-    return n.Updated(event.client_id, event.order_id, status, *terms, cause)
+    return Updated(
+        event.client_id, event.order_id, status, event.price, stop_price, event.quantity,
+        event.remaining, cause,
+    )  # fmt: skip
 
 
 def refusal(event: ev.OrderRejected | ev.CancelRejected) -> n.Item:

@@ -5,7 +5,7 @@ from sortedcontainers import SortedDict
 from exchange.model.prices import to_price
 from exchange.model.terms import Side, State
 from exchange.model.times import MINUTE
-from limitdown.strategy.market import AWAITED
+from limitdown.strategy.snapshot import AWAITED
 from limitdown.strategy.updates import Contract, Snapshot
 
 _SIDES: dict[str, Side] = {"0": "buy", "1": "sell"}

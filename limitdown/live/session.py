@@ -18,7 +18,7 @@ from limitdown.live.clock import Clock
 from limitdown.live.connection import PATIENCE, Connection, SessionEndedError
 from limitdown.live.reports import Reports
 from limitdown.strategy import updates as n
-from limitdown.strategy.market import AWAITED
+from limitdown.strategy.snapshot import AWAITED
 from limitdown.strategy.trader import Trader
 
 _ENTRIES = ("0", "1", "2", "3", "4", "6")  # bids, offers, trades, index, opening, settlement

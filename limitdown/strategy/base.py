@@ -16,9 +16,10 @@ from limitdown.strategy import added_names, arguments, bar_requests, requests, r
 from limitdown.strategy.arguments import Points, Seconds
 from limitdown.strategy.bars import Bar
 from limitdown.strategy.margin import Funds
-from limitdown.strategy.market import AWAITED, Market, exact
+from limitdown.strategy.market import Market, exact
 from limitdown.strategy.option_model import Greeks
 from limitdown.strategy.order_terms import OMITTED, Terms
+from limitdown.strategy.snapshot import AWAITED
 from limitdown.strategy.trader import Trader
 from limitdown.strategy.updates import Contract
 from limitdown.strategy.views import Assignment, Correction, Fill, Order, Reject, Series, Trade
@@ -85,15 +86,15 @@ class Strategy:
 
     def buy(self, quantity: int, price: Points = OMITTED, **terms: Unpack[Terms]) -> Order:
         """A limit order; with no price, a market order; with a stop_price, a stop."""
-        return _send(self, "buy", quantity, price, terms)
+        return requests.send(_trader(self), self.symbol, "buy", quantity, price, terms)
 
     def sell(self, quantity: int, price: Points = OMITTED, **terms: Unpack[Terms]) -> Order:
-        return _send(self, "sell", quantity, price, terms)
+        return requests.send(_trader(self), self.symbol, "sell", quantity, price, terms)
 
     def send(
         self, side: Side, quantity: int, price: Points = OMITTED, **terms: Unpack[Terms]
     ) -> Order:
-        return _send(self, side, quantity, price, terms)
+        return requests.send(_trader(self), self.symbol, side, quantity, price, terms)
 
     def replace(
         self,
@@ -111,8 +112,7 @@ class Strategy:
         return requests.cancel(_trader(self), order)
 
     def cancel_all(self, symbol: str | None = None, side: Side | None = None) -> None:
-        for order in Strategy.orders(self, symbol, side):
-            requests.cancel(_trader(self), order)
+        requests.cancel_all(_trader(self), symbol, side)
 
     def exercise(self, symbol: str, quantity: int) -> None:
         """Exercise American options."""
@@ -245,15 +245,7 @@ class Strategy:
 
     def orders(self, symbol: str | None = None, side: Side | None = None) -> list[Order]:
         """Live orders, oldest first; of every instrument unless one is named."""
-        if side is not None:
-            arguments.choice("side", side, ("buy", "sell"))
-        if symbol is not None:
-            symbol = _symbol(self, symbol)
-        return [
-            Order(order)
-            for order in _trader(self).live.values()
-            if symbol in (None, order.symbol) and side in (None, order.side)
-        ]
+        return [Order(order) for order in requests.live_orders(_trader(self), symbol, side)]
 
     def after(self, seconds: Seconds, name: str = "timer") -> None:
         trader = _trader(self)
@@ -299,12 +291,7 @@ def _trader(strategy: Strategy) -> Trader:
 
 def _symbol(strategy: Strategy, symbol: str | None) -> str:
     """The symbol that is meant: the strategy's own for None, the primary month for a product."""
-    trader = _trader(strategy)
-    symbol = strategy.symbol if symbol is None else symbol
-    if type(symbol) is str and symbol in trader.markets:
-        return symbol
-    symbol = arguments.text("symbol", symbol)
-    return trader.listing.primary.get(symbol, symbol)
+    return _trader(strategy).symbol(strategy.symbol if symbol is None else symbol)
 
 
 def _option(strategy: Strategy, symbol: str) -> tuple[Contract, int]:
@@ -316,11 +303,6 @@ def _option(strategy: Strategy, symbol: str) -> tuple[Contract, int]:
     if future.reason is AWAITED:
         raise UserError(f"the first data for {future.symbol} has not arrived yet")
     return option, future.mark
-
-
-def _send(strategy: Strategy, side: Side, quantity: int, price: Points, terms: Terms) -> Order:
-    terms["symbol"] = _symbol(strategy, terms.get("symbol"))
-    return requests.send(_trader(strategy), side, quantity, price, terms)
 
 
 def attach(strategy: Strategy, trader: Trader) -> str:

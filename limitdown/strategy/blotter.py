@@ -8,8 +8,9 @@ from exchange.model.events import Leg
 from exchange.model.terms import Reason
 from limitdown.strategy.equity import EquityCurve
 from limitdown.strategy.fees import Fees
-from limitdown.strategy.market import AWAITED, Market, lock_of
+from limitdown.strategy.market import Market
 from limitdown.strategy.sampled_series import SampledSeries
+from limitdown.strategy.snapshot import AWAITED
 from limitdown.strategy.updates import (
     Cause,
     Contract,
@@ -171,7 +172,7 @@ class Blotter:
         seen = market._seen
         kind: Literal["halt", "limit_offered", "limit_bid"] | None = None
         if market._contract.kind == "future":
-            kind = lock_of(seen)
+            kind = seen.lock()
         running = self._running.get(seen.symbol)
         if seen.state != "open" and is_halt(seen.state, seen.reason.code):
             kind = "halt"

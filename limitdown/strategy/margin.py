@@ -18,8 +18,8 @@ from exchange.model.times import MINUTE
 from exchange.rules.calendar import Calendar
 from limitdown.strategy.blotter import Blotter, MarginCall
 from limitdown.strategy.margin_rates import Rate, margin_table, rate_on
-from limitdown.strategy.market import AWAITED
 from limitdown.strategy.option_model import OptionModel
+from limitdown.strategy.snapshot import AWAITED
 from limitdown.strategy.updates import Contract
 from limitdown.strategy.working import Working
 

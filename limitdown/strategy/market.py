@@ -11,13 +11,8 @@ from exchange.model.terms import Kind, Lock, Reason, State
 from exchange.model.times import to_datetime
 from limitdown.strategy import arguments
 from limitdown.strategy.arguments import Points
-from limitdown.strategy.updates import (
-    Contract,
-    Snapshot,
-    is_halt,
-)
-
-AWAITED = Reason("no_data", "", "the market's first data has not arrived yet")
+from limitdown.strategy.snapshot import AWAITED, Snapshot
+from limitdown.strategy.updates import Contract, is_halt
 
 
 @lru_cache(maxsize=65_536)
@@ -27,15 +22,6 @@ def exact(price: int) -> Decimal:
 
 def exact_or_none(price: int | None) -> Decimal | None:
     return None if price is None else exact(price)
-
-
-def lock_of(seen: Snapshot) -> Lock | None:
-    if seen.state == "open":
-        if seen.asks and seen.asks[0] == seen.lower:
-            return "limit_offered"
-        if seen.bids and seen.bids[0] == seen.upper:
-            return "limit_bid"
-    return None
 
 
 class Level(NamedTuple):
@@ -106,7 +92,7 @@ class Market:
 
     @property
     def lock(self) -> Lock | None:
-        return lock_of(self._seen) if self._contract.kind == "future" else None
+        return self._seen.lock() if self._contract.kind == "future" else None
 
     @property
     def lower_limit(self) -> Decimal | None:

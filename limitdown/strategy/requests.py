@@ -9,7 +9,7 @@ from exchange.model.terms import OrderType, Reason, SelfMatch, Side, TimeInForce
 from limitdown.strategy import arguments
 from limitdown.strategy.market import Market
 from limitdown.strategy.order_terms import OMITTED, Terms
-from limitdown.strategy.trader import Trader, reference_price
+from limitdown.strategy.trader import Trader
 from limitdown.strategy.updates import Refused, Subscribe
 from limitdown.strategy.views import Order
 from limitdown.strategy.working import Working
@@ -32,15 +32,22 @@ _DEFAULT_TYPE: Final = {prices: kind for kind, prices in reversed(_PRICES.items(
 
 
 def send(
-    trader: Trader, side: Unchecked, quantity: Unchecked, price: Unchecked, given: Terms
+    trader: Trader,
+    own: Unchecked,
+    side: Unchecked,
+    quantity: Unchecked,
+    price: Unchecked,
+    given: Terms,
 ) -> Order:
+    """An order in the strategy's own symbol, unless its terms name another."""
     terms = cast(dict[str, Unchecked], given)
+    named = terms.get("symbol")
+    symbol = trader.symbol(own if named is None else named)
     arguments.choice("side", side, _SIDES)
     for name in terms:
         if name not in _TERMS:
             raise UserError(f"an order has no term {name}; allowed: {', '.join(_TERMS)}")
     number = len(trader.blotter.orders) + 1
-    symbol = arguments.text("symbol", terms["symbol"])
     order = Working(number, trader.now, symbol, side, arguments.lots("quantity", quantity))
     if price is not OMITTED:
         order.price = arguments.price("price", price)
@@ -61,7 +68,7 @@ def send(
     trader.new_order(order)
     order.saw_open = _expect(trader, order, order.client_id)
     order.asked = order.quantity, order.price, order.stop_price
-    order.reference = reference_price(order.market._seen) if order.market else None
+    order.reference = order.market._seen.reference_price() if order.market else None
     if reason := _beyond_margin(trader, order, order.quantity):
         order.unaffordable = True
         trader.outbox.append(Refused(order.client_id, "new", symbol, reason))
@@ -76,7 +83,27 @@ def send(
 
 
 def cancel(trader: Trader, handle: Unchecked) -> bool:
-    order = _working(handle)
+    return _cancel(trader, _working(handle))
+
+
+def cancel_all(trader: Trader, symbol: Unchecked, side: Unchecked) -> None:
+    for order in live_orders(trader, symbol, side):
+        _cancel(trader, order)
+
+
+def live_orders(trader: Trader, symbol: Unchecked, side: Unchecked) -> list[Working]:
+    """Oldest first. A symbol or a side of None stands for any."""
+    orders = list(trader.live.values())
+    if side is not None:
+        arguments.choice("side", side, _SIDES)
+        orders = [order for order in orders if order.side == side]
+    if symbol is not None:
+        meant = trader.symbol(symbol)
+        orders = [order for order in orders if order.symbol == meant]
+    return orders
+
+
+def _cancel(trader: Trader, order: Working) -> bool:
     if order.ended is not None or order.cancelling:
         return False
     client_id = _client_id(trader)
@@ -114,7 +141,7 @@ def amend(
     order.asked = asked
     order.replaces += 1
     if order.market is not None and asked[1] != was[1]:
-        order.priced, order.reference = trader.now, reference_price(order.market._seen)
+        order.priced, order.reference = trader.now, order.market._seen.reference_price()
     trader.outbox.append(
         REPLACE_ORDER(trader.owner, order.order_id, client_id, order.client_id, *changes)
     )

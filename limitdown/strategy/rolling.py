@@ -50,6 +50,6 @@ def move_position(trader: Trader, old: str, new: str, price: Points) -> list[Ord
     # To buy a spread is to sell the nearer month and buy the later.
     legs = [(opening, spread)] if has_spread else [(closing, old), (opening, new)]
     return [
-        requests.send(trader, side, abs(position), price, {"symbol": symbol, "tag": TAG})
+        requests.send(trader, symbol, side, abs(position), price, {"tag": TAG})
         for side, symbol in legs
     ]

@@ -7,19 +7,22 @@ from typing import Any, Final
 from msgspec.structs import replace
 
 from exchange.model.errors import UserError
-from exchange.model.native import mypyc_attr
+from exchange.model.native import Unchecked, mypyc_attr
 from exchange.model.prices import format_price
 from exchange.model.times import to_datetime
 from exchange.rules.calendar import Calendar
 from exchange.rules.options import parse_option
 from exchange.rules.products import load_catalog
+from limitdown.strategy import arguments
 from limitdown.strategy import updates as n
 from limitdown.strategy.bars import BarSubscriptions
 from limitdown.strategy.blotter import Blotter, Execution, Refusal
 from limitdown.strategy.failure import failure
 from limitdown.strategy.margin import Margin
-from limitdown.strategy.market import AWAITED, Market, exact, lock_of
+from limitdown.strategy.market import Market, exact
 from limitdown.strategy.option_model import OptionModel
+from limitdown.strategy.order_status import Updated
+from limitdown.strategy.snapshot import AWAITED, Snapshot
 from limitdown.strategy.timers import Timers
 from limitdown.strategy.views import Assignment, Correction, Fill, Order, Reject, Trade
 from limitdown.strategy.working import Working
@@ -71,8 +74,8 @@ class Trader:
     def receive(self, now: int, news: n.Update) -> None:
         """Apply an update: markets first, so that an order's callback sees them as they are."""
         self.now = now
-        time = news.time
-        for item in news.items:
+        time, items = news.time, news.items
+        for item in items:
             if type(item) is n.Listing:
                 self.listing = item
                 if self.on_listing is not None:
@@ -80,7 +83,7 @@ class Trader:
             elif type(item) is n.Volatility:
                 self.options.told = item
         befores = {seen.symbol: self._see(time, seen) for seen in news.snapshots}
-        for item in news.items:
+        for item in items:
             self._take(time, item, befores)
         if self.blotter.positions:
             self._value(time)
@@ -119,9 +122,9 @@ class Trader:
         self._call("on_stop")
         self.callbacks = {}
 
-    def call(self, name: str, *arguments: Any) -> None:
+    def call(self, name: str, *values: Any) -> None:
         if not self.stopped and name in self.callbacks:
-            self._call(name, *arguments)
+            self._call(name, *values)
 
     def count_action(self) -> None:
         if self._burst_at != self.now:
@@ -153,33 +156,41 @@ class Trader:
             self.markets[symbol] = Market(self.contract(symbol))
         return self.markets[symbol]
 
+    def symbol(self, named: Unchecked) -> str:
+        """The symbol that is meant: for a product, its primary month."""
+        if type(named) is str and named in self.markets:
+            return named
+        symbol = arguments.text("symbol", named)
+        return self.listing.primary.get(symbol, symbol)
+
     def new_order(self, order: Working) -> None:
         order.market = self.markets.get(order.symbol)
         self.live[order.number] = order
         self.blotter.orders.append(order)
 
-    def _call(self, name: str, *arguments: Any) -> None:
+    def _call(self, name: str, *values: Any) -> None:
         callback = self.callbacks.get(name)
         if callback is not None:
             try:
-                callback(*arguments)
+                callback(*values)
             except (Exception, SystemExit) as error:
                 raise failure(error, f"in {name}", self.now) from error
 
-    def _see(self, time: int, seen: n.Snapshot) -> n.Snapshot:
+    def _see(self, time: int, seen: Snapshot) -> Snapshot:
         market = self.market(seen.symbol)
         before, market._seen = market._seen, seen
-        self.blotter.note_condition(time, market, before)
+        if not (seen.trades_freely() and before.trades_freely()):
+            self.blotter.note_condition(time, market, before)
         if before.reason is AWAITED:
             for order in self.live.values():
                 if order.symbol == seen.symbol and order.reference is None:
-                    order.market, order.reference = market, reference_price(seen)
+                    order.market, order.reference = market, seen.reference_price()
         elif seen.lower != before.lower or seen.upper != before.upper:
             for order in self.live.values():
                 self._note_stranded(time, order)
         return before
 
-    def _announce(self, market: Market, before: n.Snapshot) -> None:
+    def _announce(self, market: Market, before: Snapshot) -> None:
         if not market._subscribed:
             return
         seen = market._seen
@@ -187,7 +198,7 @@ class Trader:
         if first or seen.lower != before.lower or seen.upper != before.upper:
             self.call("on_limits", market)
         if "on_state" in self.callbacks:
-            relocked = market._contract.kind == "future" and lock_of(seen) != lock_of(before)
+            relocked = market._contract.kind == "future" and seen.lock() != before.lock()
             if first or relocked or seen.state != before.state or seen.reason != before.reason:
                 self.call("on_state", market)
         if seen.indicative != before.indicative and seen.state in ("pre_open", "no_cancel"):
@@ -197,8 +208,8 @@ class Trader:
         ):
             self.call("on_book", market)
 
-    def _take(self, time: int, item: n.Item, befores: dict[str, n.Snapshot]) -> None:
-        if type(item) is n.Updated:
+    def _take(self, time: int, item: n.Item, befores: dict[str, Snapshot]) -> None:
+        if isinstance(item, Updated):
             self._update(time, item, befores)
         elif isinstance(item, n.Printed):
             if self.bars.series:
@@ -224,7 +235,7 @@ class Trader:
             what = item.symbol, item.outcome, item.quantity, item.underlying, item.futures
             self.call("on_assignment", Assignment(to_datetime(time), *what, item.text))
 
-    def _update(self, time: int, item: n.Updated, befores: dict[str, n.Snapshot]) -> None:
+    def _update(self, time: int, item: Updated, befores: dict[str, Snapshot]) -> None:
         asked = self.unanswered.pop(item.client_id, None)
         order = asked[0] if asked else self._by_order_id.get(item.order_id)
         if order is None:
@@ -273,7 +284,7 @@ class Trader:
         if "on_fill" in self.callbacks:
             self.call("on_fill", _fill_view(execution))
 
-    def _refuse(self, time: int, item: n.Refused, befores: dict[str, n.Snapshot]) -> None:
+    def _refuse(self, time: int, item: n.Refused, befores: dict[str, Snapshot]) -> None:
         order, saw_open = self.unanswered.pop(item.client_id, (None, False))
         if order is not None:
             order.in_flight -= 1
@@ -330,7 +341,7 @@ class Trader:
         self.live.pop(order.number, None)
         self._by_order_id.pop(order.order_id, None)
 
-    def _met_halt(self, symbol: str, befores: dict[str, n.Snapshot]) -> bool:
+    def _met_halt(self, symbol: str, befores: dict[str, Snapshot]) -> bool:
         """Whether a request found the market halted on arrival."""
         market = self.markets.get(symbol)
         met = befores.get(symbol) or (market._seen if market else None)
@@ -344,17 +355,6 @@ class Trader:
                 upper is not None and order.price > upper
             ):
                 self.blotter.stranded.setdefault(order.number, (time, order))
-
-
-def reference_price(seen: n.Snapshot) -> int | None:
-    """Twice the price that the market showed: the midpoint, the indicative price or the mark."""
-    if seen.reason is AWAITED:
-        return None
-    if seen.indicative is not None:
-        return 2 * seen.indicative[0]
-    if seen.state == "open" and seen.bids and seen.asks:
-        return seen.bids[0] + seen.asks[0]
-    return 2 * seen.mark
 
 
 def _fill_view(execution: Execution) -> Fill:

@@ -9,8 +9,10 @@ from exchange.model.commands import CancelOrder, Exercise, NewOrder, ReplaceOrde
 from exchange.model.events import Leg
 from exchange.model.instruments import Style
 from exchange.model.terms import Kind, Reason, Right, Side, State
+from limitdown.strategy.order_status import Status as Status
+from limitdown.strategy.order_status import Updated as Updated
+from limitdown.strategy.snapshot import Snapshot as Snapshot
 
-Status = Literal["pending", "waiting", "working", "filled", "cancelled", "expired", "rejected"]
 RequestKind = Literal["new", "cancel", "replace", "exercise"]
 Outcome = Literal["exercised", "assigned", "lapsed"]
 Cause = Literal[
@@ -53,43 +55,12 @@ class Listing(Struct, frozen=True):
     primary: dict[str, str]  # by product, the default one first
 
 
-class Snapshot(Struct, gc=False):
-    """One market after an instant. Each side runs price, quantity, orders, price..., best first."""
-
-    symbol: str
-    state: State
-    until: int | None
-    reason: Reason
-    lower: int | None
-    upper: int | None
-    dynamic: tuple[int, int] | None
-    indicative: tuple[int, int, int] | None  # price, quantity, surplus
-    bids: list[int]
-    asks: list[int]
-    last: int | None
-    mark: int
-    ahead: dict[int, int]  # the quantity before each of the strategy's own orders
-
-
 class Printed(Struct, frozen=True, gc=False):
     symbol: str
     price: int
     quantity: int
     aggressor: Side | None
     time: int = 0  # where it is not that of the update
-
-
-class Updated(Struct, frozen=True, gc=False):
-    """An order was accepted, replaced, triggered, cancelled or expired."""
-
-    client_id: str
-    order_id: int
-    status: Status
-    price: int | None
-    stop_price: int | None
-    quantity: int
-    remaining: int
-    cause: str = ""
 
 
 class Filled(Struct, frozen=True, gc=False):

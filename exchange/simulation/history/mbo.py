@@ -70,19 +70,29 @@ class Run:
 
     def field(self, offset: int, code: Any) -> list[Boxed]:
         """One field of each record. DBN is little-endian, as is every machine that we run on."""
-        values = memoryview(self._data).cast(code)
-        width: int = values.itemsize
-        return values[offset // width :: self._length // width].tolist()
+        return self._column(offset, code).tolist()
+
+    def repeated_field(self, offset: int, code: Any) -> list[Boxed]:
+        """The same, and quicker where all the records have one value."""
+        column = self._column(offset, code)
+        if column.tobytes() == column[:1].tobytes() * len(column):
+            return column[:1].tolist() * len(column)
+        return column.tolist()
 
     def byte(self, offset: int) -> bytes:
         return self._data[offset :: self._length]
+
+    def _column(self, offset: int, code: Any) -> memoryview:
+        values = memoryview(self._data).cast(code)
+        width: int = values.itemsize
+        return values[offset // width :: self._length // width]
 
 
 class Fields:
     """A run's records, as a list for each field."""
 
     def __init__(self, run: Run) -> None:
-        self.instruments: list[int] = run.field(4, "I")
+        self.instruments: list[int] = run.repeated_field(4, "I")
         self.flags = run.byte(36)
         self.actions = run.byte(38)
         self._sides = run.byte(39)

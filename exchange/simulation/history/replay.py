@@ -96,9 +96,12 @@ class Replay:
                 self._waiting[order].size = size
             else:
                 del self._waiting[order]
-        old = self._working(order)
-        if not size and order in self._ids:
+        order_id = self._ids.get(order)
+        if order_id is None:
+            return
+        if not size:
             del self._ids[order]
+        old = self._simulation.engine.live_order(order_id)
         if old is None or old.remaining <= size:
             return
         if size:
