@@ -210,6 +210,10 @@ def http_requests(market):
 
     market.route("POST /api/flatten", flatten, ": all kept", exits_at_the_best_offer)
     market.submit([CancelOrders(account="BIG"), GivePosition("BIG", "YMH0", -ORDERS)])
+    last = json.loads(market.http("GET /api/trades?limit=1"))[0]["id"]
+    market.route("POST /api/commands", {"type": "bust", "trade": last, "force": True}, ": bust")
+    names = [f"CUSTOMER-{number}" for number in range(9_990)]
+    market.route("POST /api/commands", {"type": "aggregate", "accounts": names}, ": aggregate")
     market.route(
         "POST /api/commands", {"type": "aggregate", "accounts": [0.5] * 50_000}, ": 250 kB, refused"
     )

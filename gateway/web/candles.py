@@ -50,13 +50,10 @@ class Track(Struct):
         """Make the candles around a time again from every (time, price, volume) of its minute."""
         for candles, width in ((self.fine, FINE), (self.coarse, COARSE)):
             start = time - time % width
-            again: list[Candle] = []
-            for moment, price, volume in prints:
-                if start <= moment < start + width:
-                    _add(again, start, price, volume, 1)
+            inside = [each for each in prints if start <= each[0] < start + width]
             place = _place(candles, start)
             if place < len(candles) and candles[place].time == start:
-                candles[place : place + 1] = again
+                candles[place : place + 1] = [_candle(start, inside)] if inside else []
 
     def rewind(self, time: int) -> None:
         self.fine = [each for each in self.fine if each.time <= time]
@@ -83,6 +80,11 @@ class Track(Struct):
             if place := _place(candles, time - width + 1):
                 return candles[place - 1].close
         return None
+
+
+def _candle(start: int, prints: list[tuple[int, int, int]]) -> Candle:
+    prices, volume = [each[1] for each in prints], sum(each[2] for each in prints)
+    return Candle(start, prices[0], max(prices), min(prices), prices[-1], volume)
 
 
 def _place(candles: list[Candle], time: int) -> int:

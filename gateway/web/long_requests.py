@@ -45,15 +45,21 @@ async def collect(sequencer: Sequencer, values: Iterable[T], whole: int = WHOLE)
 
 async def encode_long(
     sequencer: Sequencer, values: Iterable[Any], whole: int = WHOLE
-) -> list[msgspec.Raw]:
-    """A None among the values is left out: it is only a place at which to pause."""
-    rows = (None if v is None else msgspec.Raw(msgspec.json.encode(plain(v))) for v in values)
-    return [row for row in await collect(sequencer, rows, whole) if row is not None]
+) -> msgspec.Raw:
+    """A JSON array. A None among the values is left out: it is only a place at which to pause."""
+    text = bytearray(b"[")
+
+    def add(value: Any) -> None:
+        if value is not None:
+            text.extend(msgspec.json.encode(plain(value)) + b",")
+
+    await collect(sequencer, map(add, values), whole)
+    text[max(len(text) - 1, 1) :] = b"]"
+    return msgspec.Raw(text)
 
 
 async def reply_long(sequencer: Sequencer, values: Iterable[Any]) -> Response:
-    rows = await encode_long(sequencer, values)
-    return Response(msgspec.json.encode(rows), media_type="application/json")
+    return Response(bytes(await encode_long(sequencer, values)), media_type="application/json")
 
 
 def reply_with(value: Any, **encoded: Any) -> Response:

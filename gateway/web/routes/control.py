@@ -1,6 +1,7 @@
 """The operator's routes: the clock, commands and scenarios."""
 
 import asyncio
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
@@ -23,7 +24,7 @@ from gateway.web.access import Operator, check_account
 from gateway.web.bodies import documented, read, read_bytes, read_object, reply
 from gateway.web.context import Web, WebInExam, execute, unless_refused
 from gateway.web.errors import ApiError
-from gateway.web.long_requests import cancel_many, encode_long, reply_with
+from gateway.web.long_requests import cancel_many, encode_long, pause_after, reply_with
 
 router = APIRouter(prefix="/api", tags=["operator"])
 
@@ -88,16 +89,19 @@ async def command(web: Web, viewer: Operator, request: Request) -> Response:
     if isinstance(given, Fault | FeedFault):
         web.inject(given)
         return reply(Result(web.sequencer.simulation.now, []))
-    for account in accounts_changed(given):
+    accounts = accounts_changed(given)
+    await pause_after(web.sequencer, accounts)
+    for account in accounts:
         check_account(account)
     check_bounds(given)
+    await pause_after(web.sequencer, accounts)
     if isinstance(given, CancelOrders):
         steps = await cancel_many(web.sequencer, given)
         unless_refused(web.sequencer, steps[-1])
     else:
         steps = [await execute(web.sequencer, given)]
-    events = await encode_long(web.sequencer, (each for step in steps for each in step.events))
-    return reply_with(Result(steps[-1].time, []), events=events)
+    result = Result(steps[-1].time, [])
+    return reply_with(result, events=await encode_long(web.sequencer, _drained(steps)))
 
 
 @router.get("/scenarios", **documented(reply=list[scenarios.Summary]))
@@ -156,6 +160,13 @@ async def certification(web: Web, viewer: Operator) -> Response:
         text = "no certification is running; start one with `limitdown certify`"
         raise ApiError(404, "not_certifying", text)
     return reply(progress)
+
+
+def _drained(steps: list[ev.Step]) -> Iterator[ev.Event]:
+    """Empties the list on the way, since to free thousands of events at once would take long."""
+    steps.reverse()
+    while steps:
+        yield from steps.pop().events
 
 
 async def _load(web: Web, chosen: Scenario) -> Response:

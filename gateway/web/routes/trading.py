@@ -127,7 +127,7 @@ async def enter_order(web: Web, viewer: Trader, request: Request) -> Response:
     )
     step = await execute(web.sequencer, command, web.check(viewer), order.symbol)
     accepted = next(each for each in step.events if isinstance(each, ev.OrderAccepted))
-    return reply(_outcome(step, accepted.order_id))
+    return await _reply_outcome(web, step, accepted.order_id)
 
 
 @router.get("/orders", **documented(reply=list[OrderView]))
@@ -181,7 +181,8 @@ async def replace_order(web: Web, viewer: Trader, order_id: int, request: Reques
         expire_date=changes.expire_date,
         display_quantity=changes.display_quantity,
     )
-    return reply(_outcome(await execute(web.sequencer, command, withheld, found.symbol), order_id))
+    step = await execute(web.sequencer, command, withheld, found.symbol)
+    return await _reply_outcome(web, step, order_id)
 
 
 @router.delete("/orders/{order_id}", **documented(reply=Outcome))
@@ -190,7 +191,7 @@ async def cancel_order(web: Web, viewer: Trader, order_id: int) -> Response:
     found = _working(web, viewer, order_id)
     check_account(found.account)
     step = await execute(web.sequencer, cmd.CancelOrder(found.owner, order_id))
-    return reply(_outcome(step, order_id))
+    return await _reply_outcome(web, step, order_id)
 
 
 @router.delete("/orders", **documented(reply=Cancelled))
@@ -280,12 +281,12 @@ def _working(web: Web, viewer: Viewer, order_id: int) -> OrderView:
     return found
 
 
-def _outcome(step: ev.Step, order_id: int) -> Outcome:
+async def _reply_outcome(web: Web, step: ev.Step, order_id: int) -> Response:
     last = [e for e in step.events if isinstance(e, ev.OrderEvent) and e.order_id == order_id][-1]
     trades = [each for each in step.events if isinstance(each, ev.Trade)]
     found = statements.fills(last.account, Statement(trades))
     cancelled = isinstance(last, ev.OrderCancelled | ev.OrderExpired)
-    return Outcome(
+    outcome = Outcome(
         order_id=order_id,
         status="cancelled" if cancelled else "working" if last.remaining else "filled",
         account=last.account,
@@ -296,8 +297,10 @@ def _outcome(step: ev.Step, order_id: int) -> Outcome:
         quantity=last.quantity,
         filled=last.filled,
         remaining=last.remaining,
-        fills=[each for each in found if each.order_id == order_id],
+        fills=[],
     )
+    own = (each for each in found if each.order_id == order_id)
+    return reply_with(outcome, fills=await encode_long(web.sequencer, own))
 
 
 def _price(name: str, points: Decimal | None) -> int | None:
