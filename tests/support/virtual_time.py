@@ -14,13 +14,19 @@ import pytest
 _PACKAGES = ("exchange", "gateway", "limitdown")
 _TURN = 1e-5  # seconds that each turn of the loop takes
 _LAST_LOOK = 0.001  # seconds of wall time, for bytes that the kernel has yet to hand over
+_LOOKS = 3  # in a row that find nothing, after which short waits go without one
+_SHORT = 0.1  # seconds
 
 
 class _Selector(selectors.DefaultSelector):
     elapsed = 0.0
+    _idle = 0
 
     def select(self, timeout=None):
-        ready = super().select(None if timeout is None else min(timeout, _LAST_LOOK))
+        is_still = self._idle >= _LOOKS and (timeout or 0) <= _SHORT
+        look = None if timeout is None else min(timeout, 0 if is_still else _LAST_LOOK)
+        ready = super().select(look)
+        self._idle = 0 if ready else self._idle + bool(timeout)
         self.elapsed += _TURN + (0 if ready else timeout or 0)
         return ready
 
