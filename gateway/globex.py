@@ -3,7 +3,7 @@
 An OrderID is the engine's order number as it is, and a time is the engine's.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from typing import Final, NamedTuple
 
@@ -69,6 +69,7 @@ class Securities:
         self._engine = engine
         self._as_of: tuple[object, object] = (None, None)
         self._symbols: dict[int, str] = {}
+        self._unread: Iterator[str] = iter(())  # the listed symbols that it lacks
         self._known: dict[str, Security] = {}
 
     def by_symbol(self, symbol: str) -> Security:
@@ -81,7 +82,10 @@ class Securities:
     def by_id(self, security_id: int) -> Security | None:
         engine = self._current()
         if not self._symbols:
-            self._symbols = {engine.security_id(each): each for each in engine.listed_symbols()}
+            self._unread = engine.listed_symbols()
+        # The futures come first, so an order for one need not wait for thousands of options.
+        while security_id not in self._symbols and (listed := next(self._unread, None)):
+            self._symbols[engine.security_id(listed)] = listed
         symbol = self._symbols.get(security_id)
         return None if symbol is None else self.by_symbol(symbol)
 
