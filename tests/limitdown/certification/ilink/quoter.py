@@ -50,6 +50,8 @@ class Quoter(Trader):
             return
         if order is None or not order.working:
             self.order(self.bid)
+        elif order.order_id and turn % 4 == 3 and "cancels by instrument" in self.habits:
+            self.mass_cancel(self.bid)
         elif order.order_id and turn % 4 == 3:
             self.withdraw(order)
         elif order.order_id and turn % 4 == 1:
@@ -70,6 +72,8 @@ class Quoter(Trader):
         super().on_end(order, report)
         if report.get("ExecRestatementReason") == 8 and "misses cancels" in self.habits:
             self.forgotten.append(order)
+        if report["template"] == 562 and "misses 562s" in self.habits:
+            self.forgotten[:] = self.forgotten or [order]
         if report["template"] == 523 and "storms" in self.habits:
             self.order(self.bid)
 

@@ -23,13 +23,13 @@ EVENTS = {rule.id for rule in (*RECOVERY, *TRADING)}
 # Its session layer, the schema's version, whether its party details are on demand, and its habits.
 SOUND = {
     "skips": (Session, 9, False),
-    "resends": (Resending, 8, True),
+    "resends": (Resending, 8, True, "cancels by instrument"),
     "renegotiates": (Renegotiating, 9, True, "own key"),
 }
 # A client's faults, and the checks that they fail.
 FAULTY = {
     ("storms", "misses cancels", "stays away"): {"OBS-24", "OBS-33", "OBS-40", "OBS-41"},
-    ("trades on",): {"OBS-13"},
+    ("trades on", "cancels by instrument", "misses 562s"): {"OBS-13", "OBS-31"},
     ("ignores gaps", "leaves in silence", "signs wrongly"): {
         "OBS-13",
         "OBS-15",
