@@ -262,6 +262,9 @@ class Sequencer(Recorder):
         simulation, start, cause = next_run
         self.flush()
         self._check_open()
+        if self.ids_go_on:  # only here, as the old run traded on while this one was prepared
+            simulation.skip_ids(*self.engine.next_ids)
+            start = start and (start[0], simulation.snapshot())
         self.simulation.listeners.remove(self._take)
         self.simulation = simulation
         self.run += 1
