@@ -43,6 +43,10 @@ class FlatAccounts:
         """The accounts as they are now, a page at a time."""
         return map(_read, list(self._pages.values()))
 
+    def by_name(self) -> dict[str, int]:
+        """All of them, sorted, since like names side by side compress far better."""
+        return dict(sorted(each for page in self.pages() for each in page.items()))
+
 
 def _place(name: str) -> tuple[int, bytes]:
     """Its page, and what stands before its cash there."""

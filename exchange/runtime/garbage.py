@@ -24,7 +24,8 @@ _GROWTH: Final = 1.05  # since everything was last collected, at which that is d
 _WORTH_FREEZING: Final = 0.002  # of a full collection
 LOOK_EVERY: Final = 5
 QUIET: Final = 60  # with no client's command
-PATIENCE: Final = 7 * 24 * 3600  # in waiting for that
+_PATIENCE: Final = 7 * 24 * 3600  # in waiting for that
+_SHORT_PATIENCE: Final = 3600  # once memory has doubled; after two loads there is none
 
 
 @contextmanager
@@ -65,11 +66,12 @@ async def _collect_when_quiet(sequencer: Sequencer) -> None:
         while sys.getallocatedblocks() < _GROWTH * level:
             await asyncio.sleep(LOOK_EVERY)
         waited = quiet = 0
-        while quiet < QUIET and waited < PATIENCE:
+        while quiet < QUIET and waited < _PATIENCE:
             quiet = quiet + LOOK_EVERY if await _stays_quiet(sequencer) else 0
             waited += LOOK_EVERY
-            if sequencer.run > run + 1 and sys.getallocatedblocks() > 2 * level:
-                break  # earlier runs are piling up
+            is_urgent = waited >= _SHORT_PATIENCE or sequencer.run > run + 1
+            if is_urgent and sys.getallocatedblocks() > 2 * level:
+                break
         gc.unfreeze()
         gc.collect()
         gc.freeze()

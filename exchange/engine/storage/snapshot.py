@@ -34,7 +34,7 @@ def save(core: EngineCore) -> Snapshot:
         accounts,
         {name: owner.client_ids for name, owner in core.owners.items() if owner.client_ids},
         core.index_moved_at,
-        {name: cash for page in core.ledger.flat.pages() for name, cash in page.items()},
+        core.ledger.flat.by_name(),
     )
 
 
