@@ -24,6 +24,7 @@ def check_ports(settings: Settings) -> None:
     wanted = {"--fix-port": settings.fix_port, "--http-port": settings.http_port}
     if settings.ilink_port is not None:
         wanted["--ilink-port"] = settings.ilink_port
+        wanted |= {f"ilink.more_ports[{n}]": p for n, p in enumerate(settings.ilink.more_ports)}
     if settings.mqtt and settings.mqtt_url is None:
         wanted["--mqtt-port"] = settings.mqtt_port
     if settings.mdp.address is not None:

@@ -1,6 +1,7 @@
 """The iLink 3 venue: its port, and what an operator can do with its sessions."""
 
 import asyncio
+from functools import partial
 from typing import Final
 
 from exchange.model.errors import UserError
@@ -31,7 +32,7 @@ def has_stored_sessions(sequencer: Sequencer) -> bool:
 
 
 class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
-    """The iLink 3 port and its sessions, for use from the sequencer's event loop.
+    """The iLink 3 ports and its sessions, for use from the sequencer's event loop.
 
     Make it before the sequencer starts; start it after the FIX venue, and stop it first.
     """
@@ -45,6 +46,8 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
         self, orders: OrderService, settings: IlinkSettings, host: str, port: int | None
     ) -> None:
         self.port = port
+        self.more_ports: list[int] = []  # once it has started
+        self._more_servers: list[asyncio.Server] = []
         self._host = host
         self._orders = orders
         self._settings = settings
@@ -58,12 +61,11 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
 
     async def start(self) -> None:
         if self.port is not None:
-            listener = listen(self._host, self.port, "iLink", "--ilink-port")
-            address, self.port = listener.getsockname()[:2]
-            self._acceptor.on_loopback = is_loopback(address)
-            self._server = await asyncio.get_running_loop().create_server(
-                lambda: Connection(self._acceptor, self._connections), sock=listener, backlog=512
-            )
+            self._server, self.port = await self._listen(self.port, 1, "--ilink-port")
+            for gateway, wanted in enumerate(self._settings.more_ports, 2):
+                server, port = await self._listen(wanted, gateway, "ilink.more_ports")
+                self._more_servers.append(server)
+                self.more_ports.append(port)
         self._tick()
 
     async def stop(self) -> None:
@@ -71,6 +73,8 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
         server, self._server = self._server, None
         if server is not None:
             server.close()
+        while self._more_servers:
+            self._more_servers.pop().close()
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
@@ -119,9 +123,18 @@ class Venue(BaseVenue[Session, Entry, IlinkSessionView]):
         self._registry.unconfigure(name)
         self._cut(name, "the session is no longer configured")
 
-    def _cut(self, name: str, why: str) -> None:
-        if self.has_session(name):
-            self.terminate(name, why, Termination.OTHER)
+    async def _listen(self, port: int, gateway: int, flag: str) -> tuple[asyncio.Server, int]:
+        listener = listen(self._host, port, "iLink", flag)
+        address, port = listener.getsockname()[:2]
+        self._acceptor.on_loopback = is_loopback(address)
+        connect = partial(Connection, self._acceptor, self._connections, gateway)
+        server = await asyncio.get_running_loop().create_server(connect, sock=listener, backlog=512)
+        return server, port
+
+    def _cut(self, login: str, why: str) -> None:
+        for session in self._connected():
+            if session.settings.name == login:
+                self.terminate(session.name, why, Termination.OTHER)
 
     def _skip(self, session: Session, count: int) -> None:
         if session.next_out + count > codes.LAST_NUMBER:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from gateway.orders.clients import session_name
+from gateway.orders.clients import as_configured, session_name
 from gateway.settings.fix import name_fault
 
 
@@ -72,9 +72,9 @@ class Access:
 
     def copies(self, copy: str, client: str) -> bool:
         """Whether the first is a drop copy of the second."""
-        grant = self._grants.get(copy)
+        grant = self._grants.get(as_configured(copy))
         return grant is not None and (
-            "*" in grant.drop_copy or session_name(client) in grant.drop_copy
+            "*" in grant.drop_copy or session_name(as_configured(client)) in grant.drop_copy
         )
 
 

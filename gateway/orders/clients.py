@@ -6,6 +6,8 @@ character that no CompID can hold, so the two never meet.
 
 from typing import Final
 
+from gateway.settings.ilink import login_of
+
 FIX_OWNER: Final = "fix:"
 ILINK_OWNER: Final = "ilink:"
 ILINK_MARK: Final = "\x03"
@@ -13,6 +15,11 @@ ILINK_MARK: Final = "\x03"
 
 def session_name(client: str) -> str:
     return client.removeprefix(ILINK_MARK)
+
+
+def as_configured(client: str) -> str:
+    """An iLink 3 session at a further port has the rights of the one at the first."""
+    return ILINK_MARK + login_of(client[1:]) if client.startswith(ILINK_MARK) else client
 
 
 def owner_of(client: str) -> str:

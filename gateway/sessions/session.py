@@ -50,7 +50,12 @@ class BaseSession(Generic[Connection, Settings]):
 
     @property
     def account(self) -> str:
-        return self.settings.accounts[0] if self.settings.accounts else self.name
+        return self.settings.accounts[0] if self.settings.accounts else self.own_account
+
+    @property
+    def own_account(self) -> str:
+        """For a session that has none in the settings."""
+        return self.name
 
     def queue(self, item: Outgoing) -> None:
         self._outbox.append(item)

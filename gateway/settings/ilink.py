@@ -12,6 +12,7 @@ from exchange.model.errors import UserError
 from gateway.settings.fix import name_fault
 
 _Count = Annotated[int, Meta(ge=1, le=10**9)]
+_Port = Annotated[int, Meta(ge=0, le=65_535)]
 _Rate = Annotated[int, Meta(ge=0, le=10**9)]  # messages a second; 0 is no limit
 
 
@@ -20,7 +21,21 @@ def is_session_id(text: str) -> bool:
 
 
 def is_firm(text: str) -> bool:
-    return re.fullmatch(r"[!-~]{1,5}", text) is not None
+    return re.fullmatch(r"[!-~]{1,5}", text) is not None and "@" not in text
+
+
+def _check_firm(text: str) -> None:
+    if not is_firm(text):
+        raise ValueError(f"firm {text!r} must be 1 to 5 ASCII characters, with no space or @")
+
+
+def name_at(login: str, gateway: int) -> str:
+    """A session's name. Its ID and firm, the login, have another session at each further port."""
+    return login if gateway == 1 else f"{login}@{gateway}"
+
+
+def login_of(name: str) -> str:
+    return name[:3] + name[3:].partition("@")[0]
 
 
 def decode_secret(text: str) -> bytes:
@@ -48,8 +63,7 @@ class IlinkSessionSettings(Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if not is_session_id(self.id):
             raise ValueError(f"id {self.id!r} must be 3 ASCII characters, with no space")
-        if not is_firm(self.firm):
-            raise ValueError(f"firm {self.firm!r} must be 1 to 5 ASCII characters, with no space")
+        _check_firm(self.firm)
         for name in (self.name, *self.accounts):
             if fault := name_fault(name):
                 raise ValueError(f"{name!r} {fault}")
@@ -95,8 +109,7 @@ class PartySettings(Struct, frozen=True, forbid_unknown_fields=True):
     self_match_instruction: Literal["N", "O"] | None = None
 
     def __post_init__(self) -> None:
-        if not is_firm(self.firm):
-            raise ValueError(f"firm {self.firm!r} must be 1 to 5 ASCII characters, with no space")
+        _check_firm(self.firm)
         if max(self.id, self.self_match_id or 0) >= 2**64 - 1:
             raise ValueError("id and self_match_id must be below 2^64 - 1")
         if self.account is not None:
@@ -119,6 +132,7 @@ class IlinkSettings(Struct, frozen=True, forbid_unknown_fields=True):
     max_backlog: Annotated[int, Meta(ge=65536, le=2**40)] = 16 * 2**20  # bytes not yet read
     transcript_length: _Count = 2000  # entries kept for each session
     parties: list[PartySettings] = field(default_factory=list, name="party")
+    more_ports: Annotated[list[_Port], Meta(max_length=8)] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for (firm, number), count in Counter((p.firm, p.id) for p in self.parties).items():

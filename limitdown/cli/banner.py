@@ -18,6 +18,7 @@ def facts(server: "Server") -> dict[str, Any]:
         "host": host,
         "fix_port": settings.fix_port,
         "ilink_port": settings.ilink_port,
+        "ilink_more_ports": server.ilink.more_ports if server.ilink else [],
         "http_port": settings.http_port,
         "mqtt_port": server.mqtt and server.mqtt.port,
         "mqtt_url": server.mqtt and server.mqtt.url,
@@ -89,6 +90,7 @@ def _ilink(server: "Server") -> list[tuple[str, str]]:
     elif not names:
         who = "but nobody can connect until --config gives an [[ilink.session]] with a secret_key"
     where = address(reachable(settings.host), settings.ilink_port)
+    where += "".join(f" and {port}" for port in server.ilink.more_ports)
     return [("iLink 3", f"{where}, schema versions 8 and 9, {who}")]
 
 

@@ -142,6 +142,8 @@ def command(
     settings = load_settings(
         config, host=host, fix_port=fix_port, http_port=http_port, token=token, speed=0, mqtt=False
     )
+    if settings.ilink.more_ports:
+        raise UserError("certify judges one iLink 3 port; leave ilink.more_ports out of --config")
     if ilink_port is not None or (settings.ilink_port is None and is_loopback(settings.host)):
         settings = replace(settings, ilink_port=ilink_port or 0)
     plan = Plan(

@@ -60,7 +60,7 @@ async def bare_venue(sequencer=None, **settings):
 
 
 def _cut_all(venue):
-    for client in [each for each in _open if each.port == venue.port]:
+    for client in [each for each in _open if each.port in (venue.port, *venue.more_ports)]:
         client.cut()
 
 

@@ -49,7 +49,7 @@ class MassActions:
 
     def request(self, session: Session, frame: bytes, seq: int) -> bool:
         backend, client, values = self._backend, session.client, checked(frame)
-        check_on_behalf(values["OrigOrderUser"], session.name)
+        check_on_behalf(values["OrigOrderUser"], session.settings.name)
         party = self._parties.of_request(session, values["PartyDetailsListReqID"], seq)
         context = Context(client, seq, "CA", repeated=frame)
         try:

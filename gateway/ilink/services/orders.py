@@ -107,7 +107,7 @@ class Orders:
             match_id: str = party.self_match_id
             command = NewOrder(
                 session.owner,
-                self._account(session, client, party),
+                self._account(session, party),
                 client_id if is_fresh else "",
                 security.symbol,
                 _SIDES[side],
@@ -119,7 +119,9 @@ class Orders:
                 terms.expire_date,
                 terms.minimum,
                 terms.display or 0,
-                self._access.self_match_id(client, match_id, session.firm) if match_id else "",
+                self._access.self_match_id(session.login, match_id, session.firm)
+                if match_id
+                else "",
                 party.self_match,
             )
             self._submit(session, command, context)
@@ -160,7 +162,7 @@ class Orders:
                 terms.duration,
                 terms.expire_date,
                 terms.display,
-                self._account(session, client, party),
+                self._account(session, party),
                 is_mitigated,
             )
             step = self._submit(session, command, context)
@@ -178,7 +180,7 @@ class Orders:
         traits = self._cancel_traits.get(key)
         if traits is None or any(user):
             values = checked(frame)
-            check_on_behalf(values["OrigOrderUser"], session.name)
+            check_on_behalf(values["OrigOrderUser"], session.settings.name)
             if len(self._cancel_traits) >= _MOST_TRAITS:
                 self._cancel_traits.clear()
             traits = self._cancel_traits[key] = pack_traits(values)
@@ -227,9 +229,9 @@ class Orders:
         """Checked ASCII and numbers of fixed width can always be stored."""
         return self._orders.submit(command, context, session.store.failure, True)
 
-    def _account(self, session: Session, client: str, party: Party) -> str:
+    def _account(self, session: Session, party: Party) -> str:
         account: str = party.account or session.account
-        if fault := self._access.account_fault(client, account):
+        if fault := self._access.account_fault(session.login, account):
             raise DeclinedError("bad_account", f"account {account} {fault}")
         return account
 

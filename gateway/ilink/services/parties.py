@@ -148,7 +148,7 @@ class Parties:
         self.reject_waiting(session, seq, codes.MESSAGE_IN_BETWEEN, text)
 
     def _firm(self, session: Session) -> str:
-        return self._access.firm(session.client, session.firm)
+        return self._access.firm(session.login, session.firm)
 
     def _of_firm(self, session: Session) -> dict[int, Party]:
         return self._store.firms.get(self._firm(session), {})
@@ -156,7 +156,8 @@ class Parties:
     def _in_settings(self, session: Session) -> dict[int, Party]:
         """Those of a firm with configured sessions are for these alone."""
         sessions = self._backend.registry.configured
-        if session.name not in sessions and any(s.firm == session.firm for s in sessions.values()):
+        is_stranger = session.settings.name not in sessions
+        if is_stranger and any(each.firm == session.firm for each in sessions.values()):
             return {}
         return self._configured.get(session.firm, {})
 
@@ -175,7 +176,7 @@ class Parties:
         if not is_deletion and party_id in own:
             text = f"firm {session.firm} already has party details with the ID {party_id}"
             raise BusinessError(codes.PARTY_ID_REUSED, text, 1505)
-        is_configured = session.name in self._backend.registry.configured
+        is_configured = session.settings.name in self._backend.registry.configured
         is_full = self._store.count >= MOST_IN_ALL and not is_configured
         if not is_deletion and (len(own) >= MOST_OF_A_FIRM or is_full):
             text = f"a firm may have {MOST_OF_A_FIRM} party details, and all firms {MOST_IN_ALL}"

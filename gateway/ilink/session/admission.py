@@ -12,7 +12,7 @@ from gateway.ilink.session.signing import signature
 from gateway.sbe.block import Values
 from gateway.sbe.schema import Message
 from gateway.settings.fix import name_fault
-from gateway.settings.ilink import is_firm, is_session_id
+from gateway.settings.ilink import is_firm, is_session_id, name_at
 
 # The code for a field that is null, and for text that is not printable ASCII.
 _FIELDS: Final = {
@@ -39,15 +39,15 @@ class RefusedError(Exception):
         self.next_in = next_in  # told only to a client that has proved who it is
 
 
-def name_of(message: Message) -> str:
-    """The session that the message names, fit to be logged."""
+def login_in(message: Message) -> str:
+    """The session ID and firm that the message gives, fit to be logged."""
     name = f"{message['Session'] or ''}{message['Firm'] or ''}"
     return "".join(each if " " <= each <= "~" else "?" for each in name)
 
 
-def negotiate(acceptor: Acceptor, message: Message) -> Values:
+def negotiate(acceptor: Acceptor, message: Message, gateway: int) -> Values:
     """Takes note of the new UUID, and gives the fields that name the one before."""
-    name, uuid = _identify(acceptor, message), message["UUID"]
+    name, uuid = name_at(_identify(acceptor, message), gateway), message["UUID"]
     session = acceptor.registry.sessions.get(name)
     if session is not None and session.connection is not None:
         raise TerminateError(Termination.ALREADY_NEGOTIATED, f"{name} is connected already")
@@ -59,9 +59,9 @@ def negotiate(acceptor: Acceptor, message: Message) -> Values:
     return {"PreviousUUID": 0, "PreviousSeqNo": 0} if session is None else session.previous(uuid)
 
 
-def establish(acceptor: Acceptor, message: Message) -> Session:
-    registry = acceptor.registry
-    name, uuid, given = _identify(acceptor, message), message["UUID"], message["NextSeqNo"]
+def establish(acceptor: Acceptor, message: Message, gateway: int) -> Session:
+    registry, login = acceptor.registry, _identify(acceptor, message)
+    name, uuid, given = name_at(login, gateway), message["UUID"], message["NextSeqNo"]
     session, negotiated = registry.sessions.get(name), registry.negotiated(name)
     if session is not None and session.connection is not None:
         raise TerminateError(Termination.ALREADY_ESTABLISHED, f"{name} is connected already")
@@ -75,7 +75,7 @@ def establish(acceptor: Acceptor, message: Message) -> Session:
         text = f"KeepAliveInterval must be {least} to 65534 ms"
         raise RefusedError(Refusal.BAD_INTERVAL, text, expected)
     last = 0 if session is None or session.may_reset else session.established_at
-    if registry.secrets.get(name) and message["RequestTimestamp"] <= last:  # perhaps overheard
+    if registry.secrets.get(login) and message["RequestTimestamp"] <= last:  # perhaps overheard
         raise RefusedError(Refusal.BAD_TIMESTAMP, "RequestTimestamp must be above the last one")
     if not expected <= given <= (1 if negotiated else codes.LAST_NUMBER):
         text = f"NextSeqNo is {given}, and {expected} is due"
@@ -92,12 +92,12 @@ def establish(acceptor: Acceptor, message: Message) -> Session:
 
 
 def _identify(acceptor: Acceptor, message: Message) -> str:
-    name = name_of(message)
-    secret = acceptor.registry.secrets.get(name)
+    login = login_in(message)
+    secret = acceptor.registry.secrets.get(login)
     is_open = secret is None and acceptor.open_logon and acceptor.on_loopback
     _check_fields(message)
     if not is_open:
-        settings = acceptor.registry.configured.get(name)
+        settings = acceptor.registry.configured.get(login)
         # Worked out for strangers too, so that the time taken does not tell who is configured.
         expected = signature(secret or b"", message.template, message.values)
         if not (
@@ -111,7 +111,7 @@ def _identify(acceptor: Acceptor, message: Message) -> str:
             )
     if is_stale(message["RequestTimestamp"]):
         raise RefusedError(Refusal.BAD_TIMESTAMP, STALE)
-    return name
+    return login
 
 
 def _check_fields(message: Message) -> None:
@@ -124,6 +124,6 @@ def _check_fields(message: Message) -> None:
     if not is_session_id(message["Session"]):
         raise RefusedError(Refusal.BAD_SESSION, "Session must be 3 characters, with no space")
     if not is_firm(message["Firm"]):
-        raise RefusedError(Refusal.BAD_FIRM, "Firm must have no space")
-    if name_fault(name_of(message)):
+        raise RefusedError(Refusal.BAD_FIRM, "Firm must have no space or @")
+    if name_fault(login_in(message)):
         raise RefusedError(Refusal.SESSION_BLOCKED, "that name is the exchange's own")

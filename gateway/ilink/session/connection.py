@@ -17,6 +17,7 @@ from gateway.sbe.block import Values
 from gateway.sbe.schema import Message
 from gateway.sessions.client_socket import ClientSocket
 from gateway.sessions.outbound import Outbound
+from gateway.settings.ilink import name_at
 
 log = logging.getLogger("limitdown.ilink")
 
@@ -27,10 +28,13 @@ _MOST_LATE = 16  # session messages in one read, after which nothing more is loo
 class Connection(ClientSocket):
     wire, table = "iLink", "ilink"
 
-    def __init__(self, acceptor: Acceptor, everyone: "dict[Connection, None]") -> None:
+    def __init__(
+        self, acceptor: Acceptor, everyone: "dict[Connection, None]", gateway: int = 1
+    ) -> None:
         super().__init__(everyone, acceptor.settings.max_connections, acceptor.settle_soon)
         self.established: FixpConnection | None = None
         self._acceptor = acceptor
+        self._gateway = gateway  # the number of its port
         self._framer = Framer()
         self._negotiated = False
         self._reads_on = False  # after the client's Terminate, for the transcript alone
@@ -138,7 +142,7 @@ class Connection(ClientSocket):
             self._reject(message, error)
 
     def _introduce(self, message: Message) -> None:
-        acceptor, name = self._acceptor, admission.name_of(message)
+        acceptor, name = self._acceptor, name_at(admission.login_in(message), self._gateway)
         acceptor.settle()
         self._uuid = message["UUID"] or 0
         if name != self._name:
@@ -149,7 +153,7 @@ class Connection(ClientSocket):
     def _negotiate(self, message: Message, frame: bytes) -> None:
         if self._negotiated:
             raise TerminateError(Termination.ALREADY_NEGOTIATED, "this connection has negotiated")
-        previous = admission.negotiate(self._acceptor, message)
+        previous = admission.negotiate(self._acceptor, message, self._gateway)
         self._negotiated = True
         self._received(frame, "")
         self._write(codes.NEGOTIATION_RESPONSE, _echo(message) | previous, "")
@@ -157,7 +161,7 @@ class Connection(ClientSocket):
 
     def _establish(self, message: Message, frame: bytes) -> None:
         acceptor = self._acceptor
-        session = admission.establish(acceptor, message)
+        session = admission.establish(acceptor, message, self._gateway)
         acceptor.transcripts.open(session.name, acceptor.registry.sessions)
         self._set_timer(0, None)
         self.established = FixpConnection(acceptor, session, self)

@@ -14,7 +14,13 @@ from gateway.orders.service import OrderService
 from gateway.sessions.pruning import StorePruner
 from gateway.sessions.scratch import Scratch, ScratchStore
 from gateway.sessions.store import FORMAT, Heading, Position, Store
-from gateway.settings.ilink import IlinkSessionSettings, IlinkSettings, is_firm, is_session_id
+from gateway.settings.ilink import (
+    IlinkSessionSettings,
+    IlinkSettings,
+    is_firm,
+    is_session_id,
+    login_of,
+)
 
 FOLDER: Final = "ilink"
 
@@ -140,7 +146,7 @@ class SessionRegistry:
 
     def _can_go(self, session: Session) -> bool:
         in_use = session.connection or self._orders.records.count_working(session.client)
-        return not (in_use or session.name in self.configured or session in self._changed)
+        return not (in_use or session.settings.name in self.configured or session in self._changed)
 
     def _remove(self, session: Session) -> None:
         del self.sessions[session.name]
@@ -160,7 +166,8 @@ class SessionRegistry:
         return session
 
     def _settings_of(self, name: str) -> IlinkSessionSettings:
-        return self.configured.get(name) or IlinkSessionSettings(name[:3], name[3:])
+        login = login_of(name)
+        return self.configured.get(login) or IlinkSessionSettings(login[:3], login[3:])
 
     def _apply_settings(self) -> None:
         for name, session in self.sessions.items():
@@ -170,8 +177,8 @@ class SessionRegistry:
 
 def _open(path: Path, fsync: bool) -> Store:
     store = Store.open(path, fsync, [DIALECT])
-    name = store.heading.session
-    is_named = is_session_id(name[:3]) and is_firm(name[3:]) and store.path == path
+    login = login_of(store.heading.session)
+    is_named = is_session_id(login[:3]) and is_firm(login[3:]) and store.path == path
     if not is_named or store.heading.version not in VERSIONS:
         raise UserError(
             f"{path} is damaged or renamed. Nothing was changed; move the file away to have that "

@@ -24,7 +24,7 @@ class ActiveConnection(Connected, Protocol):
 
 
 class Session(BaseSession[ActiveConnection, IlinkSessionSettings]):
-    """One session ID's and firm's. `store` is that of the present UUID."""
+    """One session ID's and firm's, at one port. `store` is that of the present UUID."""
 
     def __init__(
         self, store: Store, settings: IlinkSessionSettings, changed: "list[Session]"
@@ -33,12 +33,17 @@ class Session(BaseSession[ActiveConnection, IlinkSessionSettings]):
         self.firm = settings.firm
         self.owner = OWNER_PREFIX + self.name
         self.client = ILINK_MARK + self.name
+        self.login = ILINK_MARK + settings.name  # the client whose rights it has
         self.earlier: list[Store] = []  # oldest first
         self.uuid: int = store.heading.uuid
         self.version: int = store.heading.version
         self.held = 0  # the number of the latest message, if it is as yet only in memory
         self.to_throttle = 0  # requests that the operator wants rejected
         self.established_at = 0  # the RequestTimestamp of its latest Establish
+
+    @property
+    def own_account(self) -> str:
+        return self.settings.name
 
     @property
     def received_before(self) -> int:

@@ -190,6 +190,13 @@ def test_a_mistake_names_its_flag(tmp_path, flags, message):
         command(**{"out": tmp_path, "fix_port": 0, "http_port": 0} | flags)
 
 
+def test_a_run_opens_no_port_that_it_would_not_judge(tmp_path):
+    config = tmp_path / "settings.toml"
+    config.write_text("[ilink]\nmore_ports = [0]\n")
+    with pytest.raises(UserError, match="judges one iLink 3 port"):
+        command(out=tmp_path / "report", fix_port=0, http_port=0, config=config)
+
+
 @pytest.mark.parametrize(
     ("today", "day"),
     [
