@@ -120,13 +120,13 @@ class Ladder:
         worse = self._at(place - 1)
         _link(self._at(place + 1) if worse is None else worse.better, level)
         _link(level, worse)
-        self.levels[price] = level
+        self.levels[level.key] = level
         if max(self.sign * self.best_price + 1, self.lowest_rank) <= rank <= self.highest_rank:
             self._set_best(level)
         return level
 
     def _close(self, level: Level) -> None:
-        del self.levels[level.price]
+        del self.levels[level.key]
         self.ranks.remove(self.sign * level.price)
         if level is self.best:
             self._set_best(level.worse)

@@ -76,6 +76,7 @@ class Level:
 
     def __init__(self, price: int) -> None:
         self.price = price
+        self.key: Boxed = price  # the same, for dictionaries and lists
         self.shown = 0
         self.remaining = 0
         self.count = 0

@@ -4,12 +4,27 @@ from exchange.book.order import Order
 from exchange.engine.core import EngineCore
 from exchange.engine.market import Market
 from exchange.model.events import LimitsChanged
+from exchange.model.native import i64
 from exchange.model.prices import MAX_PRICE, format_price
 from exchange.model.terms import Reason, RejectCode, because
 
 
 def refuse(code: RejectCode, rule: str, text: str) -> Reason:
     return because(code, rule, text)
+
+
+def is_routine(core: EngineCore, market: Market, order: Order, price: int) -> bool:
+    """Whether a new order with no minimum or stop price, like most, passes every check here."""
+    return (
+        market.is_open
+        and _is_plain(order)
+        and (order.sign > 0 or order.side == "sell")
+        and 0 < order.quantity <= market.largest_order
+        and market.grid.tick <= price <= MAX_PRICE
+        and price % market.grid.tick == 0
+        and market.book.lower <= price <= market.book.upper
+        and (market.band == 0 or _is_within_band(core, market, order.sign, price))
+    )
 
 
 def check_state(market: Market, request: str) -> Reason | None:
@@ -40,8 +55,7 @@ def check_terms(
     if size > market.largest_order:
         text = f"quantity {size} is above the largest order, {market.largest_order}"
         return refuse("order_too_large", "", text)
-    plain = order.order_type == "limit" and order.time_in_force == "day"
-    if plain and minimum == 0 and order.display == 0 and order.expire_date is None:
+    if minimum == 0 and _is_plain(order):
         return None
     if order.display > order.quantity and not keeps_display:
         text = f"display quantity {order.display} is above the quantity, {order.quantity}"
@@ -108,6 +122,15 @@ def check_limits(limits: LimitsChanged | None, name: str, price: int) -> Reason 
     else:
         return None
     return refuse("outside_limits", limits.reason.rule, f"{name} {format_price(price)} is {where}")
+
+
+def _is_plain(order: Order) -> bool:
+    return (
+        order.order_type == "limit"
+        and (order.time_in_force == "day" or order.time_in_force == "gtc")
+        and order.display == 0
+        and order.expire_date is None
+    )
 
 
 def _check_qualifiers(
@@ -184,10 +207,14 @@ def _check_stop_limit(order: Order) -> Reason | None:
     return refuse("bad_buy_stop_limit" if order.sign > 0 else "bad_sell_stop_limit", "", text)
 
 
+def _is_within_band(core: EngineCore, market: Market, sign: i64, price: int) -> bool:
+    return sign * (price - market.band_reference(core.index)) <= market.band
+
+
 def _check_band(core: EngineCore, market: Market, order: Order) -> Reason | None:
-    reference = market.band_reference(core.index)
-    if order.sign * (order.price - reference) <= market.band:
+    if _is_within_band(core, market, order.sign, order.price):
         return None
+    reference = market.band_reference(core.index)
     edge = format_price(reference + order.sign * market.band)
     working = (
         f"{format_price(reference)} {'+' if order.sign > 0 else '-'} {format_price(market.band)}"

@@ -6,7 +6,7 @@ from exchange.book.order import Order, Owner, resize
 from exchange.engine.core import EngineCore
 from exchange.engine.listings.listing import find_market
 from exchange.engine.market import Market
-from exchange.engine.orders.checks import check_prices, check_state, check_terms, refuse
+from exchange.engine.orders.checks import check_prices, check_state, check_terms, is_routine, refuse
 from exchange.engine.orders.matcher import Matcher
 from exchange.engine.orders.position_limits import check_position
 from exchange.model.commands import CancelOrder, MassCancel, NewOrder, ReplaceOrder
@@ -40,13 +40,19 @@ class OrderEntry:
             if not isinstance(found, Market):
                 return self._reject(order, found)
             market = found
-        refusal = (
-            _check_client_id(owner, order.client_id)
-            or check_state(market, "new")
-            or check_terms(core, market, order, minimum)
-            or check_prices(core, market, order, price, stop_price)
-            or check_position(core, market, order.account, order.sign * order.quantity)
-        )
+        refusal = _check_client_id(owner, order.client_id)
+        least: int = minimum
+        limit_alone = price is not None and stop_price is None and least == 0
+        if limit_alone and is_routine(core, market, order, price):
+            order.price = price
+        elif refusal is None:
+            refusal = (
+                check_state(market, "new")
+                or check_terms(core, market, order, least)
+                or check_prices(core, market, order, price, stop_price)
+            )
+        if refusal is None:
+            refusal = check_position(core, market, order.account, order.sign * order.quantity)
         if refusal is None and owner.count >= core.max_open_orders:
             text = f"{order.owner} has {core.max_open_orders} open orders, the most allowed"
             refusal = refuse("too_many_orders", "", text)
@@ -71,7 +77,7 @@ class OrderEntry:
         ))
         # fmt: on
         all_or_none = order.is_immediate and order.time_in_force == "fok"
-        self.matcher.enter(market, order, quantity if all_or_none else minimum)
+        self.matcher.enter(market, order, order.quantity if all_or_none else least)
         return None
 
     def cancel(self, command: CancelOrder) -> None:
