@@ -10,7 +10,7 @@ from exchange.model.terms import Side
 from exchange.model.times import SECOND
 from exchange.rules.calendar import Calendar
 from exchange.simulation.history.mbo import ADD, CANCEL, CLEAR, FILL, Event, Record
-from exchange.simulation.history.real_book import OPPOSITE, Aggressor, RealBook, aggressors
+from exchange.simulation.history.real_book import OPPOSITE, Aggressor, RealBook, Resting, aggressors
 
 
 @mypyc_attr(acyclic=True)
@@ -26,7 +26,7 @@ class Action:
 class Place(Action):
     """An order put at the back of this price's queue, from wherever it was."""
 
-    def __init__(self, time: int, order: Boxed, side: Side, price: int, size: int) -> None:
+    def __init__(self, time: int, order: Resting, side: Side, price: int, size: int) -> None:
         super().__init__(time, size)
         self.order = order
         self.side: Side = side
@@ -37,7 +37,7 @@ class Place(Action):
 class Shrink(Action):
     """An order cut to at most this size, in its place."""
 
-    def __init__(self, time: int, order: Boxed, size: int) -> None:
+    def __init__(self, time: int, order: Resting, size: int) -> None:
         super().__init__(time, size)
         self.order = order
 
@@ -69,7 +69,7 @@ class Flow:
         self._start = start
         self._started = False
         self._book = RealBook()
-        self._hidden: list[int] = []  # the stand-ins now in the book, with IDs below zero
+        self._hidden: list[Resting] = []  # the stand-ins now in the engine's book
         self._actions: list[Action] = []
         self._time = start  # of the actions being added
 
@@ -98,9 +98,9 @@ class Flow:
 
     def _enter_resting_orders(self) -> None:
         # The book's orders are listed as they last went to the back, and so in priority.
-        for order, resting in self._book.orders.items():
+        for resting in self._book.orders.values():
             self._actions.append(
-                Place(self._start, order, resting.side, resting.price, resting.size)
+                Place(self._start, resting, resting.side, resting.price, resting.size)
             )
 
     def _snapshot(self, event: Event) -> None:
@@ -124,7 +124,7 @@ class Flow:
             if record.action == CLEAR:
                 for order in list(self._book.orders):
                     self._shrink(order, 0)
-            elif record.action == CANCEL and record.order in self._book.orders:
+            elif record.action == CANCEL:
                 self._shrink(record.order, 0)
         # Only now, or what rests of an aggressor would meet orders that have really gone.
         for record in event.records:
@@ -138,8 +138,7 @@ class Flow:
             self._place(record.order, record.side, record.price, record.size)
 
     def _trade(self, aggressor: Aggressor) -> None:
-        if aggressor.order in self._book.orders:
-            self._shrink(aggressor.order, 0)
+        self._shrink(aggressor.order, 0)
         side = aggressor.side
         by_price: dict[int, list[Record]] = {}
         size = 0
@@ -199,21 +198,24 @@ class Flow:
     def _settle(self, trade: Aggressor) -> None:
         """Take out what really traded, also where another's order took its fill."""
         for fill in trade.fills:
-            self._actions.append(Shrink(self._time, fill.order, self._book.fill(fill)))
+            resting = self._book.fill(fill)
+            if resting is not None:
+                self._actions.append(Shrink(self._time, resting, resting.size))
         while self._hidden:
             self._actions.append(Shrink(self._time, self._hidden.pop(), 0))
 
     def _stand_in(self, side: Side, price: int, size: int) -> None:
-        self._hidden.append(-1 - len(self._hidden))
+        self._hidden.append(Resting(side, price, size))
         self._actions.append(Place(self._time, self._hidden[-1], side, price, size))
 
     def _place(self, order: Boxed, side: Side, price: int, size: int) -> None:
-        self._book.place(order, side, price, size)
-        self._actions.append(Place(self._time, order, side, price, size))
+        resting = self._book.place(order, side, price, size)
+        self._actions.append(Place(self._time, resting, side, price, size))
 
     def _shrink(self, order: Boxed, size: int) -> None:
-        self._book.shrink(order, size)
-        self._actions.append(Shrink(self._time, order, size))
+        resting = self._book.shrink(order, size)
+        if resting is not None:
+            self._actions.append(Shrink(self._time, resting, size))
 
 
 def _cancelled_later(record: Record, event: Event) -> bool:

@@ -28,6 +28,7 @@ class Resting:
         self.side: Side = side
         self.price = price
         self.size = size
+        self.engine_id: Boxed = None  # while a replay has it in the engine
 
 
 def aggressors(event: Event) -> list[Aggressor]:
@@ -71,34 +72,41 @@ class RealBook:
         bid, ask = self.best("buy"), self.best("sell")
         return bid is not None and ask is not None and bid >= ask
 
-    def place(self, order: Boxed, side: Side, price: int, size: int) -> None:
+    def place(self, order: Boxed, side: Side, price: int, size: int) -> Resting:
         """Put an order at the back of its queue."""
-        self.shrink(order, 0)
+        resting = self.shrink(order, 0)
+        if resting is None:
+            resting = Resting(side, price, size)
+        else:
+            resting.side, resting.price, resting.size = side, price, size
         levels = self.levels(side)
         queue = levels.get(price)
         if queue is None:
             queue = levels[price] = {}
-        self.orders[order] = queue[order] = Resting(side, price, size)
+        self.orders[order] = queue[order] = resting
+        return resting
 
-    def shrink(self, order: Boxed, size: int) -> None:
-        """Cut an order to a size in its place, or take it out at 0."""
+    def shrink(self, order: Boxed, size: int) -> Resting | None:
+        """Cut an order to a size in its place, or take it out at 0. None if it is not there."""
         resting = self.orders.get(order)
-        if resting is not None and size > 0:
-            resting.size = size
-        elif resting is not None:
+        if resting is None:
+            return None
+        resting.size = size
+        if size == 0:
             del self.orders[order]
             levels = self.levels(resting.side)
             queue = levels[resting.price]
             del queue[order]
             if not queue:
                 del levels[resting.price]
+        return resting
 
-    def fill(self, record: Record) -> int:
-        """Apply a fill, and give what the order then shows. An iceberg's refill is a new order."""
+    def fill(self, record: Record) -> Resting | None:
+        """Apply a fill, and give the order that it leaves. An iceberg's refill is a new order."""
         resting = self.orders.get(record.order)
-        left = 0 if resting is None else max(resting.size - record.size, 0)
-        self.shrink(record.order, left)
-        return left
+        if resting is None:
+            return None
+        return self.shrink(record.order, max(resting.size - record.size, 0))
 
     def keeps_place(self, record: Record) -> bool:
         """Whether a modification leaves the order where it is in its queue."""

@@ -20,6 +20,7 @@ from exchange.rules.calendar import Calendar
 from exchange.simulation.history.flow import Action, Flow, Place, Shrink, Take
 from exchange.simulation.history.mbo import CLEAR, Event, EventReader, Record
 from exchange.simulation.history.orders import OrderFile
+from exchange.simulation.history.real_book import Resting
 from exchange.simulation.simulation import Simulation
 
 OWNER: Final = "CROWD-HISTORY"
@@ -36,8 +37,7 @@ class Replay:
         self.refused: Counter[str] = Counter()  # by reason code
         self._simulation = simulation
         self._symbol: str = file.contract or simulation.engine.primary(file.product)
-        self._ids: dict[Boxed, Boxed] = {}  # the engine's, by the file's
-        self._waiting: dict[Boxed, Place] = {}  # for a market that takes orders
+        self._waiting: dict[Resting, Place] = {}  # for a market that takes orders
         self._flow = Flow(Calendar(setup.catalog.schedule, setup.holidays), simulation.now)
         self._events = EventReader(file.path, file.instrument)
         self._last: Event | None = None
@@ -88,20 +88,17 @@ class Replay:
         if not self._takes_orders():
             self._waiting[action.order] = action
         elif order_id := self._enter(action.side, action.size, action.price, "gtc"):
-            self._ids[action.order] = order_id
+            action.order.engine_id = order_id
 
-    def _shrink(self, order: Boxed, size: int) -> None:
+    def _shrink(self, order: Resting, size: int) -> None:
         if self._waiting and order in self._waiting:
             if size:
                 self._waiting[order].size = size
             else:
                 del self._waiting[order]
-        order_id = self._ids.get(order)
-        if order_id is None:
-            return
+        old = self._working(order)
         if not size:
-            del self._ids[order]
-        old = self._simulation.engine.live_order(order_id)
+            order.engine_id = None
         if old is None or old.remaining <= size:
             return
         if size:
@@ -111,9 +108,9 @@ class Replay:
         else:  # the real exchange took it out itself, as it does day orders at the close
             self._send(CancelOrders(order=old.id))
 
-    def _working(self, order: Boxed) -> Order | None:
+    def _working(self, order: Resting) -> Order | None:
         """The engine's order for one of the file's, while it works."""
-        order_id = self._ids.get(order)
+        order_id = order.engine_id
         return None if order_id is None else self._simulation.engine.live_order(order_id)
 
     def _enter(self, side: Side, size: int, price: int, duration: TimeInForce) -> Boxed:
