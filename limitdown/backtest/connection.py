@@ -51,6 +51,7 @@ class SimulatedConnection:
         # The trader's own, as it last left them.
         self._bar_ends = NEVER
         self._needs_every_book = True
+        self._hears_orders = True
         simulation.listeners.append(self.feed.note)
 
     def catch_up(self) -> None:
@@ -104,6 +105,7 @@ class SimulatedConnection:
         trader = self.trader
         self._bar_ends = trader.bars.next_end
         self._needs_every_book = trader.needs_every_book()
+        self._hears_orders = "on_order" in trader.callbacks
         for request in trader.outbox:
             arrival = self._out.arrival(now)
             self._requests.append((arrival, request))
@@ -130,13 +132,17 @@ class SimulatedConnection:
             self._publish(now)
 
     def _publish(self, now: int) -> None:
-        """Send an update, unless it is of the book alone and the strategy cannot look at it."""
+        """Send an update, but for a change to the book alone that the strategy cannot look at."""
+        feed = self.feed
         arrival = self._back.arrival(now)
         self._published = now
-        if self._needs_every_book or self._may_look(now) or not self.feed.hold():
-            self._queue(arrival, self.feed.news())
-        else:
-            self._held_arrival = arrival
+        if self._needs_every_book or self._may_look(now) or not feed.hold(not self._hears_orders):
+            self._queue(arrival, feed.news())
+            return
+        self._held_arrival = arrival
+        own = feed.own_orders()
+        if own is not None:
+            self._queue(arrival, own)
 
     def _may_look(self, now: int) -> bool:
         """Whether the strategy may run before an update sent at this time would arrive."""

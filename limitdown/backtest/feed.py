@@ -15,6 +15,7 @@ from exchange.model.native import TRADE
 from exchange.model.times import SECOND
 from limitdown.backtest import own_updates
 from limitdown.backtest.own_moves import OwnMoves
+from limitdown.strategy.order_status import Updated
 from limitdown.strategy.snapshot import Snapshot
 from limitdown.strategy.updates import Indexes, Item, Printed, Update
 
@@ -135,13 +136,17 @@ class Feed:
         self._items, self.pending = [], False
         return news
 
-    def hold(self) -> bool:
-        """In place of news(), if others' orders have changed futures' books and nothing else.
+    def hold(self, with_own: bool) -> bool:
+        """In place of news(), if orders have changed futures' books and nothing else.
 
-        The change goes with the next news, unless release() is called for it first.
+        The change goes with the next news, unless release() is called for it first. The orders are
+        others' or, `with_own`, the strategy's too; own_orders() must then be called.
         """
-        if self._items or self._cleared:
+        if self._cleared:
             return False
+        for item in self._items:
+            if not (with_own and isinstance(item, Updated)):
+                return False
         for watch in self._watches.values():
             if watch.changed and not (watch.only_book and watch.market.is_future):
                 return False
@@ -155,6 +160,13 @@ class Feed:
         self._held_at = self.engine.now
         self.pending = False
         return True
+
+    def own_orders(self) -> Update | None:
+        """What hold() does not keep back: the times of an order's changes go into its record."""
+        if not self._items:
+            return None
+        items, self._items = self._items, []
+        return Update(self._held_at, [], items)
 
     def release(self) -> Update:
         """What hold() has kept back, as of its last call. Nothing may be pending."""
@@ -314,7 +326,7 @@ def _levels(ladder: Ladder, depth: int) -> list[int]:
     flat: list[int] = []
     level = ladder.best
     while level is not None and len(flat) < 3 * depth:
-        flat.append(level.price)
+        flat.append(level.key)
         flat.append(level.shown)
         flat.append(level.count)
         level = ladder.after(level)

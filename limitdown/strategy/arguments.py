@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Final
 
 from exchange.model.errors import UserError
@@ -38,6 +39,12 @@ def number(name: str, value: Unchecked) -> Decimal:
 
 
 def price(name: str, value: Unchecked) -> int:
+    if type(value) is Decimal and value.is_finite():
+        return _remembered_price(name, value)
+    return _price(name, value)
+
+
+def _price(name: str, value: Unchecked) -> int:
     hundredths = number(name, value) * POINT
     result = int(hundredths)
     if result != hundredths:
@@ -45,6 +52,9 @@ def price(name: str, value: Unchecked) -> int:
     if abs(result) > MAX_PRICE:
         raise UserError(f"{name} {value} is out of range")
     return result
+
+
+_remembered_price: Final = lru_cache(maxsize=4096)(_price)  # most are the market's own, handed back
 
 
 def lots(name: str, value: Unchecked, least: int = 1) -> int:

@@ -69,6 +69,7 @@ class Trader:
         self.requests = 0
         self.burst = 0
         self._burst_at = 0
+        self._repriced = False  # a mark has moved since the account was valued
         self._by_order_id: dict[int, Working] = {}
 
     def receive(self, now: int, news: n.Update) -> None:
@@ -85,7 +86,7 @@ class Trader:
         befores = {seen.symbol: self._see(time, seen) for seen in news.snapshots}
         for item in items:
             self._take(time, item, befores)
-        if self.blotter.positions:
+        if self.blotter.positions and (self._repriced or self.blotter.capital is not None):
             self._value(time)
         for symbol, before in befores.items():
             self._announce(self.markets[symbol], before)
@@ -119,12 +120,12 @@ class Trader:
     def stop(self) -> None:
         """Call on_stop, and nothing after it."""
         self.stopped = True
-        self._call("on_stop")
+        self._call("on_stop", ())
         self.callbacks = {}
 
     def call(self, name: str, *values: Any) -> None:
         if not self.stopped and name in self.callbacks:
-            self._call(name, *values)
+            self._call(name, values)
 
     def count_action(self) -> None:
         if self._burst_at != self.now:
@@ -168,7 +169,7 @@ class Trader:
         self.live[order.number] = order
         self.blotter.orders.append(order)
 
-    def _call(self, name: str, *values: Any) -> None:
+    def _call(self, name: str, values: tuple[Any, ...]) -> None:
         callback = self.callbacks.get(name)
         if callback is not None:
             try:
@@ -179,6 +180,7 @@ class Trader:
     def _see(self, time: int, seen: Snapshot) -> Snapshot:
         market = self.market(seen.symbol)
         before, market._seen = market._seen, seen
+        self._repriced = self._repriced or seen.mark != before.mark
         if not (seen.trades_freely() and before.trades_freely()):
             self.blotter.note_condition(time, market, before)
         if before.reason is AWAITED:
@@ -332,6 +334,7 @@ class Trader:
         self.blotter.book(time, execution, cause, way)
 
     def _value(self, time: int) -> None:
+        self._repriced = False
         self.blotter.value(time)
         if self.blotter.capital is not None:
             self.margin.review(time)

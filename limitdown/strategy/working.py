@@ -6,7 +6,7 @@ from limitdown.strategy.market import Market
 from limitdown.strategy.updates import Status
 
 
-@mypyc_attr(serializable=True)
+@mypyc_attr(serializable=True, acyclic=True)
 class Working:
     """The record behind an Order, in the engine's units."""
 
