@@ -34,7 +34,6 @@ class Order:
         self.level: Level | None = None
         self.home: Owner | None = None
         self.id = 0
-        self.key: Boxed = 0  # the same, for its events
         self.owner = owner
         self.account = account
         self.client_id = client_id

@@ -27,14 +27,12 @@ class WorkingOrders:
 
     def add(self, order: Order, owner: Owner) -> None:
         """Add an order that is newer than its owner's others."""
-        order.key = order.id
         self._index(order)
         owner.append(order)
 
     def replace(self, old: Order, new: Order) -> None:
         """Put an order in the place of the one that had its ID."""
         assert old.home is not None
-        new.key = old.key
         self._unindex(old)
         self._index(new)
         old.home.replace(old, new)
@@ -48,7 +46,7 @@ class WorkingOrders:
         slot = order.id & (_SLOTS - 1)
         outlasting = self._latest[slot]
         if outlasting is not None:
-            self._older[outlasting.key] = outlasting
+            self._older[outlasting.id] = outlasting
         self._latest[slot] = order
 
     def _unindex(self, order: Order) -> None:
@@ -56,4 +54,4 @@ class WorkingOrders:
         if self._latest[slot] is order:
             self._latest[slot] = None
         else:
-            del self._older[order.key]
+            del self._older[order.id]

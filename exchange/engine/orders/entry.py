@@ -71,7 +71,7 @@ class OrderEntry:
         limit: Boxed = price if order.order_type == "limit" else order.price
         # fmt: off
         core.events.append(ORDER_ACCEPTED(
-            core.stamp, order.key, name, account, client_id, symbol, side, limit, quantity, 0,
+            core.stamp, order.id, name, account, client_id, symbol, side, limit, quantity, 0,
             quantity, order.shown, order_type, time_in_force, stop_price, expire_date, display,
             self_match_id, self_match,
         ))
@@ -139,7 +139,7 @@ class OrderEntry:
             new.shown = min(new.shown, old.shown)
         # fmt: off
         core.events.append(ORDER_REPLACED(
-            core.stamp, old.key, new.owner, new.account, new.client_id, new.symbol, new.side,
+            core.stamp, old.id, new.owner, new.account, new.client_id, new.symbol, new.side,
             new.price, new.quantity, new.filled, new.remaining, new.shown, old.client_id,
             new.order_type, new.time_in_force, stop_price, new.expire_date, new.display, kept_place,
         ))

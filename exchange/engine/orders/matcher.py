@@ -52,7 +52,7 @@ class Matcher(Listener):
         self._retire(market, order)
         # fmt: off
         self.core.events.append(ORDER_CANCELLED(
-            self.core.stamp, order.key, order.owner, order.account, client_id or order.client_id,
+            self.core.stamp, order.id, order.owner, order.account, client_id or order.client_id,
             order.symbol, order.side, order.price, order.quantity, order.filled, 0, 0,
             order.client_id, cause,
         ))
@@ -161,7 +161,7 @@ class Matcher(Listener):
         # fmt: off
         trade = TRADE(
             core.stamp, trade_id, market.symbol, traded_at, quantity,
-            None if opening else first.side, buy.key, sell.key, buy.account, sell.account,
+            None if opening else first.side, buy.id, sell.id, buy.account, sell.account,
             buy.owner, sell.owner, self.fair_value, legs,
         )
         # fmt: on
@@ -218,7 +218,7 @@ class Matcher(Listener):
     ) -> None:
         # fmt: off
         self.core.events.append(ORDER_FILLED(
-            self.core.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
+            self.core.stamp, order.id, order.owner, order.account, order.client_id, order.symbol,
             order.side, order.price, order.quantity, order.filled, order.remaining, order.shown,
             trade_id, price, quantity, aggressor, legs,
         ))
@@ -264,7 +264,7 @@ class Matcher(Listener):
     def _report(self, event: Any, order: Order) -> None:
         # fmt: off
         self.core.events.append(event(
-            self.core.stamp, order.key, order.owner, order.account, order.client_id, order.symbol,
+            self.core.stamp, order.id, order.owner, order.account, order.client_id, order.symbol,
             order.side, order.price, order.quantity, order.filled, order.remaining, order.shown,
         ))
         # fmt: on

@@ -131,13 +131,13 @@ class Trader:
         sign: i64 = order.sign
         if self._has_room(market, sign):
             total = order.filled + min(quantity, market.largest_order)
-            self.access.submit(REPLACE_ORDER(self.owner, order.key, "", "", total, sign * rank))
+            self.access.submit(REPLACE_ORDER(self.owner, order.id, "", "", total, sign * rank))
         else:
             self.cancel(market, order)
 
     def cancel(self, market: Market, order: Order) -> None:
         if order.remaining > 0 and (can_amend(market) or market.state == "halted"):
-            self.access.submit(CANCEL_ORDER(self.owner, order.key))
+            self.access.submit(CANCEL_ORDER(self.owner, order.id))
 
     def _has_room(self, market: Market, sign: i64) -> bool:
         """Well short of the position limit, which counts the family's other contracts too."""

@@ -104,7 +104,7 @@ class Replay:
         if size:
             self._replace(old, size, None)
         elif self._takes_changes():
-            self._send(CANCEL_ORDER(OWNER, old.key))
+            self._send(CANCEL_ORDER(OWNER, old.id))
         else:  # the real exchange took it out itself, as it does day orders at the close
             self._send(CancelOrders(order=old.id))
 
@@ -120,7 +120,7 @@ class Replay:
 
     def _replace(self, order: Order, size: int, price: int | None) -> bool:
         """The size is what is left open. False if it was refused."""
-        change = REPLACE_ORDER(OWNER, order.key, "", "", size, price, deduct_fills=False)
+        change = REPLACE_ORDER(OWNER, order.id, "", "", size, price, deduct_fills=False)
         return self._send(change) is not None
 
     def _send(self, command: Command) -> Boxed:
