@@ -34,7 +34,7 @@ def test_joining_the_best_through_the_real_hour_gives_359_fills():
     assert len(limitdown.run(None, JoinTheBest, orders=path).fills) == 359
 
 
-def looks(latency, *mixins):
+def looks(latency, callbacks, *mixins):
     """All that the strategy saw in each callback, and its results."""
     seen = []
 
@@ -54,8 +54,8 @@ def looks(latency, *mixins):
             for m in map(self.market, ("YMH0", "MYMH0")):
                 seen.append((m.state, m.bids, m.asks, m.last, m.mark, m.dynamic_limits))
 
-        on_fill = on_order = on_state = on_limits = on_indicative = on_reject = look
-
+    for name in callbacks:
+        setattr(Looking, name, Looking.look)
     start = "2020-03-03T10:00"
     scenario = {
         "start": start,
@@ -65,7 +65,7 @@ def looks(latency, *mixins):
         "event": [{"at": "10:00:15", "type": "halt"}, {"at": "10:00:20", "type": "resume"}],
     }
     result = limitdown.run(scenario_from(scenario, "test"), Looking, latency=latency)
-    return seen, result.digest, result.fills, result.profit, result.max_drawdown
+    return seen, result.digest, result.fills, result.orders, result.profit, result.max_drawdown
 
 
 class SeesEveryBook:
@@ -73,7 +73,11 @@ class SeesEveryBook:
         pass
 
 
+OTHERS = ("on_fill", "on_state", "on_limits", "on_indicative", "on_reject")
+
+
+@pytest.mark.parametrize("callbacks", [OTHERS, (*OTHERS, "on_order")], ids=["", "on_order"])
 @pytest.mark.parametrize("latency", ["0", "20ms", "1-150ms"])
-def test_every_callback_sees_what_it_would_have_seen_with_every_update(latency):
-    spared = looks(latency)
-    assert spared[2] and spared == looks(latency, SeesEveryBook)
+def test_every_callback_sees_what_it_would_have_seen_with_every_update(latency, callbacks):
+    spared = looks(latency, callbacks)
+    assert spared[2] and spared == looks(latency, callbacks, SeesEveryBook)
