@@ -48,7 +48,7 @@ class Order:
         self.stop_price = 0
         self.waiting = order_type in ("stop", "stop_limit")  # until it is triggered
         # This holds for life, since no replace may make an order FAK or FOK.
-        self.is_immediate = time_in_force != "day" and time_in_force in ("fak", "fok")
+        self._immediate = time_in_force != "day" and time_in_force in ("fak", "fok")
         self.quantity = quantity
         self.filled = 0
         self.remaining = quantity
@@ -65,6 +65,9 @@ class Order:
             self.shown = self.display
         else:
             self.shown = self.remaining
+
+    def is_immediate(self) -> bool:
+        return self._immediate
 
     def is_good_till(self) -> bool:
         return self.time_in_force == "gtc" or self.time_in_force == "gtd"

@@ -23,7 +23,7 @@ from mypy_extensions import mypyc_attr as mypyc_attr
 from exchange.model import commands, events
 
 # An integer that stays a Python object. Compiled code unpacks a plain int, and makes a new object
-# of it for every event and dictionary key.
+# of it for every event and dictionary key. (An order's ID is not kept so: fetching it is slower.)
 Boxed: TypeAlias = Any
 # The same for an argument, which mypy still checks: compiled code leaves a union as an object.
 BoxedInt: TypeAlias = int | bool

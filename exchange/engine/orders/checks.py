@@ -138,7 +138,7 @@ def _check_qualifiers(
 ) -> Reason | None:
     kind = order.order_type
     duration = order.time_in_force
-    immediate = order.is_immediate
+    immediate = order.is_immediate()
     if kind not in ("limit", "market", "market_limit", "stop", "stop_limit"):
         return refuse("bad_order_type", "", f"{kind} is no order type")
     if not (immediate or order.is_good_till() or duration == "day"):

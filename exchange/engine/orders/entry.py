@@ -42,8 +42,8 @@ class OrderEntry:
             market = found
         refusal = _check_client_id(owner, order.client_id)
         least: int = minimum
-        limit_alone = price is not None and stop_price is None and least == 0
-        if limit_alone and is_routine(core, market, order, price):
+        price_alone = price is not None and stop_price is None and least == 0
+        if price_alone and is_routine(core, market, order, price):
             order.price = price
         elif refusal is None:
             refusal = (
@@ -76,7 +76,7 @@ class OrderEntry:
             self_match_id, self_match,
         ))
         # fmt: on
-        all_or_none = order.is_immediate and order.time_in_force == "fok"
+        all_or_none = order.is_immediate() and order.time_in_force == "fok"
         self.matcher.enter(market, order, order.quantity if all_or_none else least)
         return None
 
@@ -122,7 +122,7 @@ class OrderEntry:
         )
         kept_place = same_prices and new.remaining <= old.remaining and new.account == old.account
         refusal = check_terms(core, market, new, 0, command.display_quantity is None)
-        if refusal is None and new.is_immediate:
+        if refusal is None and new.is_immediate():
             refusal = refuse("bad_qualifier", "", "a working order cannot become FAK or FOK")
         if refusal is None and not (kept_place and new.time_in_force == old.time_in_force):
             refusal = check_prices(core, market, new, price, stop_price)

@@ -41,7 +41,7 @@ class Matcher(Listener):
                 market.book.rest(order)
         elif minimum == 0 and _only_rests(market, order):
             market.book.rest(order)
-            if not market.top_has_moved():
+            if not market.top_has_moved():  # then an open market has nothing to finish
                 return
         else:
             self._match(market, order, minimum, False)
@@ -193,7 +193,7 @@ class Matcher(Listener):
         book.match(order, low, high, self)
         if order.remaining == 0:
             return
-        immediate = order.is_immediate
+        immediate = order.is_immediate()
         if market.dynamic is not None:
             through = order.price > high if order.sign > 0 else order.price < low
             if book.crosses(order) or (through and not immediate):
@@ -272,4 +272,4 @@ class Matcher(Listener):
 
 def _only_rests(market: Market, order: Order) -> bool:
     """Whether an order, like most, can neither trade nor set off a halt, and may wait."""
-    return market.dynamic is None and not market.book.crosses(order) and not order.is_immediate
+    return market.dynamic is None and not market.book.crosses(order) and not order.is_immediate()
