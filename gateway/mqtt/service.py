@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from exchange.model.errors import UserError
 from exchange.model.events import Step
 from exchange.runtime.sequencer import Sequencer
+from exchange.runtime.slices import SLICE
 from gateway.mqtt import publisher
 from gateway.mqtt.embedded import EmbeddedBroker
 from gateway.mqtt.feed import EXCHANGE, Feed
@@ -136,6 +137,8 @@ class MqttService:
     def _take(self, steps: list[Step]) -> None:
         """Only keeps the steps for the next round, so that an order's report is not held up."""
         self._inbox += steps
+        if self._feed is not None and len(steps[-1].events) >= SLICE:
+            self._loop.call_soon(self._digest)  # or a round would meet all of a large mass cancel
         if self._timer is None and self._feed is not None:
             self._plan_round()
 

@@ -7,7 +7,7 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Final, TextIO
+from typing import Final, TextIO, get_args
 
 from exchange.model import events as ev
 from exchange.model.timeline import headline
@@ -17,7 +17,11 @@ from exchange.runtime.sequencer import Sequencer
 log = logging.getLogger("limitdown.timeline")
 
 _BACKLOG: Final = 10_000  # lines that nobody has read; later ones are counted and dropped
-_ROUTINE: Final = (ev.OrderEvent, ev.Trade, ev.IndexMoved, ev.Posting)  # most events; never news
+_ROUTINE: Final = frozenset(  # nearly all events, and never news
+    kind
+    for kind in get_args(ev.Event)
+    if issubclass(kind, ev.OrderEvent | ev.Trade | ev.IndexMoved | ev.Posting)
+)
 
 
 @contextmanager
@@ -38,7 +42,7 @@ def log_timeline(sequencer: Sequencer) -> None:
     def follow(steps: list[ev.Step]) -> None:
         for step in steps:
             for event in step.events:
-                if not isinstance(event, _ROUTINE) and (line := headline(event)):
+                if type(event) not in _ROUTINE and (line := headline(event)):
                     _tell(line.time, line.subject, line.text)
 
     def begin() -> None:

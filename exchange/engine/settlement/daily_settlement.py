@@ -65,7 +65,8 @@ def announce(
 def mark_to_market(core: EngineCore, market: Market, final: bool) -> None:
     """Pay variation at the settlement price. A final one also closes the positions."""
     for account in core.ledger.holders(market.symbol):
-        quantity, cost = account.quantity(market.symbol), account.cost(market.symbol)
+        position = account.positions[market.symbol]
+        quantity, cost = position.quantity, position.cost
         gain = quantity * market.settlement - cost
         if final:
             post(core, account, market.symbol, "final", -quantity, -cost, gain * market.multiplier)
