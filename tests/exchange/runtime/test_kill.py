@@ -74,7 +74,7 @@ def rows(folder, name):
 
 
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(5))
 def test_ten_kills_lose_and_double_nothing(seed, tmp_path):
     chance, data = random.Random(seed), tmp_path / "data"
     (tmp_path / "settings.toml").write_text("snapshot_megabytes = 0.01")
