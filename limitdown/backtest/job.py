@@ -141,6 +141,7 @@ def stage(
     crowd: str | None = None,
 ) -> tuple[Scenario, list[str]]:
     """The scenario as it will run, and notes on what was understood of the user's files."""
+    arguments.check_precision()
     check_seed(seed)
     rulebook = rulebook if rulebook is None or isinstance(rulebook, Path) else str(rulebook)
     if isinstance(source, Scenario):

@@ -19,6 +19,7 @@ from limitdown.backtest.recorder import Recorder
 from limitdown.backtest.result import Result
 from limitdown.strategy import base
 from limitdown.strategy import parameters as strategy_parameters
+from limitdown.strategy.arguments import check_precision
 from limitdown.strategy.bars import FileBars
 from limitdown.strategy.base import Strategy
 from limitdown.strategy.blotter import Blotter
@@ -62,6 +63,7 @@ def backtest(
     bars: Mapping[str, FileBars] | None = None,
 ) -> Result:
     """Run a scenario. `prepare` may add participants; `on_progress` gets each minute's time."""
+    check_precision()
     client, setup, end = client or ClientSettings(), scenario.setup, last_moment(scenario)
     simulation = Simulation(scenario)
     engine = simulation.engine

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
-from decimal import Decimal, InvalidOperation
+from decimal import Context, Decimal, InvalidOperation, getcontext
 from functools import lru_cache
 from typing import Final
 
@@ -17,6 +17,18 @@ Seconds = int | float | Decimal | timedelta
 
 _LARGEST: Final = 1_000_000_000
 _LONGEST: Final = 3660 * DAY
+_LEAST_DIGITS: Final = 10  # as the highest price has
+_EXACT: Final = Context(prec=28)  # a strategy may call us from inside a context of its own
+
+
+def check_precision() -> None:
+    """The exchange runs in the strategy's thread, and so in its decimal context."""
+    digits: int = getcontext().prec
+    if digits < _LEAST_DIGITS:
+        raise UserError(
+            f"decimal's precision is set to {digits} digits, which would round prices and money. "
+            "Leave it at 28, and round with round() or inside decimal.localcontext()"
+        )
 
 
 def number(name: str, value: Unchecked) -> Decimal:
@@ -45,7 +57,7 @@ def price(name: str, value: Unchecked) -> int:
 
 
 def _price(name: str, value: Unchecked) -> int:
-    hundredths = number(name, value) * POINT
+    hundredths = _EXACT.multiply(number(name, value), POINT)
     result = int(hundredths)
     if result != hundredths:
         raise UserError(f"{name} {value} is on no tick; market.round({name}) moves it onto one")
@@ -90,7 +102,7 @@ def duration(value: Unchecked) -> int:
     if isinstance(value, timedelta):
         result = value // timedelta(microseconds=1) * MICROSECOND
     else:
-        result = int(number("seconds", value) * SECOND)
+        result = int(_EXACT.multiply(number("seconds", value), SECOND))
     if not MICROSECOND <= result <= _LONGEST:
         raise UserError(f"seconds must be from a microsecond to ten years, not {value}")
     return result

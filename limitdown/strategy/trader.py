@@ -15,6 +15,7 @@ from exchange.rules.options import parse_option
 from exchange.rules.products import load_catalog
 from limitdown.strategy import arguments
 from limitdown.strategy import updates as n
+from limitdown.strategy.arguments import check_precision
 from limitdown.strategy.bars import BarSubscriptions
 from limitdown.strategy.blotter import Blotter, Execution, Refusal
 from limitdown.strategy.failure import failure
@@ -111,6 +112,7 @@ class Trader:
 
     def start(self, callbacks: dict[str, Callable[..., Any]]) -> None:
         """Call on_start, then say how the markets stand. The first update must be in."""
+        check_precision()
         self.callbacks = callbacks
         self.call("on_start")
         for market in list(self.markets.values()):
@@ -176,6 +178,7 @@ class Trader:
                 callback(*values)
             except (Exception, SystemExit) as error:
                 raise failure(error, f"in {name}", self.now) from error
+            check_precision()
 
     def _see(self, time: int, seen: Snapshot) -> Snapshot:
         market = self.market(seen.symbol)

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from decimal import Decimal
+from decimal import Decimal, getcontext, localcontext
 from typing import Literal
 
 import pytest
@@ -182,3 +182,20 @@ def test_an_instance_runs_once():
     limitdown.run(MARKET, strategy)
     with pytest.raises(UserError, match="has already run"):
         limitdown.run(MARKET, strategy)
+
+
+def test_a_low_decimal_precision_never_rounds_a_price_in_silence():
+    class Inside(Strategy):
+        def on_start(self):
+            with localcontext(prec=3):
+                self.buy(1, Decimal(25_017))
+
+    class Lasting(Strategy):
+        def on_start(self):
+            getcontext().prec = 6
+
+    assert [each.price for each in limitdown.run(MARKET, Inside).orders] == [25_017]
+    with localcontext(), pytest.raises(UserError, match="precision is set to 6 digits"):
+        limitdown.run(MARKET, Lasting)
+    with localcontext(prec=6), pytest.raises(UserError, match="precision is set to 6 digits"):
+        limitdown.run("2020-03-09")
