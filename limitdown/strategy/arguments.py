@@ -17,7 +17,7 @@ Seconds = int | float | Decimal | timedelta
 
 _LARGEST: Final = 1_000_000_000
 _LONGEST: Final = 3660 * DAY
-_LEAST_DIGITS: Final = 10  # as the highest price has
+_LEAST_DIGITS: Final = 14  # the highest price, as an average to six places
 _EXACT: Final = Context(prec=28)  # a strategy may call us from inside a context of its own
 
 
