@@ -132,7 +132,7 @@ def start_ours(stack: ExitStack, folder: Path, *more: str) -> tuple[psutil.Proce
     (folder / "scenario.toml").write_text(SCENARIO)
     options = ["--scenario", folder / "scenario.toml", "--data-dir", folder / "data", "--json"]
     ports = ["--fix-port", "0", "--http-port", "0", "--mqtt-port", "0"]
-    command = [sys.executable, "-m", "limitdown", "serve", *map(str, options), *ports, *more]
+    command = [sys.executable, "-Pm", "limitdown", "serve", *map(str, options), *ports, *more]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     stack.enter_context(process)
     stack.callback(process.terminate)

@@ -22,7 +22,7 @@ FREE_PORTS = ["--fix-port", "0", "--http-port", "0", "--mqtt-port", "0"]
 
 
 def serve(path):
-    command = [sys.executable, "-m", "limitdown", "serve", "--json", "--scenario", path]
+    command = [sys.executable, "-Pm", "limitdown", "serve", "--json", "--scenario", path]
     began = time.perf_counter()
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([*command, *FREE_PORTS], **pipes) as process:
