@@ -33,6 +33,13 @@ def unpack(data: bytes) -> Context | None:
     return _decode_context(data[4:]) if data.startswith(_CONTEXT_MARK) else None
 
 
+def _key(session: str, client_id: str) -> str:
+    """No session's name holds SOH. With tuples as keys, every garbage collection would read the
+    whole dictionary: the collector lets go of it before a freeze, and takes it up at the next key.
+    """
+    return f"{session}\x01{client_id}"
+
+
 class Records:
     def __init__(self, start: str = "") -> None:
         self.loads = 0
@@ -43,7 +50,7 @@ class Records:
         self.by_number: dict[int, OrderRecord] = {}
         self.traders: dict[str, list[str]] = {}  # the sessions that have traded for an account
         self._working: dict[str, dict[int, OrderRecord]] = {}
-        self._by_client_id: dict[tuple[str, str], OrderRecord] = {}
+        self._by_client_id: dict[str, OrderRecord] = {}
         self._done: tuple[deque[OrderRecord], deque[OrderRecord]] = deque(), deque()
         self._notices: dict[str, list[str]] = {}
         self.is_flat: Callable[[str], bool] = lambda account: False
@@ -52,7 +59,7 @@ class Records:
 
     def add(self, order: OrderRecord) -> None:
         self.by_number[order.number] = order
-        self._by_client_id[order.session, order.client_ids[0]] = order
+        self._by_client_id[_key(order.session, order.client_ids[0])] = order
         self._working.setdefault(order.session, {})[order.number] = order
 
     def rename(self, order: OrderRecord, client_id: str) -> None:
@@ -64,11 +71,11 @@ class Records:
             if len(order.client_ids) == _CLIENT_IDS_KEPT:
                 self._forget_client_id(order, order.client_ids.pop(1))
             order.client_ids.append(client_id)
-            self._by_client_id[order.session, client_id] = order
+            self._by_client_id[_key(order.session, client_id)] = order
 
     def note_refused(self, order: OrderRecord, client_id: str) -> None:
         """FIX has a client chain its next request to this one, whose fate it may not yet know."""
-        key = order.session, client_id
+        key = _key(order.session, client_id)
         other = self._by_client_id.get(key)
         if order.remaining and (other is None or not other.remaining):
             order.refused = [*(order.refused or ()), client_id]
@@ -122,11 +129,11 @@ class Records:
         return self._mark_at(elapsed)[1]
 
     def find(self, session: str, client_id: str | None) -> OrderRecord | None:
-        return None if client_id is None else self._by_client_id.get((session, client_id))
+        return None if client_id is None else self._by_client_id.get(_key(session, client_id))
 
     def working_as(self, session: str, client_id: str) -> OrderRecord | None:
         """The working order whose ClOrdID this is at present."""
-        order = self._by_client_id.get((session, client_id))
+        order = self._by_client_id.get(_key(session, client_id))
         if order is None or not order.remaining or order.client_ids[-1] != client_id:
             return None
         return order
@@ -188,16 +195,16 @@ class Records:
         self.by_number = {order.number: order for order in saved.orders}
         self.captures, self._marks = OrderedDict(saved.captures), saved.marks
         for order in saved.earlier + saved.orders:
-            self._by_client_id |= {(order.session, each): order for each in order.client_ids}
+            self._by_client_id |= {_key(order.session, each): order for each in order.client_ids}
             for refused in order.refused or ():
-                self._by_client_id.setdefault((order.session, refused), order)
+                self._by_client_id.setdefault(_key(order.session, refused), order)
             if order.remaining:
                 self._working.setdefault(order.session, {})[order.number] = order
             else:
                 self._keep_done(order)
         for order in saved.orders:
             if order.remaining and order.repeated:  # iLink 3 may reuse another's earlier ClOrdID
-                self._by_client_id[order.session, order.client_ids[-1]] = order
+                self._by_client_id[_key(order.session, order.client_ids[-1])] = order
         return saved
 
     def set_loads(self, loads: int) -> None:
@@ -227,5 +234,5 @@ class Records:
                 self.traders.pop(order.account, None)
 
     def _forget_client_id(self, order: OrderRecord, client_id: str) -> None:
-        if self._by_client_id.get((order.session, client_id)) is order:
-            del self._by_client_id[order.session, client_id]
+        if self._by_client_id.get(_key(order.session, client_id)) is order:
+            del self._by_client_id[_key(order.session, client_id)]
