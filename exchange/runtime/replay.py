@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from exchange.engine import Engine
 from exchange.model.commands import Command
 from exchange.model.errors import UserError
 from exchange.model.events import Event, Step
+from exchange.model.terms import Reason
 from exchange.model.times import Time, format_time
 from exchange.runtime.directory import journal_files, reading
 from exchange.runtime.journal_file import JournalFile
@@ -133,5 +136,13 @@ def _difference(run: int, engine: Engine, step: Step) -> Difference | None:
         events = engine.process(step.time, step.command)
     if events == step.events:
         return None
-    old, new = next(pair for pair in zip_longest(step.events, events) if pair[0] != pair[1])
-    return Difference(run, step.time, step.command, old, new)
+    for old, new in zip_longest(step.events, events):
+        if _unworded(old) != _unworded(new):
+            return Difference(run, step.time, step.command, old, new)
+    return None
+
+
+def _unworded(event: Any) -> Any:
+    """A later release may say the same in other words. A reason's code and rule still count."""
+    reason = getattr(event, "reason", None)
+    return replace(event, reason=replace(reason, text="")) if isinstance(reason, Reason) else event

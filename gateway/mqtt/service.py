@@ -202,39 +202,41 @@ class MqttService:
                 await asyncio.sleep(_RETRY)
 
     async def _serve_one_connection(self) -> None:
-        outbox = self._outbox
         if self._broker is not None:
             await self._broker.ready()
             self._endpoint = replace(self._endpoint, port=self._broker.port)
         async with publisher.connect(self._endpoint, self._will()) as client:
             held = set() if self._broker else await publisher.retained_topics(client)
-            outbox.open()
-            for name in sorted(held - outbox.topics()):
-                outbox.clear(name)
-            await publisher.send_waiting(client, outbox, until=outbox.sent + len(outbox.queue))
             read_back = ReadBack(client)
-            lost = asyncio.create_task(read_back.listen())
-            lost.add_done_callback(lambda _: self._wake.set())
+            # Only the listener sees the connection end, and so ends any wait for an answer.
             try:
-                await self._check_kept(client, read_back)
-                self.connected = True
-                # An acknowledgement costs an order's time. Another's broker is read back after one.
-                outbox.confirming = self._stopping or self._broker is None
-                if not self._started.done():
-                    self._started.set_result(None)
-                elif not self._refused:
-                    log.info("The MQTT broker is back, and its retained topics are whole.")
-                await self._send_until(lost, client, read_back)
-            finally:
-                if lost.done():
-                    lost.result()
-                lost.cancel()
+                async with asyncio.TaskGroup() as tasks:
+                    listening = tasks.create_task(read_back.listen())
+                    await self._begin(client, read_back, held)
+                    await self._send_until_stopped(client, read_back)
+                    listening.cancel()
+            except ExceptionGroup as group:
+                raise group.exceptions[0] from None
 
-    async def _send_until(
-        self, lost: asyncio.Task[None], client: publisher.Client, read_back: ReadBack
-    ) -> None:
+    async def _begin(self, client: publisher.Client, read_back: ReadBack, held: set[str]) -> None:
+        """Sends every retained topic, and clears the others that the broker has held."""
+        outbox = self._outbox
+        outbox.open()
+        for name in sorted(held - outbox.topics()):
+            outbox.clear(name)
+        await publisher.send_waiting(client, outbox, until=outbox.sent + len(outbox.queue))
+        await self._check_kept(client, read_back)
+        self.connected = True
+        # An acknowledgement costs an order's time. Another's broker is read back after one.
+        outbox.confirming = self._stopping or self._broker is None
+        if not self._started.done():
+            self._started.set_result(None)
+        elif not self._refused:
+            log.info("The MQTT broker is back, and its retained topics are whole.")
+
+    async def _send_until_stopped(self, client: publisher.Client, read_back: ReadBack) -> None:
         outbox, checked, due = self._outbox, self._outbox.last_retained, 0.0
-        while not lost.done() and (outbox.waiting or not self._stopping):
+        while outbox.waiting or not self._stopping:
             self._wake.clear()
             await publisher.send_waiting(client, outbox)
             if self._stopping:

@@ -73,9 +73,8 @@ class Access:
     def copies(self, copy: str, client: str) -> bool:
         """Whether the first is a drop copy of the second."""
         grant = self._grants.get(as_configured(copy))
-        return grant is not None and (
-            "*" in grant.drop_copy or session_name(as_configured(client)) in grant.drop_copy
-        )
+        names = "*", session_name(client), session_name(as_configured(client))
+        return grant is not None and any(name in grant.drop_copy for name in names)
 
 
 @lru_cache(maxsize=1024)

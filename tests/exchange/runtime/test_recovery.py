@@ -267,6 +267,20 @@ async def test_what_happened_is_recovered_even_where_the_rules_would_now_differ(
     )
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "same"),
+    [(b"is below the", b"is under the", True), (b"outside_limits", b"outside_prices", False)],
+)
+async def test_replay_minds_a_reasons_code_and_not_its_words(tmp_path, old, new, same):
+    async with Sequencer(market("08:20"), tmp_path, speed=0) as sequencer:
+        await sequencer.execute(order("buy", 1, 24400))
+    path = last_file(tmp_path)
+    records = [bytes(each) for each, _ in frames(path.read_bytes(), path)]
+    assert any(old in each for each in records)
+    path.write_bytes(b"".join(frame(each.replace(old, new)) for each in records))
+    assert replay(tmp_path).same is same
+
+
 async def test_a_fault_in_the_middle_of_a_step_leaves_a_journal_that_still_opens(tmp_path):
     def fail(_):
         raise RuntimeError("a fault")

@@ -85,6 +85,18 @@ async def test_self_match_ids_and_drop_copies_reach_across_ports():
         assert told == [(522, 1), (522, 2), (534, 1)]
 
 
+async def test_a_drop_copy_may_name_one_port():
+    copy = {"id": "CPY", "firm": "007", "drop_copy": ["ABC007@2"]}
+    async with bare_venue(more_ports=[0], session=[copy]) as venue:
+        copier = await IlinkClient.open(venue.port, "CPY")
+        for port in (venue.port, *venue.more_ports):
+            client = await IlinkClient.open(port, "ABC")
+            client.send(518, **party_details(0))
+            order(client, 1, 0)
+            own = (await client.drain())[-1]
+        assert [each["OrderID"] for each in await copier.drain()] == [own["OrderID"]]
+
+
 async def test_each_port_has_its_own_numbers_after_a_kill(tmp_path):
     def venue_in(folder):
         return bare_venue(Sequencer(quiet_market(), tmp_path / folder, speed=0), more_ports=[0])

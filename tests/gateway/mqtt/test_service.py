@@ -93,6 +93,22 @@ async def test_a_round_too_large_for_the_socket_goes_on_when_the_broker_reads_ag
         broker.close()
 
 
+async def test_a_broker_that_dies_while_its_answer_is_awaited_is_missed_at_once(monkeypatch):
+    monkeypatch.setattr("gateway.mqtt.publisher._SECONDS", 3600)  # so that no timeout helps
+    async with exchange() as (sequencer, service):
+        broker = embedded_process()
+        broker.suspend()
+        for _ in range(100):  # every hundredth message is acknowledged
+            sequencer.submit(Halt())
+            await sequencer.execute(Resume())
+        await asyncio.sleep(0.2)
+        broker.kill()
+        await blocking(wait_for, lambda: not service.connected)
+        await blocking(wait_for, lambda: service.connected)
+        with Subscriber(service.port, "limitdown/YMH0/status") as reader:
+            assert await blocking(reader.wait, "YMH0/status", state="open")
+
+
 async def test_quotes_keep_coming_while_the_clock_runs_flat_out():
     async with exchange(scenario=market(crowd="normal")) as (sequencer, service):
         with Subscriber(service.port, "limitdown/YMH0/top") as reader:
