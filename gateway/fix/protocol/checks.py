@@ -87,6 +87,14 @@ def check(dialect: Dialect, message: Message) -> None:
             raise InvalidError(count, "16", problem)
 
 
+def fits(dialect: Dialect, tag: int, value: str) -> bool:
+    """Whether a message of ours may carry the value."""
+    if codes := dialect.codes.get(tag):
+        return value in codes
+    pattern, _ = _FORMATS.get(FIELDS[tag].kind, (None, ""))
+    return bool(value) if pattern is None else pattern.fullmatch(value) is not None
+
+
 def _check_unusual(rules: _Rules, message: Message) -> None:
     seen = Counter(tag for tag, _ in message.fields)
     for tag, value in message.fields:

@@ -9,7 +9,7 @@ from exchange.model.errors import UserError
 from exchange.model.prices import to_price
 from exchange.model.times import MICROSECOND, format_time, from_datetime, to_datetime
 from gateway.fix.message import Message, quoted
-from gateway.fix.protocol.checks import MAX_TEXT, allowed
+from gateway.fix.protocol.checks import MAX_TEXT, allowed, fits
 from gateway.fix.protocol.names import named
 from gateway.fix.protocol.table import DIALECTS
 from gateway.fix.session import routing
@@ -22,6 +22,7 @@ _MOST_LOTS: Final = 10**12  # the engine's own bound is far lower, and explains 
 _MOST_PARTY_FIELDS: Final = 100
 _REFUSED_INSTRUCTIONS: Final = frozenset("6GLMOPRTWa")
 _ECHOED: Final = frozenset((526,))
+_ILINK: Final = DIALECTS["ilink2"]
 _ILINK_ECHOED: Final = frozenset((1028, 1031, 9717))
 
 
@@ -30,6 +31,8 @@ def echo(values: dict[int, str], is_ilink: bool) -> dict[int, str] | None:
     if values.keys().isdisjoint(tags) and values.keys().isdisjoint(routing.TAGS):
         return None
     echoed = {tag: values[tag][:MAX_TEXT] for tag in tags if tag in values}
+    if is_ilink:  # where a message has no use for one, it has not been checked
+        echoed = {tag: text for tag, text in echoed.items() if fits(_ILINK, tag, text)}
     return routing.reversed_tags(values, is_ilink) | echoed
 
 

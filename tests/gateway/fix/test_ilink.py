@@ -22,6 +22,12 @@ def test_replies_mirror_the_operator_and_location(client):
     ]
 
 
+@pytest.mark.parametrize(("sent", "returned"), [("Y", "Y"), ("maybe", None)])
+def test_a_field_that_was_not_checked_comes_back_only_if_it_is_sound(client, sent, returned):
+    client.send("H", {11: "unknown", 37: 1, 1028: sent})
+    assert client.expect("8", {39: "U"}).get(1028) == returned
+
+
 def test_the_orders_of_a_real_certification_are_taken_for_ym(exchange, client):
     text = shared("data/fix/ilink2-messages-2013.txt").read_text()
     text = (
