@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from exchange.engine import Engine
-from exchange.model.commands import Aggregate, GivePosition
+from exchange.model.commands import Aggregate, GivePosition, NewOrder
 from exchange.model.events import OrderAccepted
 from exchange.model.prices import MAX_PRICE
 from exchange.rules.files import CONFIG
@@ -89,6 +89,16 @@ def test_a_root_may_be_empty_or_hold_a_space_which_an_options_loses(tmp_path):
     engine = Simulation(market(catalog=str(path))).engine
     symbols = "RX BTICH0", "2H0 C25000", "OYMH0 C25000"
     assert {engine.status(each).state for each in symbols} == {"open"}
+
+
+def test_the_crowd_takes_no_btic_with_a_space_for_an_option(tmp_path):
+    path = tmp_path / "catalog.toml"
+    path.write_text(CATALOG.replace('"YMT"', '"YM BTIC"'))
+    simulation = Simulation(market(catalog=str(path), crowd="normal"))
+    simulation.submit(NewOrder("ann", "ann", "", "YM BTICH0", "buy", 1, -5000))
+    simulation.advance_to(simulation.now + 30 * 10**9)
+    owners = {each.owner for each in simulation.engine.orders() if each.symbol == "YM BTICH0"}
+    assert "ann" in owners and not any("OPTIONS" in each for each in owners)
 
 
 async def test_a_vast_limit_is_as_good_as_none(tmp_path):

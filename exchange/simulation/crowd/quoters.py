@@ -213,10 +213,8 @@ class OptionQuoter(Quoter):
         engine = self.access.engine
         found: list[str] = []
         for symbol in engine.used_symbols():
-            if " " not in symbol:
-                continue
             market = engine.market(symbol)
-            if not can_amend(market):
+            if not (market.is_option and can_amend(market)):
                 continue
             # The ledger sums to zero, so what these three do not hold among them a user does.
             inside = self.position(market) + engine.position("CROWD-NOISE", symbol)
